@@ -1,0 +1,84 @@
+"""The extremal index θ in JAX: how strongly the extremes of a time series cluster.
+
+Names are imported on first use, so `import jaxei` loads neither JAX nor pandas.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from jaxei import (
+        datasets,
+        diagnostics,
+        estimators,
+        fit,
+        paper,
+        plots,
+        processes,
+        smooth,
+        study,
+    )
+    from jaxei._analysis.choice import KChoice, choose_k
+    from jaxei._analysis.clusters import cluster_sizes, decluster
+    from jaxei._analysis.estimate import compare, estimate
+    from jaxei._analysis.inputs import events
+    from jaxei._analysis.result import Estimate
+    from jaxei._analysis.risk import TailFit, fit_tail
+    from jaxei._analysis.scans import gaps_test, scan
+    from jaxei._cache import enable_compilation_cache
+    from jaxei._reading import read
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Estimate",
+    "KChoice",
+    "TailFit",
+    "choose_k",
+    "cluster_sizes",
+    "compare",
+    "datasets",
+    "decluster",
+    "diagnostics",
+    "enable_compilation_cache",
+    "estimate",
+    "estimators",
+    "events",
+    "fit",
+    "fit_tail",
+    "gaps_test",
+    "paper",
+    "plots",
+    "processes",
+    "read",
+    "scan",
+    "smooth",
+    "study",
+]
+
+_HOMES = {
+    "_analysis.choice": ("KChoice", "choose_k"),
+    "_analysis.clusters": ("cluster_sizes", "decluster"),
+    "_analysis.estimate": ("compare", "estimate"),
+    "_analysis.inputs": ("events",),
+    "_analysis.result": ("Estimate",),
+    "_analysis.risk": ("TailFit", "fit_tail"),
+    "_analysis.scans": ("gaps_test", "scan"),
+    "_cache": ("enable_compilation_cache",),
+    "_reading": ("read",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'jaxei' has no attribute {name!r}")
+    for home, names in _HOMES.items():
+        if name in names:
+            return globals().setdefault(
+                name, getattr(importlib.import_module(f"jaxei.{home}"), name)
+            )
+    return importlib.import_module(f"jaxei.{name}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,67 @@
+"""Checks of arguments. Concrete values are validated; tracers pass."""
+
+import difflib
+from collections.abc import Collection
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
+        value = value.tolist()
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, bool) or not isinstance(value, int) or value < least:
+        raise ValueError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return value
+
+
+def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+    if value not in list(choices):
+        close = difflib.get_close_matches(str(value), [str(choice) for choice in choices], 1)
+        hint = f" (did you mean {close[0]!r}?)" if close else ""
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"{name} must be one of {listed}, not {value!r}{hint}.")
+
+
+def probability(name: str, value: Any) -> None:
+    """Require every entry to lie strictly between 0 and 1."""
+    if is_traced(value):
+        return
+    values = np.ravel(value)
+    if values.size == 0 or values.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must be a number between 0 and 1, not {value!r}.")
+    for entry in values.tolist():
+        if not 0 < entry < 1:
+            hint = f"; for {entry:g}% write {entry / 100:g}" if 1 < entry < 100 else ""
+            raise ValueError(f"{name} must lie strictly between 0 and 1, not {entry:g}{hint}.")
+
+
+def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> None:
+    """Require one number in an interval whose ends are written as in "[)"."""
+    if np.ndim(value) != 0:
+        raise ValueError(f"{name} must be one number; use jax.vmap to run over several.")
+    if is_traced(value):
+        return
+    if np.asarray(value).dtype.kind not in "fiu":
+        raise ValueError(f"{name} must be a number, not {value!r}.")
+    above = low <= value if ends[0] == "[" else low < value
+    below = value <= high if ends[1] == "]" else value < high
+    if not (above and below):
+        raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value}.")
+
+
+def float_dtype(dtype: Any) -> np.dtype:
+    """The dtype to simulate in; None means JAX's default."""
+    default = np.dtype(jax.dtypes.canonicalize_dtype(float))
+    chosen = default if dtype is None else np.dtype(dtype)
+    one_of("dtype", chosen.name, ("float32", "float64"))
+    if chosen.itemsize > default.itemsize:
+        raise ValueError("float64 is switched off in JAX; call this inside `jax.enable_x64()`.")
+    return chosen

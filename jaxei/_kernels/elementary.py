@@ -1,0 +1,56 @@
+"""Logarithm and sine as polynomials.
+
+On a CPU, XLA calls the C library one value at a time for these (for the logarithm, in float64),
+which would cost more than all the rest of a simulation.
+"""
+
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+
+def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
+    value = jnp.full_like(x, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        value = value * x + coefficient
+    return value
+
+
+def _log(x: Array, x_minus_one: Array) -> Array:
+    """With x = m 2^e and m near 1, log x = e log 2 + 2 artanh((m - 1)/(m + 1))."""
+    integer = np.dtype(f"int{8 * x.dtype.itemsize}")
+    digits = jnp.finfo(x.dtype).nmant
+    bits = lax.bitcast_convert_type(x, integer)
+    exponent = (bits - np.array(math.sqrt(0.5), x.dtype).view(integer)) >> digits
+    mantissa = lax.bitcast_convert_type(bits - (exponent << digits), x.dtype)
+    excess = jnp.where(exponent == 0, x_minus_one, mantissa - 1)
+    ratio = excess / (excess + 2)
+    series = [2 / (2 * j + 1) for j in range(5 if digits < 32 else 10)]
+    return exponent.astype(x.dtype) * math.log(2) + ratio * _polynomial(series, ratio * ratio)
+
+
+@jax.custom_jvp
+def log(x: Array) -> Array:
+    """log x, for positive finite x only."""
+    return _log(x, x - 1)
+
+
+@jax.custom_jvp
+def log1p(x: Array) -> Array:
+    """log(1 + x), for finite x above -1 only."""
+    return _log(1 + x, x)
+
+
+log.defjvps(lambda tangent, _, x: tangent / x)
+log1p.defjvps(lambda tangent, _, x: tangent / (1 + x))
+
+
+def sin_pi(x: Array) -> Array:
+    """sin(πx), for x in [-1/2, 1/2] only."""
+    powers = range(1, 14 if x.dtype.itemsize == 4 else 24, 2)
+    taylor = [(-1) ** (p // 2) * math.pi**p / math.factorial(p) for p in powers]
+    return x * _polynomial(taylor, x * x)

@@ -1,0 +1,27 @@
+"""Stationary processes with a known extremal index, as pytrees.
+
+>>> import jax, jaxei
+>>> process = jaxei.processes.MaxAR(0.5)
+>>> process.sample(jax.random.key(0), 1000, shape=(8,)).shape
+(8, 1000)
+>>> float(process.extremal_index())
+0.5
+"""
+
+from jaxei.processes._autoregressive import IID, CauchyAR, GaussianAR, MaxAR, UniformAR
+from jaxei.processes._base import Process
+from jaxei.processes._garch import GARCH
+from jaxei.processes._logistic import LogisticMarkov
+from jaxei.processes._moving_maxima import MovingMaxima
+
+__all__ = [
+    "GARCH",
+    "IID",
+    "CauchyAR",
+    "GaussianAR",
+    "LogisticMarkov",
+    "MaxAR",
+    "MovingMaxima",
+    "Process",
+    "UniformAR",
+]

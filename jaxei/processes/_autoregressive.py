@@ -1,0 +1,100 @@
+"""First-order recursions whose extremal index has a closed form.
+
+Each starts from 0 with one unscaled innovation, which is a draw from its stationary law.
+"""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxei import _checks
+from jaxei._kernels import noise
+from jaxei.processes._base import Process, at_start, recurse
+
+
+class IID(Process):
+    """Independent unit Fréchet values. θ = 1."""
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        return 1 / noise.exponential(key, n, dtype)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1.0)
+
+
+class MaxAR(Process):
+    """X_t = max(φ X_{t-1}, (1 - φ) Y_t) with unit Fréchet Y and X, for φ in [0, 1). θ = 1 - φ."""
+
+    phi: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("phi", self.phi, 0, 1, "[)")
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        shocks = jnp.where(at_start(key, n), 1, 1 - self.phi) / noise.exponential(key, n, dtype)
+        return recurse(lambda last, shock: jnp.maximum(self.phi * last, shock), 0, shocks)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1.0 - self.phi)
+
+
+class CauchyAR(Process):
+    """X_t = ρ X_{t-1} + (1 - |ρ|) ε_t with standard Cauchy ε and X, for ρ in (-1, 1).
+
+    θ = 1 - ρ if ρ ≥ 0, and 1 - ρ² otherwise.
+    """
+
+    rho: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("rho", self.rho, -1, 1)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        scale = jnp.where(at_start(key, n), 1, 1 - jnp.abs(self.rho))
+        shocks = scale * noise.cauchy(key, n, dtype)
+        return recurse(lambda last, shock: self.rho * last + shock, 0, shocks)
+
+    def extremal_index(self) -> Array:
+        return 1.0 - jnp.where(self.rho < 0, self.rho**2, self.rho)
+
+
+class UniformAR(Process):
+    """X_t = -X_{t-1}/r + ε_t with ε uniform on {1/r, ..., r/r}, for a whole number r ≥ 2.
+
+    X is uniform on (0, 1), and θ = 1 - 1/r².
+    """
+
+    r: int = dataclasses.field(metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        draws = self.r * noise.uniform(key, n, dtype)
+        digits = jnp.where(at_start(key, n), draws, jnp.ceil(draws))
+        return recurse(lambda last, digit: (digit - last) / self.r, 0, digits)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1 - 1 / self.r**2)
+
+
+class GaussianAR(Process):
+    """X_t = ρ X_{t-1} + √(1 - ρ²) ε_t with standard normal ε and X, for ρ in (-1, 1).
+
+    θ = 1, although exceedances of any finite level cluster.
+    """
+
+    rho: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("rho", self.rho, -1, 1)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        scale = jnp.sqrt((1 - self.rho) * (1 + self.rho))
+        shocks = jnp.where(at_start(key, n), 1, scale) * noise.normal(key, n, dtype)
+        return recurse(lambda last, shock: self.rho * last + shock, 0, shocks)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1.0)

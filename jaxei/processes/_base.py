@@ -1,0 +1,119 @@
+"""What every process shares: being a pytree, and sampling in batches."""
+
+import abc
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, dataclass_transform
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels import noise
+
+REGISTRY: dict[str, type["Process"]] = {}
+
+
+@dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
+class Process(abc.ABC):
+    """A stationary process.
+
+    A subclass becomes a frozen dataclass and a pytree. Its fields are the leaves, except those
+    declared with `dataclasses.field(metadata={"static": True})`. It defines `path` and
+    `extremal_index`, and may check its parameters in `__post_init__`.
+    """
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        fields = dataclasses.fields(dataclasses.dataclass(frozen=True, eq=False)(cls))  # type: ignore[arg-type]
+        static = [field.name for field in fields if field.metadata.get("static")]
+        leaves = [field.name for field in fields if field.name not in static]
+
+        def flatten(process: Process) -> tuple[list[Any], tuple[Any, ...]]:
+            values = vars(process)
+            return [values[name] for name in leaves], tuple(values[name] for name in static)
+
+        def unflatten(fixed: tuple[Any, ...], children: Any) -> Process:
+            # No validation here: a gradient has the shape of a process but any values.
+            process = object.__new__(cls)
+            vars(process).update(zip(static + leaves, (*fixed, *children), strict=True))
+            return process
+
+        jax.tree_util.register_pytree_node(cls, flatten, unflatten)
+        REGISTRY.setdefault(cls.__name__, cls)
+
+    @abc.abstractmethod
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        """One path of `n` values that starts in the stationary law."""
+
+    @abc.abstractmethod
+    def extremal_index(self) -> Array:
+        """The true θ."""
+
+    def sample(
+        self, key: Array, n: int, shape: int | tuple[int, ...] = (), dtype: Any = None
+    ) -> Array:
+        """Independent paths, of shape `(*shape, n)`.
+
+        A path depends only on the key and its place in the flattened batch, so a larger batch
+        begins with the smaller one. Paths are differentiable in every continuous parameter.
+        """
+        sizes = shape if isinstance(shape, tuple | list) else (shape,)
+        batch = tuple(_checks.whole_number("shape", size, 1) for size in sizes)
+        if not hasattr(key, "dtype"):
+            raise TypeError(f"key must be a JAX key, such as jax.random.key(0), not {key!r}.")
+        n = _checks.whole_number("n", n, 1)
+        return _sample(self, key, n, batch, _checks.float_dtype(dtype))
+
+
+def simulate(process: Process, key: Array, indices: Array, n: int, dtype: np.dtype) -> Array:
+    """The paths with these indices, time first."""
+
+    def cast(leaf: Any) -> Array:
+        is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+        return jnp.asarray(leaf, dtype) if is_float else leaf
+
+    process = jax.tree.map(cast, process)
+    keys = noise.child_keys(key, indices)
+    if type(process).path.__module__.startswith("jaxei."):
+        # These take a batch of keys, which spares the transposes that `vmap` would add.
+        paths = process.path(keys, n, dtype)
+    else:
+        paths = jax.vmap(lambda child: process.path(child, n, dtype), out_axes=-1)(keys)
+    if paths.shape[:-1] != (n,):
+        name = type(process).__name__
+        raise ValueError(f"{name}.path must return shape ({n},), not {paths.shape[:-1]}.")
+    return paths.astype(dtype)
+
+
+@functools.partial(jax.jit, static_argnums=(2, 3, 4))
+def _sample(process: Process, key: Array, n: int, shape: tuple[int, ...], dtype: np.dtype) -> Array:
+    return simulate(process, key, jnp.arange(math.prod(shape)), n, dtype).T.reshape(*shape, n)
+
+
+def at_start(key: Array, n: int) -> Array:
+    """True at time 0, shaped to broadcast against the draws of `key`."""
+    return lax.broadcasted_iota(jnp.int32, (n,) + (1,) * key.ndim, 0) == 0
+
+
+def recurse(step: Callable[[Array, Any], Array], first: float, inputs: Any) -> Array:
+    """X_t = step(X_{t-1}, inputs[t]), from X_{-1} = first."""
+    start = jnp.full_like(jax.tree.leaves(inputs)[0][0], first)
+    return lax.scan(lambda last, new: (step(last, new),) * 2, start, inputs)[1]
+
+
+class TailChainIndex(NamedTuple):
+    """θ from a simulated tail chain, and its Monte Carlo standard error."""
+
+    theta: Array
+    se: Array
+
+    @classmethod
+    def from_log_maxima(cls, log_maxima: Array) -> "TailChainIndex":
+        """θ = E (1 - M)₊, where M is the maximum of the chain on the unit Pareto scale."""
+        shares = -jnp.expm1(jnp.minimum(log_maxima, 0))
+        return cls(shares.mean(), shares.std() / math.sqrt(len(shares)))

@@ -1,0 +1,163 @@
+"""GARCH(1,1): its stationary start, its tail index and its tail chain."""
+
+import dataclasses
+import functools
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels import noise
+from jaxei.processes._base import Process, TailChainIndex
+
+# The burn-in ends when the starting value keeps less than this weight in the variance.
+_FORGOTTEN = 1e-4
+_BURN_IN_BLOCK = 32
+_MOST_STEPS = 2**20
+
+
+class GARCH(Process):
+    """X_t = σ_t Z_t with σ²_{t+1} = ω + α X_t² + β σ_t². The paper writes λ for α.
+
+    Z is standard normal, or Student t if `df` is given. The t is scaled to variance 1 unless
+    `unit_variance` is false; θ depends strongly on which. ω only sets the scale. The process must
+    be strictly stationary, E log(α Z² + β) < 0. θ comes from the tail chain.
+    """
+
+    alpha: float | Array
+    beta: float | Array
+    omega: float | Array = 1.0
+    df: float | Array | None = None
+    unit_variance: bool = dataclasses.field(default=True, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        _checks.within("alpha", self.alpha, 0, math.inf, "[)")
+        _checks.within("beta", self.beta, 0, 1, "[)")
+        _checks.within("omega", self.omega, 0, math.inf)
+        if self.df is not None:
+            _checks.within("df", self.df, 2 if self.unit_variance else 1, math.inf)
+        if not _checks.is_traced(self) and self.alpha > 0:
+            squares, log_density = self._squares_on_grid(np)
+            growth = np.log(np.asarray(self.alpha) * np.exp(squares) + np.asarray(self.beta))
+            drift = np.average(growth, weights=np.exp(log_density))
+            if drift > -1e-4:
+                raise ValueError(
+                    f"GARCH with alpha={self.alpha} and beta={self.beta} is not stationary: "
+                    f"E log(alpha Z² + beta) is {drift:.4f} and must be below -0.0001. "
+                    "Lower alpha or beta."
+                )
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        def step(variance: Array, z: Array) -> tuple[Array, Array]:
+            return self.omega + self._growth(z) * variance, jnp.sqrt(variance) * z
+
+        first = _stationary_variance(jax.tree.map(lambda v: jnp.asarray(v, dtype), self), key)
+        return lax.scan(step, first, self._innovations(key, n, dtype, 0))[1]
+
+    def extremal_index(self) -> Array:
+        return self.tail_chain().theta
+
+    def tail_index(self) -> Array:
+        """The κ that solves E (α Z² + β)^κ = 1. The tail of X has index 2κ."""
+        return _tail_index(self)
+
+    def tail_chain(self, key: Array | None = None, chains: int = 2**18) -> TailChainIndex:
+        """θ of the upper tail from the forward tail chain, with its standard error."""
+        key = jax.random.key(0) if key is None else key
+        return _tail_chain(self, key, _checks.whole_number("chains", chains, 2))
+
+    def _growth(self, z: Array) -> Array:
+        return self.alpha * z**2 + self.beta
+
+    def _t_scale_squared(self) -> Any:
+        return 1 - 2 / self.df if self.df is not None and self.unit_variance else 1.0
+
+    def _innovations(self, key: Array, n: int, dtype: np.dtype, stream: Any) -> Array:
+        if self.df is None:
+            return noise.normal(key, n, dtype, stream)
+        draws = noise.student_t(key, n, dtype, jnp.asarray(self.df, dtype), stream)
+        return draws * self._t_scale_squared() ** 0.5
+
+    def _squares_on_grid(self, xp: Any) -> tuple[Any, Any]:
+        """A grid of log Z² and its log density, up to a constant; `xp` is NumPy or JAX's."""
+        squares = xp.linspace(-30.0, 80.0, 11001)
+        if self.df is None:
+            return squares, (squares - xp.exp(squares)) / 2
+        df = xp.asarray(self.df)
+        spread = xp.log(df * xp.asarray(self._t_scale_squared()))
+        return squares, (squares - (df + 1) * xp.logaddexp(0.0, squares - spread)) / 2
+
+
+def _burn_in(process: GARCH, key: Array) -> Array:
+    """σ² = ω (1 + A_1 + A_1 A_2 + ...), summed backwards in time until the rest is forgotten."""
+    omega = jnp.asarray(process.omega)
+
+    def older(state: tuple[Array, Array], growth: Array) -> tuple[tuple[Array, Array], None]:
+        weight = jnp.where(state[1] > _FORGOTTEN, state[1], 0)
+        return (state[0] + weight, weight * growth), None
+
+    def extend(state: tuple[Array, tuple[Array, Array]]) -> tuple[Array, tuple[Array, Array]]:
+        z = process._innovations(key, _BURN_IN_BLOCK, omega.dtype, state[0])
+        return state[0] + 1, lax.scan(older, state[1], process._growth(z))[0]
+
+    def remembers(state: tuple[Array, tuple[Array, Array]]) -> Array:
+        return (state[1][1] > _FORGOTTEN).any() & (state[0] < _MOST_STEPS // _BURN_IN_BLOCK)
+
+    start = jnp.uint32(1), (jnp.zeros(key.shape, omega.dtype), jnp.ones(key.shape, omega.dtype))
+    _, (series, weight) = lax.while_loop(remembers, extend, start)
+    return jnp.where(weight > _FORGOTTEN, jnp.nan, omega * series)
+
+
+_stationary_variance = jax.custom_jvp(_burn_in)
+
+
+@_stationary_variance.defjvp
+def _(primals: tuple[GARCH, Array], tangents: tuple[GARCH, Any]) -> tuple[Array, Array]:
+    # A loop of unknown length has no reverse mode, but there are only four parameters.
+    slopes = jax.tree.leaves(jax.jacfwd(_burn_in)(*primals))
+    changes = jax.tree.leaves(tangents[0])
+    return _burn_in(*primals), jnp.stack(slopes, -1) @ jnp.stack(changes)
+
+
+@jax.jit
+def _tail_index(process: GARCH) -> Array:
+    squares, log_density = process._squares_on_grid(jnp)
+    log_growth = jnp.log(process.alpha * jnp.exp(squares) + process.beta)
+    log_weights = jax.nn.log_softmax(log_density)
+
+    def halve(log_kappa: Array, step: Array) -> tuple[Array, None]:
+        too_large = jax.nn.logsumexp(log_weights + jnp.exp(log_kappa) * log_growth) > 0
+        return log_kappa + jnp.where(too_large, -step, step), None
+
+    steps = 5 * 0.5 ** jnp.arange(40, dtype=squares.dtype)
+    return jnp.exp(lax.scan(halve, jnp.zeros((), squares.dtype), steps)[0])
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _tail_chain(process: GARCH, key: Array, chains: int) -> TailChainIndex:
+    kappa = _tail_index(process)
+    # An extreme picks its own innovation with the density tilted by |z|^(2κ).
+    squares, log_density = process._squares_on_grid(jnp)
+    mass = jax.nn.softmax(log_density + kappa * squares)
+    draws = noise.uniform(key, chains, squares.dtype)
+    first = jnp.interp(draws, jnp.cumsum(mass) - mass / 2, squares)
+
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        time, log_variance, peak = state
+        z = process._innovations(key, chains, squares.dtype, time)
+        peak = jnp.maximum(peak, log_variance + 2 * jnp.log(jnp.maximum(z, 0)))
+        return time + 1, log_variance + jnp.log(process._growth(z)), peak
+
+    def matters(state: tuple[Array, Array, Array]) -> Array:
+        # 100 allows for an innovation of ten standard deviations still to come.
+        time, log_variance, peak = state
+        reach = jnp.exp(kappa * jnp.minimum(log_variance + math.log(100), 0))
+        return (jnp.where(peak < 0, reach, 0).mean() > 1e-4) & (time < _MOST_STEPS)
+
+    log_variance = jnp.log(process.alpha + process.beta * jnp.exp(-first))
+    start = jnp.uint32(1), log_variance, jnp.full_like(first, -jnp.inf)
+    return TailChainIndex.from_log_maxima(kappa * lax.while_loop(matters, advance, start)[2])

@@ -1,0 +1,71 @@
+"""The Markov chain with Gumbel margins and logistic pairs."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels import noise
+from jaxei._kernels.elementary import log, log1p
+from jaxei.processes._base import Process, TailChainIndex, at_start, recurse
+
+# The tail chain stops when going on could lower θ by less than this.
+_TRUNCATION = 5e-5
+
+
+class LogisticMarkov(Process):
+    """A Markov chain with P(X_t ≤ x, X_{t+1} ≤ y) = exp(-(e^{-x/α} + e^{-y/α})^α), α in (0, 1].
+
+    The margins are standard Gumbel, and α = 1 is independence. θ comes from the tail chain.
+    """
+
+    alpha: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("alpha", self.alpha, 0, 1, "(]")
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        # With s = exp(-X) and W = min(1 + E/s, U^(-α/(1-α))), the next s is s (W^(1/α) - 1)^α.
+        # Working with log W keeps W off 1 and its power from overflowing.
+        def step(last: Array, draws: tuple[Array, Array]) -> Array:
+            log_w = jnp.minimum(log1p(draws[0] * jnp.exp(last)), draws[1])
+            return last - log_w - self.alpha * log(-jnp.expm1(-log_w / self.alpha))
+
+        limits = _odds(self.alpha) * noise.exponential(key, n, dtype, 1)
+        # With no limit, a step from far above lands on -log E, which is the stationary law.
+        limits = jnp.where(at_start(key, n), jnp.inf, limits)
+        return recurse(step, 60, (noise.exponential(key, n, dtype), limits))
+
+    def extremal_index(self) -> Array:
+        return self.tail_chain().theta
+
+    def tail_chain(self, key: Array | None = None, chains: int = 2**19) -> TailChainIndex:
+        """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error."""
+        key = jax.random.key(0) if key is None else key
+        alpha = jnp.asarray(self.alpha, float)
+        return _tail_chain(alpha, key, _checks.whole_number("chains", chains, 2))
+
+
+def _odds(alpha: float | Array) -> Array:
+    return alpha / jnp.maximum(1 - alpha, 1e-12)
+
+
+@functools.partial(jax.jit, static_argnums=2)
+def _tail_chain(alpha: Array, key: Array, chains: int) -> TailChainIndex:
+    def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        time, walk, peak = state
+        log_w = _odds(alpha) * noise.exponential(key, chains, alpha.dtype, time)
+        walk = walk - log_w - alpha * log(-jnp.expm1(-log_w / alpha))
+        return time + 1, walk, jnp.maximum(peak, walk)
+
+    def matters(state: tuple[Array, Array, Array]) -> Array:
+        # exp S is a martingale, so this bounds what a chain can still take from θ.
+        _, walk, peak = state
+        return (jnp.exp(walk) * jnp.maximum(-peak, 0)).mean() > _TRUNCATION
+
+    start = jnp.zeros(chains, alpha.dtype)
+    _, _, peak = lax.while_loop(matters, advance, advance((jnp.uint32(0), start, start - jnp.inf)))
+    return TailChainIndex.from_log_maxima(peak)

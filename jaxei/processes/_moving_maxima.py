@@ -1,0 +1,132 @@
+"""Moving maxima, and what the paper proves about them from their signatures."""
+
+import itertools
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels import noise
+from jaxei.processes._base import Process
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class CycleLimits(NamedTuple):
+    """Limits for the cycles Z: τ*/τ, ν*/τ and θ_Z."""
+
+    tau_star: Array
+    nu_star: Array
+    theta_z: Array
+
+
+class MovingMaxima(Process):
+    """X_t = max over l and j of α_{l,j} Y_{l,t-j}, with independent unit Fréchet Y.
+
+    `signatures` has one row for each pattern l and one column for each lag j; short rows are
+    padded with zeros. The entries are non-negative and sum to 1. θ = Σ_l max_j α_{l,j}.
+
+    >>> process = MovingMaxima([[2 / 6, 1 / 6, 3 / 6]])
+    >>> process.satisfies_dk(2), process.satisfies_dk(3), process.minimal_k()
+    (False, True, 3)
+    """
+
+    signatures: Any
+
+    def __post_init__(self) -> None:
+        if _checks.is_traced(self.signatures):
+            table: Any = jnp.atleast_2d(jnp.asarray(self.signatures))
+        else:
+            table = _checked_signatures(self.signatures)
+        object.__setattr__(self, "signatures", table)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        patterns, lags = self.signatures.shape
+        draws = noise.exponential(key, (n + lags - 1) * patterns, dtype)
+        shocks = 1 / draws.reshape(-1, patterns, *key.shape)
+        weights = self.signatures.T.reshape(lags, patterns, *(1,) * key.ndim)
+
+        def add_lag(peak: Array, lag: tuple[Array, Array]) -> tuple[Array, None]:
+            reached = lag[1] * lax.dynamic_slice_in_dim(shocks, lag[0], n)
+            return jnp.maximum(peak, reached.max(1)), None
+
+        empty = jnp.zeros((n, *key.shape), dtype)
+        return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights))[0]
+
+    def extremal_index(self) -> Array:
+        return jnp.max(self.signatures, axis=1).sum()
+
+    def extremal_coefficient(self, size: int) -> Array:
+        """ε with P(max of `size` consecutive values ≤ x) = exp(-ε/x)."""
+        size = _checks.whole_number("size", size, 1)
+        edges = [(0, 0), (size - 1, size - 1)]
+        table = jnp.asarray(self.signatures)
+        return lax.reduce_window(table, -np.inf, lax.max, (1, size), (1, 1), edges).sum()
+
+    def cycle_limits(
+        self, k: int | None = None, *, lengths: Sequence[int] | None = None
+    ) -> CycleLimits:
+        """Limits for cycles of k - 1 values, or of lengths drawn uniformly from `lengths`.
+
+        θ_Z is the cycles' true index. It equals ν*/τ* when they satisfy D^(2).
+        """
+        if (k is None) == (lengths is None):
+            raise ValueError("Give either k or lengths.")
+        sizes = [_checks.whole_number("k", k, 2) - 1] if lengths is None else list(lengths)
+        pairs = [first + second for first, second in itertools.product(sizes, repeat=2)]
+        one = jnp.stack([self.extremal_coefficient(size) for size in sizes]).mean()
+        two = jnp.stack([self.extremal_coefficient(size) for size in pairs]).mean()
+        return CycleLimits(one, two - one, self.extremal_index() * sum(sizes) / len(sizes) / one)
+
+    def satisfies_dk(self, k: int, tolerance: float = 0.0) -> bool:
+        """Whether D^(k) holds: min(α_j, max_{s≥k} α_{j+s}) ≤ max_{0<s<k} α_{j+s} everywhere.
+
+        The left side may exceed the right by rounding error, and by `tolerance` beyond that.
+        """
+        return bool(self._sides(k, tolerance)[2].all())
+
+    def minimal_k(self, tolerance: float = 0.0) -> int:
+        """The least k for which D^(k) holds."""
+        return next(k for k in itertools.count(1) if self.satisfies_dk(k, tolerance))
+
+    def dk_table(self, k: int, tolerance: float = 0.0) -> "pd.DataFrame":
+        """Both sides of the condition for D^(k), by pattern and lag, and where it holds."""
+        import pandas as pd
+
+        left, right, holds = self._sides(k, tolerance)
+        pattern, lag = np.indices(left.shape)
+        columns = {"pattern": pattern, "lag": lag, "left": left, "right": right, "holds": holds}
+        return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
+
+    def _sides(self, k: int, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        k = _checks.whole_number("k", k, 1)
+        table = np.asarray(self.signatures)
+        left, right = np.zeros(table.shape), np.zeros(table.shape)
+        for j in range(table.shape[1]):
+            left[:, j] = np.minimum(table[:, j], table[:, j + k :].max(1, initial=0))
+            right[:, j] = table[:, j + 1 : j + k].max(1, initial=0)
+        rounding = 64 * np.finfo(table.dtype).eps
+        return left, right, left <= right * (1 + rounding) + tolerance
+
+
+def _checked_signatures(signatures: Any) -> np.ndarray:
+    try:
+        rows = [signatures] if np.ndim(signatures[0]) == 0 else signatures
+        table = np.array(list(itertools.zip_longest(*map(np.asarray, rows), fillvalue=0))).T
+        table = table if table.dtype == np.float32 else table.astype(float)
+        _, _ = table.shape
+    except (TypeError, ValueError, IndexError):
+        raise ValueError(
+            "signatures must be rows of numbers, one row per pattern, such as [[0.5, 0.2, 0.3]]."
+        ) from None
+    if not (table >= 0).all():
+        raise ValueError("signatures must not be negative or NaN.")
+    if abs(table.sum() - 1) > 1e-5:
+        raise ValueError(
+            f"signatures must sum to 1, not {table.sum():g}; divide them by their sum."
+        )
+    return table
