@@ -1,0 +1,357 @@
+"""Pure estimators of θ, for `jit`, `vmap` and batches. Time is the last axis.
+
+Each returns its raw value in the float type of `x`, and NaN where it is undefined. They share
+these arguments:
+
+- `quantile`: the type 7 quantile to exceed, 0.95 by default. Several add a last axis to the result.
+- `threshold`: a level instead, which broadcasts against the batch axes.
+- `k`: the k of the condition D^(k). It may be traced, with one value per series.
+- `missing`: a NaN is either `"below"` the threshold, or a place to `"split"` the series.
+- `segments`: a label for each time step. A change of label starts an independent segment.
+
+>>> import jax, jaxei
+>>> paths = jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 1000, shape=(64,))
+>>> jaxei.estimators.cycles(paths, k=3, quantile=[0.95, 0.99]).shape
+(64, 2)
+"""
+
+from typing import Any
+
+from jax import Array
+
+from jaxei.estimators._arrays import apply
+from jaxei.estimators._custom import register
+
+__all__ = [
+    "blend",
+    "blocks",
+    "cycles",
+    "cycles_ff",
+    "cycles_ff_star",
+    "cycles_intervals",
+    "cycles_ml",
+    "cycles_tdc",
+    "cycles_upcrossings",
+    "dgaps",
+    "intervals",
+    "iwls",
+    "kgaps",
+    "max_stable",
+    "register",
+    "runs",
+    "spm",
+    "suveges",
+    "upcrossings",
+]
+
+
+def runs(
+    x: Any,
+    *,
+    run_length: int | Array | None = None,
+    k: int | Array | None = None,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """Clusters over exceedances, where `run_length` non-exceedances end a cluster.
+
+    The run length is 1 by default, or k - 1.
+    """
+    return apply(x, "runs", quantile, threshold, missing, segments, run_length=run_length, k=k)
+
+
+def intervals(
+    x: Any,
+    *,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """Ferro and Segers (2003): 2 (Σ(T-1))² / ((N-1) Σ(T-1)(T-2)), capped at 1.
+
+    T are the times between the N exceedances. If none is above 2, T replaces T - 1 and T - 2.
+    """
+    return apply(x, "intervals", quantile, threshold, missing, segments)
+
+
+def upcrossings(
+    x: Any,
+    *,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """Nandagopalan (1990): upcrossings over exceedances. Assumes D^(2)."""
+    return apply(x, "upcrossings", quantile, threshold, missing, segments)
+
+
+def suveges(
+    x: Any,
+    *,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "split",
+    segments: Any = None,
+) -> Array:
+    """Süveges (2007): `kgaps` with run length 1 and no end gaps. Assumes D^(2)."""
+    return apply(x, "suveges", quantile, threshold, missing, segments)
+
+
+def cycles(
+    x: Any,
+    *,
+    k: int | Array,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """Ferreira and Ferreira's θ̂: upcrossings by the cycles, over the exceedances of x.
+
+    The cycles Z are the maxima of disjoint blocks of k - 1 values.
+    """
+    return apply(x, "cycles", quantile, threshold, missing, segments, k=k)
+
+
+def cycles_upcrossings(
+    x: Any,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """θ̂^U: `upcrossings` of the cycles, times N^Z / N^X.
+
+    The cycles are estimated at their `"own"` quantile, as in the paper's tables, or at the
+    threshold `"shared"` with x, which makes this equal to `cycles`.
+    """
+    return apply(
+        x,
+        "cycles_upcrossings",
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+def cycles_intervals(
+    x: Any,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """θ̂^I: `intervals` of the cycles, times N^Z / N^X."""
+    return apply(
+        x,
+        "cycles_intervals",
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+def cycles_ml(
+    x: Any,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """θ̂^ML: `suveges` of the cycles, times N^Z / N^X."""
+    return apply(
+        x, "cycles_ml", quantile, threshold, missing, segments, k=k, cycle_threshold=cycle_threshold
+    )
+
+
+def cycles_tdc(
+    x: Any,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """θ̂^SS: one minus the cycles' tail dependence coefficient, times N^Z / N^X."""
+    return apply(
+        x,
+        "cycles_tdc",
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+def cycles_ff(
+    x: Any,
+    *,
+    k: int | Array,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """θ̂^FF: 1/(1 - mean max(F(Z_i), F(Z_{i+1}))) - 2, times N^Z / N^X. For max-stable data."""
+    return apply(x, "cycles_ff", quantile, threshold, missing, segments, k=k)
+
+
+def cycles_ff_star(
+    x: Any, *, k: int | Array, missing: str = "below", segments: Any = None
+) -> Array:
+    """θ̂^FF*: the FF estimate for the cycles, times -log F_Z(1)/(k - 1) on the Fréchet scale."""
+    return apply(x, "cycles_ff_star", missing=missing, segments=segments, k=k)
+
+
+def max_stable(x: Any, *, k: int | Array, missing: str = "below", segments: Any = None) -> Array:
+    """e_k - e_{k-1}, where e_j is the extremal coefficient of j consecutive values.
+
+    e_j = μ/(1 - μ), with μ the mean over sliding windows of the largest rank/(n + 1).
+    """
+    return apply(x, "max_stable", missing=missing, segments=segments, k=k)
+
+
+def blocks(
+    x: Any,
+    *,
+    block_size: int,
+    form: str = "log",
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "below",
+    segments: Any = None,
+) -> Array:
+    """From the K of m blocks that hold the N exceedances.
+
+    The `"ratio"` form is K/N. The `"log"` form of Smith and Weissman (1994) is
+    log(1 - K/m) / (b log(1 - N/(mb))), for blocks of size b.
+    """
+    return apply(
+        x, "blocks", quantile, threshold, missing, segments, block_size=block_size, form=form
+    )
+
+
+def kgaps(
+    x: Any,
+    *,
+    run_length: int | Array | None = None,
+    k: int | Array | None = None,
+    censored: bool = True,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "split",
+    segments: Any = None,
+) -> Array:
+    """Süveges and Davison (2010): maximum likelihood for the gaps max(T - run_length, 0).
+
+    The run length is 1 by default, or k - 1. `censored` also uses the gaps at each segment's ends.
+    """
+    return apply(
+        x,
+        "kgaps",
+        quantile,
+        threshold,
+        missing,
+        segments,
+        run_length=run_length,
+        k=k,
+        censored=censored,
+    )
+
+
+def dgaps(
+    x: Any,
+    *,
+    run_length: int | Array | None = None,
+    k: int | Array | None = None,
+    censored: bool = True,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "split",
+    segments: Any = None,
+) -> Array:
+    """Holešovský and Fusek (2020): maximum likelihood with times up to `run_length` censored.
+
+    The run length is 1 by default, or k - 1. `censored` also uses the gaps at each segment's ends.
+    """
+    return apply(
+        x,
+        "dgaps",
+        quantile,
+        threshold,
+        missing,
+        segments,
+        run_length=run_length,
+        k=k,
+        censored=censored,
+    )
+
+
+def iwls(x: Any, *, max_fits: int = 99, quantile: Any = None, threshold: Any = None) -> Array:
+    """Süveges (2007): iterated weighted least squares on the largest gaps.
+
+    NaN if a value is missing. The iteration can cycle; `jaxei.estimate` reports when it does.
+    """
+    return apply(x, "iwls", quantile, threshold, max_fits=max_fits)
+
+
+def spm(
+    x: Any,
+    *,
+    block_size: int,
+    form: str = "N2015",
+    maxima: str = "sliding",
+    bias: str = "BB3",
+    disjoint: str = "last",
+) -> Array:
+    """Semiparametric maxima: Northrop (2015), or Berghaus and Bücher (2018).
+
+    With F the empirical distribution function at a block maximum, `"N2015"` is 1/mean(-b log F),
+    `"BB2018"` is 1/mean(b (1 - F)), and `"BB2018b"` is that minus 1/b. `maxima` are `"sliding"` or
+    `"disjoint"`; disjoint blocks cover the `"last"` or `"first"` values. `bias` is `"BB3"`, `"BB1"`,
+    `"N"` or `"none"`. Ties count in full. NaN if a value is missing.
+    """
+    return apply(
+        x, "spm", block_size=block_size, form=form, maxima=maxima, bias=bias, disjoint=disjoint
+    )
+
+
+def blend(
+    x: Any,
+    *,
+    k: int | Array,
+    quantile: Any = None,
+    threshold: Any = None,
+    missing: str = "split",
+    segments: Any = None,
+) -> Array:
+    """The default of `jaxei.estimate`: a third of `runs`, and two thirds of a hazard estimate.
+
+    The run length is max(k - 1, 2). The hazard estimate is log(1 - h)/log(1 - N/n), capped at 1,
+    where h is the rate of exceedances after max(k - 1, 6) quiet steps. The default quantile is
+    1 - n^(-1/3), and at least 0.8.
+    """
+    return apply(x, "blend", quantile, threshold, missing, segments, k=k)
