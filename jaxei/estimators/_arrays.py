@@ -156,8 +156,6 @@ def apply(
 ) -> Array:
     x = as_series_array(x)
     estimator = Estimator.of(method, missing, **options)
-    if dict(estimator.settings).get("block_size", 0) is None:
-        raise ValueError(f"{method} needs a block_size.")
     if estimator.method.lag == "run_length" and k is None and run_length is None:
         run_length = 1
     lag = estimator.lag_from(k, run_length)

@@ -11,7 +11,7 @@ from jax import Array, lax
 from jaxei._kernels import order
 from jaxei._kernels.lanes import count, pick, shift, total
 from jaxei.estimators._events import Events, ratio
-from jaxei.estimators._series import Series, Tail, capacity_for, count_slack
+from jaxei.estimators._series import Series, Tail, capacity_for, count_slack, order_statistics_above
 
 
 @dataclasses.dataclass(eq=False)
@@ -50,7 +50,8 @@ class Cycles:
             share, level = self.n_exceeding / self.series.observed, parent.level
             capacity = min(rows, parent.capacity)
         else:
-            share, level = parent.share, self.descending(self.series.rank_above(parent.share))
+            share = parent.share
+            level = self.descending(order_statistics_above(self.series.observed, share))
             capacity = capacity_for(rows, parent.max_share)
         return Tail(self.series, lambda: level, share, parent.max_share, capacity, parent.split)
 

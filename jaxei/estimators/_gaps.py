@@ -84,9 +84,14 @@ def _weighted_log(weight: Array, x: Array) -> Array:
     return weight * jnp.log(jnp.where(weight > 0, x, 1))
 
 
-def log_likelihood(theta: Array, gaps: Gaps, d: Array | float = 0.0) -> Array:
-    """n0 log(1 - θ e^(-θd)) + 2 n1 log θ - Aθ. K-gaps is the case d = 0."""
-    short = _weighted_log(gaps.n0, 1 - theta * jnp.exp(-theta * d))
+def log_likelihood(
+    theta: Array, gaps: Gaps, d: Array | float = 0.0, rest: Array | None = None
+) -> Array:
+    """n0 log(1 - θ e^(-θd)) + 2 n1 log θ - Aθ. K-gaps is the case d = 0.
+
+    `rest` is the argument of the first logarithm, if the caller has it more exactly.
+    """
+    short = _weighted_log(gaps.n0, 1 - theta * jnp.exp(-theta * d) if rest is None else rest)
     return short + _weighted_log(2 * gaps.n1, theta) - gaps.scaled_sum * theta
 
 

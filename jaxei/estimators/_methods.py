@@ -1,6 +1,7 @@
 """The table of methods, which the pure functions, `estimate`, studies and bootstraps all read."""
 
 import dataclasses
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
@@ -85,7 +86,7 @@ class Estimator:
             choices = _CHOICES.get(name) or _CHOICES.get(f"{method.name} {name}")
             if choices:
                 _checks.one_of(name, value, choices)
-            elif name in ("block_size", "max_fits") and value is not None:
+            elif name in ("block_size", "max_fits"):
                 options[name] = _checks.whole_number(name, value, 1)
         if missing is not None:
             _checks.one_of("missing", missing, ("below", "split"))
@@ -112,8 +113,9 @@ class Estimator:
             return None
         return k.clip(2) - (self.method.lag == "run_length")
 
-    def with_block_size(self, size: int) -> "Estimator":
-        """Fill in the block size, if the method needs one and has none."""
+    def at_length(self, n: int) -> "Estimator":
+        """Fill in spm's block size if it has none: the power of two nearest √n, at most 256."""
+        size = min(256, 2 ** round(math.log2(n) / 2))
         filled = [(key, size if value is None else value) for key, value in self.settings]
         return dataclasses.replace(self, settings=tuple(filled))
 
@@ -152,6 +154,11 @@ def _lag(name: str, value: Any, least: int) -> Any:
 
 def on_cycles(estimator: Callable[[Cycles], Array]) -> Callable[..., Array]:
     return lambda tail, k, **options: estimator(Cycles.of(tail, k, **options))
+
+
+def maxima_fit(tail: Tail, **options: Any) -> _maxima.MaximaFit:
+    name = ("spm", *sorted(options.items()))
+    return tail.series.remember(name, lambda: _maxima.fit(tail.series, **options))
 
 
 def _indirect(name: str, estimator: Callable[[Cycles], Array]) -> Method:
@@ -196,7 +203,7 @@ METHODS: dict[str, Method] = {
         Method("cycles_ff", on_cycles(_cycles.ff), lag="k"),
         Method("cycles_ff_star", on_cycles(_cycles.ff_star), lag="k", uses_threshold=False),
         Method("max_stable", _cycles.max_stable, lag="k", uses_threshold=False),
-        Method("blocks", _counts.blocks, defaults={"block_size": None, "form": "log"}),
+        Method("blocks", _counts.blocks, defaults={"block_size": 22, "form": "log"}),
         _additive(
             "blend", BLEND, lag="k", missing=("split", "below"), default_share=_blend.default_share
         ),
@@ -211,7 +218,7 @@ METHODS: dict[str, Method] = {
         ),
         Method(
             "spm",
-            lambda tail, **options: _maxima.fit(tail.series, **options).theta,
+            lambda tail, **options: maxima_fit(tail, **options).theta,
             defaults={
                 "block_size": None,
                 "form": "N2015",

@@ -25,6 +25,12 @@ def count_slack(size: Any, share: Any) -> Any:
     return size * (4 * np.finfo(share.dtype).eps * share + 4e-16)
 
 
+def order_statistics_above(observed: Any, share: Any, xp: Any = jnp) -> Any:
+    """How many order statistics lie above the type 7 quantile 1 - share; `xp` may be NumPy."""
+    size = (observed - 1).astype(share.dtype)
+    return xp.ceil(size * share - count_slack(size, share)).astype(np.int32)
+
+
 def capacity_for(size: int, max_share: float) -> int:
     """The most exceedances that `size` values can have when at most `max_share` exceed."""
     return min(size, int(size * max_share * (1 + 1e-6)) + 1)
@@ -110,11 +116,6 @@ class Series:
         in_use = row_numbers(len(maxima), maxima) < length
         return Series(jnp.where(in_use, maxima, order.lowest(maxima)), self.dtype, length, starts)
 
-    def rank_above(self, share: Array) -> Array:
-        """How many order statistics lie above the type 7 quantile 1 - share."""
-        size = (self.observed - 1).astype(self.dtype)
-        return jnp.ceil(size * share - count_slack(size, share)).astype(jnp.int32)
-
 
 @dataclasses.dataclass(eq=False)
 class Tail:
@@ -139,7 +140,7 @@ class Tail:
 
         def find_level() -> Array:
             top = order.largest(series.keys, min(capacity + 1, len(series.keys)))
-            return pick(top, series.rank_above(share))
+            return pick(top, order_statistics_above(series.observed, share))
 
         return cls(series, find_level, share, max_share, capacity)
 

@@ -87,30 +87,40 @@ class MovingMaxima(Process):
 
         The left side may exceed the right by rounding error, and by `tolerance` beyond that.
         """
-        return bool(self._sides(k, tolerance)[2].all())
+        return bool(_sides(self.signatures, k, tolerance)[2].all())
 
     def minimal_k(self, tolerance: float = 0.0) -> int:
         """The least k for which D^(k) holds."""
-        return next(k for k in itertools.count(1) if self.satisfies_dk(k, tolerance))
+        return int(least_k(self.signatures, tolerance))
 
     def dk_table(self, k: int, tolerance: float = 0.0) -> "pd.DataFrame":
         """Both sides of the condition for D^(k), by pattern and lag, and where it holds."""
         import pandas as pd
 
-        left, right, holds = self._sides(k, tolerance)
+        left, right, holds = _sides(self.signatures, k, tolerance)
         pattern, lag = np.indices(left.shape)
         columns = {"pattern": pattern, "lag": lag, "left": left, "right": right, "holds": holds}
         return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
 
-    def _sides(self, k: int, tolerance: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        k = _checks.whole_number("k", k, 1)
-        table = np.asarray(self.signatures)
-        left, right = np.zeros(table.shape), np.zeros(table.shape)
-        for j in range(table.shape[1]):
-            left[:, j] = np.minimum(table[:, j], table[:, j + k :].max(1, initial=0))
-            right[:, j] = table[:, j + 1 : j + k].max(1, initial=0)
-        rounding = 64 * np.finfo(table.dtype).eps
-        return left, right, left <= right * (1 + rounding) + tolerance
+
+def _sides(table: Any, k: int, tolerance: Any) -> tuple[Any, Any, Any]:
+    """The condition's left and right side and whether it holds, for a NumPy or JAX table."""
+    xp = np if isinstance(table, np.ndarray) else jnp
+    lag = np.arange(table.shape[1])
+    ahead = lag - lag[:, None]
+
+    def largest(where: np.ndarray) -> Any:
+        return xp.where(where, table[:, None], 0).max(2)
+
+    left = xp.minimum(table, largest(ahead >= _checks.whole_number("k", k, 1)))
+    right = largest((ahead > 0) & (ahead < k))
+    rounding = 64 * np.finfo(table.dtype).eps
+    return left, right, left <= right * (1 + rounding) + tolerance
+
+
+def least_k(table: Any, tolerance: Any) -> Any:
+    """D^(k) implies D^(k+1), so the least k is one more than the number that fail."""
+    return 1 + sum(~_sides(table, k, tolerance)[2].all() for k in range(1, table.shape[1]))
 
 
 def _checked_signatures(signatures: Any) -> np.ndarray:

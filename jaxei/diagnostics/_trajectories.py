@@ -1,0 +1,119 @@
+"""The paper's diagnostics p_k and d_k, over growing prefixes."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels import order
+from jaxei._kernels.lanes import count, pick, shift
+from jaxei.estimators._arrays import as_series_array, float_type, keeps_float64, keys_like
+from jaxei.estimators._events import ratio
+from jaxei.estimators._series import Series, order_statistics_above
+
+_NEVER = 2**30
+
+
+class Trajectories(NamedTuple):
+    """`p` and `d` have shape (*batch, k, tau, s, prefixes), and `window` (s, prefixes)."""
+
+    p: Array
+    d: Array
+    k: Array
+    tau: Array
+    s: Array
+    prefixes: Array
+    window: Array
+
+
+@keeps_float64
+def local_dependence(
+    x: Any,
+    k: Any = (1, 2, 3, 4, 5),
+    *,
+    tau: Any = (50, 100),
+    s: Any = 3.0,
+    prefixes: Any = 100,
+    cycles_k: int | None = None,
+) -> Trajectories:
+    """p_k and d_k on prefixes of m values, with threshold quantile 1 - τ/m and window r_m.
+
+    p_k is the share of exceedances that are followed by k - 1 quiet steps and then by another
+    exceedance within the window; it tends to 0 under D^(k). d_k counts the exceedances followed by
+    k - 1 quiet steps. The window is r_m = ⌊m / ⌊(log m)^s⌋⌋. Both are NaN where r_m ≤ k or τ ≥ m.
+
+    Args:
+        x: Series, with time last. A missing value is below every threshold.
+        k: One or several.
+        tau: Expected numbers of exceedances; one or several.
+        s: Exponents for the window; one or several.
+        prefixes: Increasing lengths m, or how many to space evenly.
+        cycles_k: If given, work on the cycles of `cycles_k - 1` steps instead of on x.
+    """
+    x = as_series_array(x)
+    size = 1 if cycles_k is None else _checks.whole_number("cycles_k", cycles_k, 2) - 1
+    n = x.shape[-1] // size
+    ks = np.array([_checks.whole_number("k", value, 1) for value in np.atleast_1d(k)])
+    taus, exponents = np.atleast_1d(tau).astype(float), np.atleast_1d(s).astype(float)
+    for name, values in (("tau", taus), ("s", exponents)):
+        for value in values:
+            _checks.within(name, value, 0, math.inf)
+    lengths = _prefix_lengths(prefixes, n)
+    blocks = np.maximum(np.floor(np.log(lengths) ** exponents[:, None]), 1)
+    window = (lengths // blocks).astype(np.int32)
+    shares = taus / lengths[:, None]
+    p, d = _trajectories(x, ks, shares, lengths, window, size, min(n, math.ceil(taus.max())) + 1)
+    return Trajectories(p, d, *map(jnp.asarray, (ks, taus, exponents, lengths, window)))
+
+
+def _prefix_lengths(prefixes: Any, n: int) -> np.ndarray:
+    if np.ndim(prefixes) == 0:
+        points = _checks.whole_number("prefixes", prefixes, 1)
+        prefixes = np.unique(np.linspace(0, n, points + 1).round().clip(2)[1:])
+    lengths = np.asarray(prefixes)
+    if np.any(lengths % 1) or lengths[0] < 2 or lengths[-1] > n or np.any(np.diff(lengths) <= 0):
+        raise ValueError(f"prefixes must be increasing whole numbers from 2 to {n}.")
+    return lengths.astype(np.int32)
+
+
+@functools.partial(jax.jit, static_argnums=(5, 6))
+def _trajectories(
+    x: Array, ks: Array, shares: Array, lengths: Array, window: Array, size: int, kept: int
+) -> tuple[Array, Array]:
+    """One pass keeps the `kept` largest values so far; a prefix needs nothing else."""
+    dtype = float_type(x)
+    flat = keys_like(x, x).reshape(-1, x.shape[-1]).T[:, None]
+    series = Series(flat, dtype, len(flat)).cycles(size)
+
+    def insert(time: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        top, where, observed = state
+        new = series.keys[time]
+        above = shift(top, 1, jnp.iinfo(top.dtype).max)
+        where = jnp.where(top >= new, where, jnp.where(above >= new, time, shift(where, 1, 0)))
+        top = jnp.maximum(top, jnp.minimum(above, new))
+        return top, where, observed + (new > order.lowest(new))
+
+    def prefix(state: Any, bounds: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
+        begin, m, share, r = bounds
+        top, where, observed = state = lax.fori_loop(begin, m, insert, state)
+        share = share.astype(dtype)[:, None]
+        exceeds = top > pick(top, order_statistics_above(observed, share))
+        position = order.sort(jnp.where(exceeds, where, _NEVER))
+        # Axes from here on: exceedance, k, s, tau, series.
+        gap = (shift(position, -1, _NEVER) - position)[:, None, None]
+        k, r = ks[:, None, None, None], r[:, None, None]
+        quiet = (position[:, None, None] <= m - r) & (gap >= k)
+        p = ratio(count(quiet & (gap < r)).astype(dtype), count(exceeds))
+        defined = (r > k) & (share < 1)
+        return state, (jnp.where(defined, p, jnp.nan), jnp.where(defined, count(quiet), jnp.nan))
+
+    empty = jnp.full((kept, *flat.shape[1:]), order.lowest(flat))
+    start = empty, jnp.zeros(empty.shape, jnp.int32), jnp.zeros(flat.shape[1:], jnp.int32)
+    _, results = lax.scan(prefix, start, (shift(lengths, 1, 0), lengths, shares, window.T))
+    p, d = (values.astype(dtype).transpose(4, 1, 3, 2, 0) for values in results)
+    return p.reshape(*x.shape[:-1], *p.shape[1:]), d.reshape(*x.shape[:-1], *d.shape[1:])

@@ -1,0 +1,103 @@
+"""The paper's simulation study and its DAX estimates."""
+
+import functools
+from importlib.resources import files
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxei import _checks, datasets, processes
+from jaxei._kernels import order
+from jaxei.estimators._methods import Estimator
+from jaxei.estimators._series import Series, Tail
+from jaxei.paper._published import AS_PUBLISHED
+from jaxei.study import Model, Results, Study
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+QUANTILES = (0.95, 0.975, 0.99)
+_DAX_K = 5
+_DAX_PRINTED = (0.72, 0.50, 0.40, 0.36, 0.37, 0.48, 0.50, 0.47, 0.49)
+
+
+def models() -> dict[str, Model]:
+    """The paper's six models, each with its k.
+
+    The last two are judged by the θ that the paper's tables use. The tail chain agrees with both
+    to within 0.002.
+    """
+    return {
+        "MM": Model(processes.MovingMaxima([[2 / 6, 1 / 6, 3 / 6]]), k=3),
+        "ARUnif": Model(processes.UniformAR(2), k=3),
+        "ARCauchy": Model(processes.CauchyAR(-0.6), k=3),
+        "MAR": Model(processes.MaxAR(0.5), k=3),
+        "MC": Model(processes.LogisticMarkov(0.5), k=4, theta=0.328),
+        "GARCH": Model(processes.GARCH(0.25, 0.7), k=5, theta=0.447),
+    }
+
+
+def _methods(as_published: bool) -> dict[str, Any]:
+    return AS_PUBLISHED if as_published else {name: name for name in AS_PUBLISHED}
+
+
+def simulation_study(
+    replicates: int = 1000,
+    seed: int = 0,
+    as_published: bool = False,
+    *,
+    n: int = 1000,
+    dtype: Any = "float32",
+    progress: bool | None = None,
+) -> Results:
+    """Run the study behind Tables 1 and 2: six models, nine estimators and three quantiles."""
+    study = Study(
+        models(), _methods(as_published), n=n, quantiles=QUANTILES, seed=seed, dtype=dtype
+    )
+    return study.run(replicates=replicates, progress=progress)
+
+
+def simulation_table(
+    replicates: int = 1000, seed: int = 0, *, dtype: Any = "float32", progress: bool | None = None
+) -> "pd.DataFrame":
+    """The 150 cells of Tables 1 and 2: as printed, as published and as defined."""
+    import pandas as pd
+
+    both = {
+        f"{kind} {name}": method
+        for kind in ("published", "defined")
+        for name, method in _methods(kind == "published").items()
+    }
+    study = Study(models(), both, quantiles=QUANTILES, seed=seed, dtype=dtype)
+    summary = study.run(replicates=replicates, progress=progress).summary()
+    summary[["kind", "method"]] = summary["method"].str.split(expand=True)
+    with files("jaxei.paper").joinpath("printed.csv").open() as file:
+        table = pd.read_csv(file, keep_default_na=False)
+    cell = ["model", "method", "quantile"]
+    for kind, rows in summary.groupby("kind", sort=False):
+        kept = rows.set_index(cell)[["rmse", "bias", "rmse_se", "bias_se", "undefined"]]
+        table = table.join(kept.add_prefix(f"{kind}_"), on=cell)
+    return table[[*table.columns.drop("note"), "note"]]
+
+
+@functools.partial(jax.jit, static_argnums=1)
+def _dax_estimates(returns: jax.Array, k: int) -> jax.Array:
+    series = Series(order.to_keys(returns)[:, None], returns.dtype, len(returns), complete=True)
+    tail = Tail.at_share(series, jnp.array([0.05]), 0.05)
+    estimators = [Estimator.of(m) for kind in (True, False) for m in _methods(kind).values()]
+    return jnp.stack([estimator(tail, estimator.lag_from(k)) for estimator in estimators])
+
+
+def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
+    """The DAX estimates at quantile 0.95: as printed (for k = 5), as published and as defined."""
+    import pandas as pd
+
+    returns = datasets.dax_returns()
+    Estimator.of("cycles").check_length(len(returns), _checks.whole_number("k", k, 2))
+    with jax.enable_x64():
+        published, defined = np.asarray(_dax_estimates(returns, int(k))).reshape(2, -1)
+    printed = _DAX_PRINTED if k == _DAX_K else np.nan
+    columns = {"printed": printed, "published": published, "defined": defined}
+    return pd.DataFrame(columns, pd.Index(list(AS_PUBLISHED), name="method"))

@@ -1,0 +1,21 @@
+"""Monte Carlo studies: any processes × lengths × k × methods × quantiles.
+
+>>> import jaxei
+>>> study = jaxei.study.Study(
+...     jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5]),
+...     methods=["runs", "intervals"], k=2, replicates=200,
+... )
+>>> study.run().summary()[["model", "method", "theta", "undefined"]]
+             model     method  theta  undefined
+0  MaxAR(phi=0.25)       runs   0.75          0
+1  MaxAR(phi=0.25)  intervals   0.75          0
+2   MaxAR(phi=0.5)       runs   0.50          0
+3   MaxAR(phi=0.5)  intervals   0.50          0
+"""
+
+from jaxei.study._design import Model, grid
+from jaxei.study._results import Results, load
+from jaxei.study._storage import StorageError
+from jaxei.study._study import Study
+
+__all__ = ["Model", "Results", "StorageError", "Study", "grid", "load"]

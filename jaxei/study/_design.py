@@ -1,0 +1,166 @@
+"""The parts of a study's design, and the descriptions that identify them in a store."""
+
+import dataclasses
+import functools
+import hashlib
+import inspect
+import itertools
+import json
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from jaxei import _checks
+from jaxei.estimators._custom import method_from
+from jaxei.estimators._methods import Estimator
+from jaxei.processes import Process
+
+
+@dataclasses.dataclass(frozen=True)
+class Model:
+    """A process in a study, with the k that suits it and the θ to judge estimates by.
+
+    `theta` defaults to the process's `extremal_index()`.
+    """
+
+    process: Process
+    k: int | None = None
+    theta: float | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.process, Process):
+            raise TypeError(
+                f"{self.process!r} is not a process; use one such as jaxei.processes.MaxAR(0.5)."
+            )
+        if self.k is not None:
+            object.__setattr__(self, "k", _checks.whole_number("k", self.k, 1))
+        if self.theta is not None:
+            _checks.within("theta", self.theta, 0, 1, "[]")
+            object.__setattr__(self, "theta", float(self.theta))
+
+
+def grid(process: Callable[..., Process], **parameters: Any) -> dict[str, Process]:
+    """A process for each combination of the listed parameter values, by name."""
+    values = [as_tuple(listed) for listed in parameters.values()]
+    points = [dict(zip(parameters, point, strict=True)) for point in itertools.product(*values)]
+    return {label(process.__name__, point): process(**point) for point in points}
+
+
+def as_tuple(value: Any) -> tuple[Any, ...]:
+    if isinstance(value, np.ndarray | jax.Array):
+        value = value.tolist()
+    return tuple(value) if isinstance(value, list | tuple | range) else (value,)
+
+
+def label(name: str, settings: Mapping[str, Any]) -> str:
+    def short(value: Any) -> str:
+        if isinstance(value, list):
+            return f"[{', '.join(map(short, value))}]"
+        return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+    listed = ", ".join(f"{key}={short(_plain(value))}" for key, value in settings.items())
+    return f"{name}({listed})" if listed else name
+
+
+def _plain(value: Any) -> Any:
+    """A parameter as JSON data, the same in every process."""
+    if isinstance(value, Process):
+        return describe_process(value)
+    if callable(value):
+        return _describe_function(value)
+    if isinstance(value, Mapping):
+        return {str(key): _plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return _plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [_plain(entry) for entry in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    return value if isinstance(value, int | float | str | None) else repr(value)
+
+
+def describe_process(process: Process) -> dict[str, Any]:
+    """Parameters at their defaults are left out, so a parameter added later changes nothing."""
+    given = {
+        field.name: _plain(getattr(process, field.name))
+        for field in dataclasses.fields(process)
+        if _plain(getattr(process, field.name)) != _plain(field.default)
+    }
+    return {"type": type(process).__name__, "parameters": given}
+
+
+def code_digest(function: Callable[..., Any]) -> str | None:
+    """A digest of a user's source code, so that an edit counts as a change of design."""
+    if getattr(function, "__module__", "").startswith("jaxei."):
+        return None
+    try:
+        return digest(inspect.getsource(function))
+    except (OSError, TypeError):
+        return None
+
+
+def _describe_function(function: Callable[..., Any]) -> dict[str, Any]:
+    if isinstance(function, functools.partial):
+        bound = _plain([function.args, function.keywords])
+        return _describe_function(function.func) | {"bound": bound}
+    name = getattr(function, "__name__", type(function).__name__)
+    return {"function": name, "code": code_digest(function)}
+
+
+def digest(data: Any) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def point_key(seed: int, process: Process, n: int) -> np.ndarray:
+    """The key data of a design point. It does not depend on what else the study holds."""
+    words = bytes.fromhex(digest([seed, describe_process(process), n]))
+    return np.frombuffer(words, ">u4").astype(np.uint32)
+
+
+@dataclasses.dataclass(frozen=True)
+class Column:
+    """One method of a study. A `k` or `run_length` of its own overrides the study's k."""
+
+    estimator: Estimator
+    k: int | str | None = None
+    run_length: int | None = None
+    own_threshold: bool = False
+
+    @classmethod
+    def of(cls, entry: Any) -> tuple[str, "Column"]:
+        """From a name, a function, or a mapping of "method" and options. Also gives a label."""
+        options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+        if "method" not in options:
+            raise ValueError(f"{entry!r} needs a 'method' key that names the method.")
+        method = options.pop("method")
+        if method == "default" and not options:
+            return "default", cls(Estimator.of("blend"), "auto", own_threshold=True)
+        method = _method_from(method) if callable(method) else method
+        name = label(getattr(method, "name", method), options)
+        k, run_length = options.pop("k", None), options.pop("run_length", None)
+        estimator = Estimator.of(method, **options)
+        if estimator.method.lag is None and (k, run_length) != (None, None):
+            raise ValueError(f"{estimator.method.name} takes neither k nor run_length.")
+        return name, cls(estimator, k, run_length)
+
+    def fixed_lag(self, k: int | str) -> Any:
+        """The k or run length to use when the study's is `k`; "auto" if the data decide."""
+        if self.run_length is not None:
+            return self.estimator.lag_from(self.k, self.run_length)
+        k = k if self.k is None else self.k
+        return "auto" if k == "auto" and self.estimator.method.lag else self.estimator.lag_from(k)
+
+    def describe(self) -> dict[str, Any]:
+        method = self.estimator.method
+        options = {**dict(self.estimator.settings), "k": self.k, "run_length": self.run_length}
+        return {
+            "method": _plain(method.source) if method.source else method.name,
+            "options": {key: v for key, v in options.items() if v != method.defaults.get(key)},
+            "own_threshold": self.own_threshold,
+        }
+
+
+# The same function must give the same method, or each study would compile it again.
+_method_from = functools.lru_cache(maxsize=64)(method_from)

@@ -1,0 +1,154 @@
+"""Running a study's chunks: their size, their order, and the threads that drive them."""
+
+import collections
+import functools
+import os
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+
+from jaxei._kernels import host
+from jaxei.processes import Process
+from jaxei.study import _step
+from jaxei.study._step import Shape, Task
+
+# Results are handed over in parts of about this many simulated values.
+_PART_VALUES = 2**23
+_SCRATCH_ARRAYS = 16
+
+
+class Point(NamedTuple):
+    """A process at one length, with one task for each k."""
+
+    process: Process
+    n: int
+    key: np.ndarray
+    tasks: tuple[Task, ...]
+
+
+class Part(NamedTuple):
+    point: int
+    start: int
+    stop: int
+
+
+def _workers(devices: Sequence[Any]) -> int:
+    """XLA parallelises the small steps of one chunk badly, so a CPU runs one chunk per core."""
+    if len(devices) > 1 or devices[0].platform != "cpu":
+        return 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def chunk_shape(
+    point: Point, dtype: np.dtype, devices: tuple[Any, ...], memory: int, replicates: int
+) -> tuple[Shape, int]:
+    """The layout of a chunk, and how many chunks may run at once within `memory` bytes."""
+    each = point.n * dtype.itemsize * (_SCRATCH_ARRAYS + 2 * point.tasks[0].n_quantiles)
+    if memory < each:
+        raise ValueError(
+            f"One replicate of {point.n} values needs about {each} bytes; raise memory from {memory}."
+        )
+    fits = 1 << (memory // each).bit_length() - 1
+    if devices[0].platform != "cpu":
+        width = tile = min(fits, 1 << (-(-replicates // len(devices)) - 1).bit_length())
+    else:
+        # Wide enough to amortise each step of a recursion; narrow enough for the cache.
+        width = min(fits, 256 if point.n <= 2**14 else 64 if point.n <= 2**17 else 8)
+        tile = min(width, 128 if point.n * dtype.itemsize <= 2**12 else 64)
+    workers = min(_workers(devices), memory // (each * width))
+    return Shape(point.n, dtype, width, tile, devices), workers
+
+
+def _in_order(
+    pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Any]], ahead: int
+) -> Generator[Any, None, None]:
+    pending: collections.deque[Future[Any]] = collections.deque()
+    try:
+        for job in jobs:
+            pending.append(pool.submit(job))
+            if len(pending) > ahead:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def run(
+    points: Sequence[Point],
+    wanted: Sequence[Part],
+    shares: np.ndarray,
+    devices: tuple[Any, ...],
+    memory: int,
+    advance: Callable[[int], None],
+) -> Generator[tuple[Part, np.ndarray], None, None]:
+    """Compute the wanted replicates, in parts of shape (statistics, replicates, k, methods, q)."""
+    if not wanted:
+        return
+    dtype, most = shares.dtype, max(part.stop for part in wanted)
+    layouts = {p.point: chunk_shape(points[p.point], dtype, devices, memory, most) for p in wanted}
+    shapes = {index: layout[0] for index, layout in layouts.items()}
+    workers = min(layout[1] for layout in layouts.values())
+
+    def as_argument(leaf: Any) -> np.ndarray:
+        array = np.asarray(leaf)
+        return array.astype(dtype if array.dtype.kind == "f" else array.dtype)
+
+    processes = {index: jax.tree.map(as_argument, points[index].process) for index in shapes}
+
+    def signature(index: int) -> tuple[Any, ...]:
+        leaves, structure = jax.tree.flatten(processes[index])
+        return (
+            shapes[index],
+            structure,
+            tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves),
+        )
+
+    def in_precision(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
+        def job() -> Any:
+            with jax.enable_x64(dtype.itemsize == 8):
+                return function(*arguments)
+
+        return job
+
+    programs: dict[tuple[Any, ...], Any] = {
+        (shapes[index], task): _step.compiled_estimate
+        for index in shapes
+        for task in points[index].tasks
+    }
+    signatures = {index: signature(index) for index in shapes}
+    programs |= dict.fromkeys(signatures.values(), _step.compiled_draw)
+
+    def chunk(index: int, first: int) -> np.ndarray:
+        point, start = points[index], np.int32(first)
+        paths = compiled[signatures[index]](processes[index], point.key, start)
+        found = [compiled[shapes[index], t](paths, shares, point.key, start) for t in point.tasks]
+        return np.stack([np.asarray(values) for values in found], 2)
+
+    def parts() -> Iterator[tuple[Part, range]]:
+        for index, start, stop in wanted:
+            size = shapes[index].replicates
+            step = size * max(1, _PART_VALUES // (size * shapes[index].n))
+            for first in range(start, stop, step):
+                last = min(first + step, stop)
+                yield Part(index, first, last), range(first, last, size)
+
+    host.keep_freed_memory()
+    with ThreadPoolExecutor(workers) as pool:
+        compiling = (in_precision(make, *arguments) for arguments, make in programs.items())
+        compiled = dict(zip(programs, _in_order(pool, compiling, len(programs)), strict=True))
+        jobs = (in_precision(chunk, p.point, first) for p, firsts in parts() for first in firsts)
+        chunks = _in_order(pool, jobs, 4 * workers)
+        try:
+            for part, firsts in parts():
+                pieces = []
+                for first in firsts:
+                    pieces.append(next(chunks)[:, : part.stop - first])
+                    advance(pieces[-1].shape[1])
+                yield part, np.concatenate(pieces, 1)
+        finally:
+            chunks.close()

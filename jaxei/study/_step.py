@@ -1,0 +1,146 @@
+"""One chunk of a study on the devices: simulate, then estimate.
+
+The two halves are compiled apart, so that all processes share the estimators' program. Parameters,
+quantiles and the replicate numbers are arguments, so sweeping them compiles nothing.
+"""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
+
+from jaxei import _uncertainty
+from jaxei._kernels import host, noise, order
+from jaxei._kernels.lanes import count
+from jaxei.diagnostics._choice import choice_tail, lag_tests
+from jaxei.estimators._series import Series, Tail
+from jaxei.processes import Process
+from jaxei.processes._base import simulate
+from jaxei.study._design import Column
+
+_AXIS = "replicates"
+_WHOLE, _SPLIT = PartitionSpec(), PartitionSpec(None, _AXIS)
+
+
+class Shape(NamedTuple):
+    """How a chunk is laid out."""
+
+    n: int
+    dtype: np.dtype
+    width: int
+    """Replicates on each device."""
+    tile: int
+    """Replicates estimated at a time; it divides `width`."""
+    devices: tuple[Any, ...]
+
+    @property
+    def replicates(self) -> int:
+        return self.width * len(self.devices)
+
+
+class Task(NamedTuple):
+    """What is estimated."""
+
+    columns: tuple[Column, ...]
+    k: int | str
+    n_quantiles: int
+    max_share: float
+    request: _uncertainty.Request
+
+
+def _indices(shape: Shape, first: Array) -> Array:
+    device = lax.axis_index(_AXIS) if len(shape.devices) > 1 else 0
+    return first + device * shape.width + jnp.arange(shape.width, dtype=jnp.int32)
+
+
+def _key(data: Array) -> Array:
+    return jax.random.wrap_key_data(data, impl="threefry2x32")
+
+
+def draw(shape: Shape, process: Process, key: Array, first: Array) -> Array:
+    return simulate(process, _key(key), _indices(shape, first), shape.n, shape.dtype)
+
+
+def _estimate_tile(task: Task, paths: Array, shares: Array, keys: Array) -> Array:
+    n = len(paths)
+    series = Series(order.to_keys(paths)[:, None], paths.dtype, n, complete=True)
+    lags = [column.fixed_lag(task.k) for column in task.columns]
+    if "auto" in lags:
+        k = lag_tests(choice_tail(series).events).k
+        chosen = {c.estimator.method.lag: c.estimator.lag_from_choice(k) for c in task.columns}
+        pairs = zip(task.columns, lags, strict=True)
+        lags = [chosen[c.estimator.method.lag] if lag == "auto" else lag for c, lag in pairs]
+
+    def assess(members: list[int], tail: Tail) -> dict[int, Array]:
+        estimators = [task.columns[i].estimator.at_length(n) for i in members]
+        found = _uncertainty.assess(
+            estimators, tail, [lags[i] for i in members], task.request, keys
+        )
+        return dict(zip(members, found, strict=True))
+
+    shared = [i for i, column in enumerate(task.columns) if not column.own_threshold]
+    results = assess(shared, Tail.at_share(series, shares[:, None], task.max_share))
+    for i in set(range(len(lags))) - set(shared):
+        share = float(task.columns[i].estimator.method.default_share(np.float64(n)))
+        results |= assess([i], Tail.at_share(series, jnp.full((1, 1), share, paths.dtype), share))
+
+    full = (len(results[0]), task.n_quantiles, paths.shape[1])
+    stacked = jnp.stack([jnp.broadcast_to(results[i], full) for i in range(len(lags))], 1)
+    return jnp.where(count(jnp.isnan(paths)) > 0, jnp.nan, stacked)
+
+
+def estimate(
+    shape: Shape, task: Task, paths: Array, shares: Array, key: Array, first: Array
+) -> Array:
+    """Shape (θ or θ, se, lower, upper; replicates; methods; quantiles)."""
+
+    def tile(start: Array) -> Array:
+        indices = lax.dynamic_slice_in_dim(_indices(shape, first), start, shape.tile)
+        keys = noise.child_keys(_key(~key), indices)
+        part = lax.dynamic_slice_in_dim(paths, start, shape.tile, 1)
+        return _estimate_tile(task, part, shares, keys)
+
+    tiles = lax.map(tile, jnp.arange(0, shape.width, shape.tile))
+    return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], shape.width, *tiles.shape[2:4])
+
+
+def _compile(
+    function: Callable[..., Array], shape: Shape, arguments: tuple[Any, ...], split: int | None
+) -> Callable[..., Array]:
+    """Compile for the devices. Axis 1 of the result, and of argument `split`, is replicates."""
+    specs = tuple(_SPLIT if i == split else _WHOLE for i in range(len(arguments)))
+    mesh = Mesh(np.array(shape.devices), (_AXIS,))
+    if len(shape.devices) > 1:
+        function = jax.shard_map(
+            function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False
+        )
+    # Estimates are gathered, since one host writes them all. Paths stay where they are.
+    gathered = split is not None and jax.process_count() > 1
+    program = jax.jit(
+        function,
+        in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
+        out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
+    )
+    return program.lower(*arguments).compile(host.compiler_options(shape.devices[0].platform))
+
+
+_KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)
+
+
+@functools.lru_cache(maxsize=128)
+def compiled_draw(shape: Shape, structure: Any, leaves: tuple[Any, ...]) -> Callable[..., Array]:
+    arguments = (structure.unflatten(leaves), *_KEY_AND_FIRST)
+    return _compile(functools.partial(draw, shape), shape, arguments, None)
+
+
+@functools.lru_cache(maxsize=128)
+def compiled_estimate(shape: Shape, task: Task) -> Callable[..., Array]:
+    paths = jax.ShapeDtypeStruct((shape.n, shape.replicates), shape.dtype)
+    shares = jax.ShapeDtypeStruct((task.n_quantiles,), shape.dtype)
+    arguments = (paths, shares, *_KEY_AND_FIRST)
+    return _compile(functools.partial(estimate, shape, task), shape, arguments, 0)
