@@ -1,0 +1,183 @@
+"""θ that depends on covariates, through a logit link in the Süveges likelihood."""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array
+from jax.scipy.special import gammaincc, ndtri
+
+from jaxei import _checks
+from jaxei._kernels.lanes import shift, total
+from jaxei.estimators import _gaps
+from jaxei.estimators._arrays import (
+    Threshold,
+    as_series_array,
+    float_type,
+    keeps_float64,
+    make_tail,
+)
+from jaxei.fit._optimise import LBFGS, minimise
+
+
+class CovariateFit(NamedTuple):
+    """logit θ = coefficients[0] + covariates @ coefficients[1:].
+
+    `covariance` and `se` are from the observed information. `lr_statistic` and `p_value` are the
+    likelihood-ratio test against a constant θ.
+    """
+
+    coefficients: Array
+    se: Array
+    covariance: Array
+    log_likelihood: Array
+    lr_statistic: Array
+    p_value: Array
+    converged: Array
+
+    def predict(self, covariates: Any, level: float = 0.95) -> tuple[Array, Array, Array]:
+        """θ, and the lower and upper ends of its interval, at each row of `covariates`."""
+        _checks.probability("level", level)
+        rows = jnp.asarray(covariates, float).reshape(-1, self.coefficients.shape[-1] - 1)
+        design = _with_intercept(rows)
+        logit = jnp.einsum("...p,rp->...r", jnp.asarray(self.coefficients), design)
+        variance = jnp.einsum("rp,...pq,rq->...r", design, jnp.asarray(self.covariance), design)
+        margin = ndtri((1 + level) / 2) * jnp.sqrt(variance)
+        return jax.nn.sigmoid(logit), jax.nn.sigmoid(logit - margin), jax.nn.sigmoid(logit + margin)
+
+
+def _with_intercept(columns: Array) -> Array:
+    return jnp.concatenate([jnp.ones_like(columns[:, :1]), columns], 1)
+
+
+@keeps_float64
+def covariates(
+    x: Any,
+    covariates: Any,
+    *,
+    quantile: Any = None,
+    threshold: Any = None,
+    rate: Any = None,
+    run_length: int = 1,
+    optimizer: optax.GradientTransformation | None = None,
+    max_steps: int = 200,
+    tolerance: float | None = None,
+) -> CovariateFit:
+    """Fit θ as a function of covariates. A gap takes the θ of the exceedance that opens it.
+
+    Args:
+        x: Series, with time last. A missing value splits the series.
+        covariates: Shape (n,) or (n, p), without a constant; shared by the whole batch.
+        quantile: One number; 0.98 if there is no threshold. The likelihood's θ is low by about
+            θ² (1 - quantile), and the intervals do not allow for that.
+        threshold: Broadcasts against x, so it may vary in time.
+        rate: The probability of an exceedance at each step. By default it is taken as constant,
+            which is right only if the threshold follows one quantile of the data through time.
+        run_length: Times up to this are within a cluster.
+        optimizer: Any optax optimiser; L-BFGS by default.
+        max_steps: The most steps to take.
+        tolerance: For the gradient per gap: by default 1e-4 in float32 and 1e-8 in float64.
+    """
+    x = as_series_array(x)
+    dtype, n = float_type(x), x.shape[-1]
+    if np.shape(covariates)[:1] != (n,) or np.ndim(covariates) > 2:
+        raise ValueError(f"covariates needs shape ({n},) or ({n}, p), not {np.shape(covariates)}.")
+    if np.ndim(quantile):
+        raise ValueError("The fit takes one quantile; use jax.vmap for several.")
+    if not _checks.is_traced(covariates):
+        covariates = _checked_covariates(np.asarray(covariates, float).reshape(n, -1))
+    if rate is not None:
+        _checks.probability("rate", rate)
+        rate = jnp.broadcast_to(jnp.asarray(rate, dtype), (n,))
+    if threshold is not None:
+        x, threshold = x - jnp.asarray(threshold, dtype), 0
+    elif quantile is None:
+        quantile = 0.98
+    return _fit(
+        x,
+        jnp.asarray(covariates, dtype).reshape(n, -1),
+        rate,
+        *Threshold.of(quantile, threshold),
+        _checks.whole_number("run_length", run_length, 1),
+        optimizer or LBFGS,
+        _checks.whole_number("max_steps", max_steps, 1),
+        tolerance or (1e-4 if dtype.itemsize == 4 else 1e-8),
+    )
+
+
+def _checked_covariates(columns: np.ndarray) -> np.ndarray:
+    if not np.isfinite(columns).all():
+        raise ValueError("covariates must be finite; fill them in, and make x missing there.")
+    spread = columns.std(0)
+    if not spread.all() or np.linalg.matrix_rank((columns - columns.mean(0)) / spread, 1e-7) < len(
+        spread
+    ):
+        raise ValueError(
+            "A covariate is constant or follows from the others; drop it. "
+            "The intercept is added for you."
+        )
+    return columns
+
+
+@functools.partial(jax.jit, static_argnums=(4, 6))
+def _fit(
+    x: Array,
+    columns: Array,
+    rate: Array | None,
+    threshold: Threshold,
+    max_share: float,
+    run_length: int,
+    optimizer: optax.GradientTransformation,
+    max_steps: int,
+    tolerance: float,
+) -> CovariateFit:
+    # The optimiser sees standardised covariates; `back` undoes that on the coefficients.
+    centre, spread = columns.mean(0), columns.std(0)
+    design = _with_intercept((columns - centre) / spread)
+    back = (
+        jnp.diag(jnp.append(jnp.ones_like(spread[:1]), 1 / spread)).at[0, 1:].set(-centre / spread)
+    )
+
+    def one_series(series: Array) -> CovariateFit:
+        events = make_tail(series, threshold, max_share)[0].under("split").events
+        terms = jax.tree.map(jnp.ravel, _gaps.kgaps_terms(events, run_length))
+        position = events.position.ravel()
+        opened = shift(position, 1, 0)
+        if rate is None:
+            scaled = total(terms).rate * terms.length_sum
+        else:
+            exposure = jnp.cumsum(rate)
+            scaled = terms.n_inner * (exposure[position] - exposure[opened + run_length])
+        # With one exceedance per step the rate is 1, so the lengths stand as they are scaled.
+        one = jnp.ones_like(scaled)
+        each = terms._replace(length_sum=scaled, n_exceedances=one, steps=one)
+        pooled, rows = total(each), design[opened]
+        size = jnp.maximum(pooled.n_gaps, 1)
+
+        def loss(beta: Array) -> Array:
+            logit = (rows * beta).sum(1)
+            each_gap = _gaps.log_likelihood(
+                jax.nn.sigmoid(logit), each, rest=jax.nn.sigmoid(-logit)
+            )
+            return -each_gap.sum() / size
+
+        constant = _gaps.kgaps_formula(pooled)
+        start = (
+            jnp.zeros_like(back[0]).at[0].set(jax.scipy.special.logit(constant.clip(0.01, 0.99)))
+        )
+        beta, value, converged, _ = minimise(loss, start, optimizer, max_steps, tolerance)
+        covariance = back @ jnp.linalg.inv(size * jax.hessian(loss)(beta)) @ back.T
+        statistic = jnp.maximum(2 * (-size * value - _gaps.log_likelihood(constant, pooled)), 0)
+        p_value = gammaincc(len(spread) / 2, statistic / 2)
+        se = jnp.sqrt(jnp.diag(covariance))
+        converged &= jnp.isfinite(se).all()
+        return CovariateFit(
+            back @ beta, se, covariance, -size * value, statistic, p_value, converged
+        )
+
+    with jax.default_matmul_precision("highest"):
+        fits = jax.vmap(one_series)(x.reshape(-1, x.shape[-1]))
+    return jax.tree.map(lambda value: value.reshape((*x.shape[:-1], *value.shape[1:])), fits)

@@ -1,0 +1,46 @@
+"""One loop for any optax optimiser."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array, lax
+
+LBFGS = optax.lbfgs(memory_size=6)
+
+
+class Solution(NamedTuple):
+    parameters: Array
+    loss: Array
+    converged: Array
+    steps: Array
+
+
+def minimise(
+    loss: Callable[[Array], Array],
+    start: Array,
+    optimizer: optax.GradientTransformation,
+    max_steps: int,
+    tolerance: float,
+) -> Solution:
+    """Step until no entry of the gradient is above `tolerance`."""
+    optimizer = optax.with_extra_args_support(optimizer)
+    evaluate = jax.value_and_grad(loss)
+
+    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+        parameters, (value, gradient), state, steps = carry
+        extra = {"value": value, "grad": gradient, "value_fn": loss}
+        updates, new_state = optimizer.update(gradient, state, parameters, **extra)
+        # With x64 on, some optimisers change the float type of their state.
+        state = jax.tree.map(lambda new, old: new.astype(old.dtype), new_state, state)
+        parameters = optax.apply_updates(parameters, updates)
+        return parameters, evaluate(parameters), state, steps + 1
+
+    def unfinished(carry: tuple[Any, ...]) -> Array:
+        return (jnp.abs(carry[1][1]).max() > tolerance) & (carry[3] < max_steps)
+
+    first = start, evaluate(start), jax.tree.map(jnp.asarray, optimizer.init(start)), jnp.int32(0)
+    parameters, (value, gradient), _, steps = lax.while_loop(unfinished, step, first)
+    return Solution(parameters, value, jnp.abs(gradient).max() <= tolerance, steps)

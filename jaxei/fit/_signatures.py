@@ -1,0 +1,164 @@
+"""Moving-maxima signatures, by minimum distance between stable tail dependence functions.
+
+Pairs cannot tell a pattern from its mirror image. The function ℓ(w) of a whole window can: it is
+Σ_l Σ_s max_i w_i α_{l,s+i}, and the mean of max_i (log w_i + G_{t+i}) estimates log ℓ(w) + γ when
+G is the series on the Gumbel scale (Capéraà, Fougères and Genest's estimator).
+"""
+
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels.lanes import shift
+from jaxei.estimators._arrays import as_series_array, float_type, keeps_float64, keys_like
+from jaxei.estimators._series import Series
+from jaxei.fit._optimise import minimise
+from jaxei.processes import MovingMaxima
+from jaxei.processes._moving_maxima import least_k
+
+_WEIGHT_VECTORS = 256
+# Differences between entries have a standard error of about 1/√n.
+_NOISE = 4.0
+
+
+class SignatureFit(NamedTuple):
+    """Each pattern starts at lag 0, and patterns are in descending order of their first entry.
+
+    `tolerance` is the size of entry that sampling noise could explain. `minimal_k` is the least k
+    whose condition holds within it. `distance` is the root mean square misfit in log ℓ.
+    """
+
+    signatures: Array
+    theta: Array
+    minimal_k: Array
+    tolerance: Array
+    distance: Array
+
+    @property
+    def process(self) -> MovingMaxima:
+        """The fitted process, for a fit to one series."""
+        return MovingMaxima(self.signatures)
+
+
+@keeps_float64
+def signatures(
+    series: Any,
+    lags: int,
+    patterns: int = 1,
+    *,
+    quantile: float | None = None,
+    starts: int = 16,
+    key: Array | None = None,
+    optimizer: optax.GradientTransformation | None = None,
+    steps: int = 400,
+) -> SignatureFit:
+    """Fit `patterns` signatures of `lags` entries each. The margins may be any continuous ones.
+
+    Args:
+        series: Time is last. Windows with a missing value are left out.
+        lags: Entries in each pattern. Spare ones come out near zero.
+        patterns: How many patterns.
+        quantile: By default the series is taken to be max-stable, and all of it is used. Give a
+            quantile to use only the tail; that is noisier, but assumes less.
+        starts: Random starts, run side by side; the best fit is kept.
+        key: For the starts.
+        optimizer: Any optax optimiser; by default Adam with a cosine schedule.
+        steps: Steps from each start.
+    """
+    x = as_series_array(series)
+    shape = _checks.whole_number("patterns", patterns, 1), _checks.whole_number("lags", lags, 1)
+    steps = _checks.whole_number("steps", steps, 1)
+    if x.shape[-1] < 20 * lags:
+        raise ValueError(
+            f"{x.shape[-1]} values are too few for {lags} lags; {20 * lags} are needed."
+        )
+    if quantile is not None:
+        _checks.within("quantile", quantile, 0, 1)
+    key = jax.random.key(0) if key is None else key
+    size = (_checks.whole_number("starts", starts, 1), *shape)
+    first = jax.random.uniform(key, size, float_type(x), 0.1, 1)
+    return _fit(x, first, quantile, optimizer or _default_optimizer(steps), steps)
+
+
+@functools.cache
+def _default_optimizer(steps: int) -> optax.GradientTransformation:
+    return optax.adam(optax.cosine_decay_schedule(0.05, steps))
+
+
+def _weight_vectors(width: int) -> np.ndarray:
+    """Fixed, and often near an edge of the simplex, where pairs and triples are seen alone."""
+    weights = np.random.default_rng(0).dirichlet(np.full(width, min(1, 3 / width)), _WEIGHT_VECTORS)
+    return np.maximum(weights, 1e-6)
+
+
+def _empirical(series: Series, weights: Array, quantile: Any) -> Array:
+    """log ℓ at each weight vector."""
+    uniform = series.ranks.astype(series.dtype) / (series.observed + 1)
+    gumbel = jnp.where(series.present, -jnp.log(-jnp.log(uniform)), jnp.nan)
+    windows = jnp.stack([shift(gumbel, -i, jnp.nan) for i in range(weights.shape[1])])
+
+    def at(weight: Array) -> Array:
+        peak = (windows + jnp.log(weight)[:, None]).max(0)
+        whole = ~jnp.isnan(windows).any(0)
+        if quantile is None:
+            return peak.mean(where=whole) - jnp.nanmean(gumbel)
+        below = (peak <= -jnp.log(-jnp.log(quantile))).astype(peak.dtype).mean(where=whole)
+        return jnp.log(jnp.log(below) / jnp.log(quantile))
+
+    return lax.map(at, weights)
+
+
+def _model(table: Array, weights: Array) -> Array:
+    """log ℓ at each weight vector."""
+    width = weights.shape[1]
+    # Column s of the i-th copy holds the coefficient with which shock s reaches step i.
+    copies = [jnp.pad(table, [(0, 0), (width - 1 - i, i)]).reshape(-1, 1) for i in range(width)]
+    reached = [copy * weight for copy, weight in zip(copies, weights.T, strict=True)]
+    return jnp.log(functools.reduce(jnp.maximum, reached).sum(0))
+
+
+def _canonical(table: Array, tolerance: Array) -> Array:
+    """Shifting a pattern in time or reordering the patterns leaves the process the same."""
+    material = table >= jnp.minimum(tolerance, table.max(1, keepdims=True) / 4)
+    table = jax.vmap(jnp.roll)(table, -jnp.argmax(material, 1))
+    return table[jnp.argsort(-table[:, 0])]
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def _fit(
+    x: Array, first: Array, quantile: Any, optimizer: optax.GradientTransformation, steps: int
+) -> SignatureFit:
+    weights = jnp.asarray(_weight_vectors(max(first.shape[-1], 2)), first.dtype)
+
+    def to_table(roots: Array) -> Array:
+        # Squares, unlike a softmax, reach zero at a finite point.
+        return roots**2 / (roots**2).sum()
+
+    def one_series(keys: Array) -> SignatureFit:
+        series = Series(keys, first.dtype, len(keys))
+        target = _empirical(series, weights, quantile)
+
+        def loss(roots: Array) -> Array:
+            return ((_model(to_table(roots), weights) - target) ** 2).mean()
+
+        fits = jax.vmap(lambda start: minimise(loss, start, optimizer, steps, 0.0))(first)
+        best = jnp.nanargmin(fits.loss)
+        used = series.observed * (1 if quantile is None else 1 - quantile)
+        tolerance = (_NOISE / jnp.sqrt(used)).astype(first.dtype)
+        # A series without spread has no ranks to speak of.
+        defined = jnp.isfinite(fits.loss[best]) & (series.ascending[series.absent] < keys.max())
+        table = jnp.where(defined, _canonical(to_table(fits.parameters[best]), tolerance), jnp.nan)
+        process = MovingMaxima(table)
+        k = jnp.where(defined, least_k(table, tolerance), 0)
+        return SignatureFit(
+            table, process.extremal_index(), k, tolerance, jnp.sqrt(fits.loss[best])
+        )
+
+    fits = lax.map(one_series, keys_like(x, x).reshape(-1, x.shape[-1]))
+    return jax.tree.map(lambda value: value.reshape((*x.shape[:-1], *value.shape[1:])), fits)

@@ -1,0 +1,97 @@
+"""Smooth stand-ins for "exceeds the threshold" and for ranks. Time is the first axis."""
+
+import math
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei._kernels import order
+from jaxei._kernels.lanes import pick, shift
+from jaxei.estimators._series import capacity_for
+
+# With a given threshold, the scale of the tail is measured around this share.
+_SCALE_SHARE = 0.05
+# Ranks are smoothed in units of the interquartile range, which is wide, so less is enough.
+_RANK_BANDWIDTH = 0.25
+
+
+def _tie_offset(temperature: Any) -> Array:
+    """Negligible at working temperatures; in the limit it settles ties as exact estimators do."""
+    return jnp.log1p(1e-3 / temperature)
+
+
+def _positive(*candidates: Any) -> Array:
+    """The first candidate above zero."""
+    result = jnp.ones_like(candidates[0])
+    for candidate in reversed(candidates):
+        result = jnp.where(candidate > 0, candidate, result)
+    return result
+
+
+def exceedance_probabilities(
+    x: Array, share: Any, max_share: float, threshold: Array | None, temperature: Any
+) -> Array:
+    """sigmoid((x - u) / (temperature × scale)), where scale is the tail's own."""
+    n = len(x)
+    if threshold is not None:
+        share = max_share = _SCALE_SHARE
+    keys = order.to_keys(x)
+    top = order.largest(keys, min(n, capacity_for(n, min(1, 2 * max_share)) + 2))
+
+    def order_statistic(above: Array) -> Array:
+        # Found among the keys, then read from x so that the gradient reaches it.
+        is_it = keys == pick(top, above)
+        value = order.from_keys(pick(top, above))
+        change = jnp.where(is_it, x - lax.stop_gradient(x), 0).sum(0)
+        return value + change / is_it.sum(0, dtype=x.dtype)
+
+    def upper_quantile(share: Any) -> Array:
+        depth = jnp.minimum((n - 1) * jnp.asarray(share, x.dtype), n - 1)
+        # 1000 × (1 - 0.95) is meant to be a whole number.
+        whole = jnp.round(depth)
+        depth = jnp.where(jnp.abs(depth - whole) < 64 * np.finfo(x.dtype).eps * depth, whole, depth)
+        higher, lower = order_statistic(jnp.floor(depth)), order_statistic(jnp.ceil(depth))
+        return lower + (jnp.ceil(depth) - depth) * (higher - lower)
+
+    distance = x - (upper_quantile(share) if threshold is None else threshold)
+    spread = (upper_quantile(share / 2) - upper_quantile(2 * share)) / math.log(4)
+    width = temperature * _positive(spread, jnp.abs(x - x.mean(0)).mean(0))
+    # Beyond this the sigmoid is flat, and a heavy tail would overflow its gradient.
+    reach = lax.stop_gradient(80 * width)
+    return jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - _tie_offset(temperature))
+
+
+def mean_pair_rank(z: Array, temperature: Any) -> Array:
+    """The mean of max(F(Z_i), F(Z_{i+1})) for one series, with F smoothed by a Laplace kernel.
+
+    That kernel's sums follow from two passes over the sorted values, so memory stays linear.
+    """
+    m = len(z)
+    ascending = jnp.sort(z)
+    spread = _positive(ascending[3 * m // 4] - ascending[m // 4], ascending[-1] - ascending[0])
+
+    def tamed(values: Array) -> Array:
+        return jnp.arcsinh(jnp.clip((values - ascending[m // 2]) / spread, -1e15, 1e15))
+
+    knots, width = tamed(ascending), _RANK_BANDWIDTH * temperature
+    offset = _tie_offset(temperature)
+    decay = jnp.exp(-jnp.diff(knots, prepend=knots[0]) / width)
+
+    def accumulate(carried: Array, factor: Array) -> tuple[Array, Array]:
+        return (1 + carried * factor,) * 2
+
+    zero = jnp.zeros((), z.dtype)
+    from_below = lax.scan(accumulate, zero, decay)[1]
+    from_above = lax.scan(accumulate, zero, shift(decay, -1, 0), reverse=True)[1]
+
+    peak = tamed(jnp.maximum(z[:-1], z[1:]))
+    under = order.count_at_most(order.to_keys(knots), order.to_keys(peak + offset * width))
+    below, above = jnp.maximum(under - 1, 0), jnp.minimum(under, m - 1)
+    lost = from_below[below] * jnp.exp(-jnp.abs((peak - knots[below]) / width + offset))
+    gained = from_above[above] * jnp.exp(-jnp.abs((knots[above] - peak) / width - offset))
+    # The last term makes a value count itself in full.
+    rank = under + (jnp.where(under < m, gained, 0) - lost + jnp.exp(-offset)) / 2
+    return rank.mean() / (m + 1)
