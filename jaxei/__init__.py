@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jaxei import (
+        cycles,
         datasets,
         diagnostics,
         estimators,
@@ -37,6 +38,7 @@ __all__ = [
     "choose_k",
     "cluster_sizes",
     "compare",
+    "cycles",
     "datasets",
     "decluster",
     "diagnostics",

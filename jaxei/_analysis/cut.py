@@ -1,0 +1,117 @@
+"""Thresholds and exceedance times for a chunk of series, found with NumPy.
+
+For one long series a selection beats any sort that JAX has. The arrays that go on to JAX are
+padded to a few sizes, so that series of many lengths share a few compiled programs.
+"""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxei.estimators._events import Events
+from jaxei.estimators._series import order_statistics_above
+
+
+def padded_size(size: int, least: int) -> int:
+    """Powers of four while padding is cheap, then powers of two."""
+    while least < size:
+        least *= 4 if least < 2**14 else 2
+    return least
+
+
+@dataclasses.dataclass
+class Chunk:
+    rows: np.ndarray
+    starts: np.ndarray | None
+
+    def __post_init__(self) -> None:
+        self.low, self.high = self.rows.min(1), self.rows.max(1)
+        self.observed = np.full(len(self.rows), self.rows.shape[1])
+        for i in np.flatnonzero(np.isnan(self.high)):
+            row = self.rows[i]
+            self.low[i], self.high[i] = np.fmin.reduce(row), np.fmax.reduce(row)
+            self.observed[i] -= np.count_nonzero(np.isnan(row))
+        self.lanes = padded_size(len(self.rows), 1)
+
+    def by_lane(self, values: Any, dtype: Any) -> np.ndarray:
+        """One value per series, with the last repeated for the spare lanes."""
+        lanes = np.empty(self.lanes, dtype)
+        lanes[: len(self.rows)] = values
+        lanes[len(self.rows) :] = lanes[len(self.rows) - 1]
+        return lanes
+
+    def at_share(self, share: Callable[[np.ndarray], Any]) -> "Cut":
+        """At the type 7 quantile 1 - share(number of observed values)."""
+        observed = np.maximum(self.observed, 1)
+        shares = np.broadcast_to(np.asarray(share(observed), float), observed.shape)
+        above = order_statistics_above(observed, shares, np)
+        levels, nexts = np.empty((2, len(self.rows)))
+        for i, (row, place) in enumerate(
+            zip(self.rows, (observed - 1 - above).tolist(), strict=True)
+        ):
+            ordered = np.partition(row, place)
+            levels[i], nexts[i] = (
+                ordered[place],
+                np.fmin.reduce(ordered[place + 1 :], initial=np.inf),
+            )
+        with np.errstate(invalid="ignore", over="ignore"):
+            between = levels + np.maximum(above - (observed - 1) * shares, 0) * (nexts - levels)
+        # The reported threshold must give the same exceedances, whatever the rounding.
+        thresholds = np.where(between < nexts, between, levels)
+        cut = Cut(self, levels, thresholds, shares)
+        cut.tied = np.where(levels < self.high, above - cut.counts, 0)
+        return cut
+
+    def at_level(self, level: Any) -> "Cut":
+        levels = np.full(len(self.rows), level)
+        cut = Cut(self, levels, levels, np.zeros(len(levels)))
+        cut.shares = cut.counts / np.maximum(self.observed, 1)
+        ties = np.count_nonzero(self.rows == levels[:, None], axis=1)
+        cut.tied = np.where((ties > 1) & (levels > self.low), ties, 0)
+        return cut
+
+    def bounds(self, index: int, positions: np.ndarray, split: bool) -> tuple[Any, Any]:
+        """The start and end of each exceedance's segment."""
+        n = self.rows.shape[1]
+        edges = [] if self.starts is None else [self.starts]
+        if split and self.observed[index] < n:
+            missing = np.flatnonzero(np.isnan(self.rows[index]))
+            edges += [missing, missing + 1]
+        if not edges:
+            return 0, n
+        ordered = np.sort(np.concatenate([[0, n], *edges]))
+        following = np.searchsorted(ordered, positions, side="right")
+        return ordered[following - 1], ordered[following]
+
+
+@dataclasses.dataclass
+class Cut:
+    chunk: Chunk
+    levels: np.ndarray
+    thresholds: np.ndarray
+    shares: np.ndarray
+
+    def __post_init__(self) -> None:
+        pairs = zip(self.chunk.rows, self.levels, strict=True)
+        self.positions = [(row > level).nonzero()[0] for row, level in pairs]
+        self.counts = np.array([len(found) for found in self.positions])
+        # How many more exceedances there would be if ties at the threshold were broken.
+        self.tied = np.zeros_like(self.counts)
+
+    def events(self, missing: str | None) -> Events:
+        chunk, n = self.chunk, self.chunk.rows.shape[1]
+        shape = (3, chunk.lanes, padded_size(int(self.counts.max()), 64))
+        table = np.full(shape, n, np.int32)
+        for i, found in enumerate(self.positions):
+            table[0, i, : len(found)] = found
+            table[1, i, : len(found)], table[2, i, : len(found)] = chunk.bounds(
+                i, found, missing == "split"
+            )
+        total = np.zeros(chunk.lanes, np.int32)
+        total[: len(self.counts)] = self.counts
+        steps = chunk.by_lane(chunk.observed if missing == "split" else n, float)
+        position, start, end = table.transpose(0, 2, 1)
+        parts: Any = position, total, start, end, np.int32(n), steps
+        return Events(*parts)

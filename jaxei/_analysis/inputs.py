@@ -1,0 +1,210 @@
+"""Users' containers, taken apart into numbers with time last, times, and labels."""
+
+import dataclasses
+import re
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._analysis import timeaxis
+from jaxei._analysis.timeaxis import TimeAxis
+
+TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
+
+
+@dataclasses.dataclass
+class Input:
+    array: Any
+    """NumPy or dask, with time last, in the input's own order."""
+    times: Any = None
+    wrap: Callable[[Any], Any] = lambda values: values
+    """Gives an array with one value per series the input's labels."""
+    align: Callable[[Any], Any] = np.asarray
+    """Turns a threshold into an array whose axes are in the order of `array`."""
+    name: Any = None
+    warnings: list[str] = dataclasses.field(default_factory=list)
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class EventTimes:
+    indicator: np.ndarray
+    axis: TimeAxis
+
+    def __repr__(self) -> str:
+        return f"<{int(self.indicator.sum())} events in {len(self.indicator)} steps>"
+
+
+def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) -> EventTimes:
+    """Exceedance times alone, to pass in place of a series. They are enough for the gap methods.
+
+    Args:
+        times: Numbers or dates.
+        start: The first step that was observed; by default the first event.
+        stop: The last step that was observed; by default the last event.
+        step: The time between observations; for dates a duration, one day by default.
+
+    >>> import jaxei
+    >>> jaxei.estimate(jaxei.events([3, 4, 5, 40, 41, 90]), "runs", run_length=1).theta
+    0.5
+    """
+    import pandas as pd
+
+    index = timeaxis.as_index(times) if np.ndim(times) == 1 and len(times) else None
+    if index is None or index.hasnans or index.dtype.kind not in "Miuf":
+        raise ValueError("Event times must be a non-empty list of numbers or dates.")
+    dated = index.dtype.kind == "M"
+    convert: Any = pd.Timestamp if dated else lambda time: time
+    step = pd.Timedelta("1D" if step == 1 else step) if dated else step
+    _checks.within("step", step.total_seconds() if dated else step, 0, np.inf)
+    start = index.min() if start is None else convert(start)
+    stop = index.max() if stop is None else convert(stop)
+    if start > index.min() or stop < index.max():
+        raise ValueError(f"Events run from {index.min()} to {index.max()}; widen start and stop.")
+    steps = np.asarray((index - start) / step, float)
+    if np.abs(steps - steps.round()).max() > 0.1 or len(np.unique(steps.round())) < len(steps):
+        raise ValueError(
+            f"Event times must be distinct and a whole number of steps of {step} apart; "
+            "drop repeats, or give the step at which they were observed."
+        )
+    length = round((stop - start) / step) + 1
+    timeaxis.check_size(length)
+    indicator = np.zeros(length)
+    indicator[steps.round().astype(int)] = 1
+    labels = start + pd.RangeIndex(length) * step
+    return EventTimes(
+        indicator, TimeAxis(length, labels, seconds=step.total_seconds() if dated else None)
+    )
+
+
+def _is(value: Any, module: str, name: str) -> bool:
+    """`isinstance`, without importing a library that the user has not."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_xarray(value: Any) -> bool:
+    return _is(value, "xarray", "DataArray")
+
+
+def take_apart(x: Any, dim: str | None) -> Input:
+    if _is(x, "xarray", "Dataset"):
+        if len(x.data_vars) != 1:
+            raise ValueError(
+                f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}."
+            )
+        (x,) = x.data_vars.values()
+    if is_xarray(x):
+        return _from_xarray(x, dim)
+    if dim is not None:
+        raise ValueError("dim is for xarray objects; an array has time on its last axis.")
+    if _is(x, "pandas", "Series") or _is(x, "pandas", "DataFrame"):
+        return _from_pandas(x)
+    return Input(x if _is(x, "dask.array", "Array") else numbers(x))
+
+
+def numbers(x: Any, what: str = "x") -> np.ndarray:
+    if _is(x, "jax", "Array") and _checks.is_traced(x):
+        raise TypeError("This function cannot run inside jit, vmap or grad; use jaxei.estimators.")
+    if isinstance(x, str) or hasattr(x, "__fspath__"):
+        raise TypeError(f"{what} must hold numbers; to analyse a file, pass jaxei.read(path).")
+    try:
+        array = np.asanyarray(x)
+    except ValueError:
+        raise ValueError(
+            'The series differ in length; pad them with NaN, or pass segments="rows" if they are '
+            "seasons of one series."
+        ) from None
+    if array.ndim == 0:
+        raise ValueError(f"{what} must be a series of values, not {x!r}.")
+    timeaxis.check_size(array.shape[-1])
+    if array.dtype.kind in "Mm":
+        raise ValueError(f"{what} holds times; if they are event times, pass jaxei.events(times).")
+    if array.dtype.kind in "iu" and array.size and max(array.max(), -int(array.min())) > 2**53:
+        raise ValueError(f"{what} has integers too large for float64; subtract their minimum.")
+    if array.dtype.kind == "c":
+        raise ValueError(f"{what} is complex; pass its modulus or its real part.")
+    if array.dtype.kind not in "fiub":
+        try:
+            array = array.astype(float)
+        except (ValueError, TypeError):
+            raise ValueError(
+                f"{what} holds text that is not a number; convert or drop it."
+            ) from None
+    if isinstance(array, np.ma.MaskedArray):
+        return array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
+    return np.asarray(array)
+
+
+def _column(column: Any) -> np.ndarray:
+    if not isinstance(column.dtype, np.dtype) and column.dtype.kind in "fiub":
+        exact = (
+            column.dtype.numpy_dtype if column.dtype.kind == "f" or not column.hasnans else float
+        )
+        return numbers(column.to_numpy(exact, **{"na_value": np.nan} if column.hasnans else {}))
+    what = "x" if column.name is None else f"Column {column.name!r}"
+    return numbers(
+        column.to_numpy(na_value=np.nan) if column.dtype.kind == "O" else column.to_numpy(), what
+    )
+
+
+def _from_pandas(x: Any) -> Input:
+    import pandas as pd
+
+    if x.ndim == 2:
+        dates = [name for name, dtype in x.dtypes.items() if dtype.kind == "M"]
+        x = x.set_index(dates[0]) if len(dates) == 1 else x
+    if isinstance(x.index, pd.MultiIndex):
+        raise ValueError("The index has several levels; unstack it, so that only time is left.")
+
+    def align(threshold: Any) -> np.ndarray:
+        if not isinstance(threshold, pd.Series):
+            return np.asarray(threshold).T
+        by_column = x.ndim == 2 and x.columns.isin(threshold.index).all()
+        labels = x.columns if by_column else x.index
+        if not labels.isin(threshold.index).all():
+            raise ValueError("threshold must have a value for every time, or for every column.")
+        values = _column(threshold.reindex(labels))
+        return values[:, None] if by_column else values.reshape((1,) * (x.ndim - 1) + (-1,))
+
+    if x.ndim == 1:
+        parts = Input(_column(x), align=align, name=x.name)
+    else:
+        columns = np.array([_column(column) for _, column in x.items()]).reshape(x.shape[::-1])
+        parts = Input(columns, wrap=lambda values: pd.Series(values, x.columns), align=align)
+    if x.index.dtype.kind not in "iuf" or TIME_NAME.search(str(x.index.name)):
+        parts.times = timeaxis.as_index(x.index)
+    elif x.index.dtype.kind in "iu" and not (np.diff(x.index) == 1).all():
+        parts.warnings.append(
+            "The index skips numbers, but the rows are taken as consecutive steps; pass "
+            "time=x.index to keep the gaps, or time=False if this is what you want."
+        )
+    return parts
+
+
+def _from_xarray(x: Any, dim: str | None) -> Input:
+    import xarray as xr
+
+    if dim is None:
+        dated = [d for d in x.dims if d in x.coords and x[d].dtype.kind == "M"]
+        dim = "time" if "time" in x.dims or len(dated or x.dims) != 1 else (dated or x.dims)[0]
+    _checks.one_of("dim", dim, x.dims)
+    x = x.transpose(..., dim)
+    timeaxis.check_size(x.shape[-1])
+    coords = {name: coord for name, coord in x.coords.items() if dim not in coord.dims}
+
+    def align(threshold: Any) -> Any:
+        if not is_xarray(threshold):
+            return np.asarray(threshold)
+        threshold = xr.align(threshold, x, join="exact")[0]
+        spread = threshold.expand_dims([d for d in x.dims if d not in threshold.dims])
+        return spread.transpose(*x.dims).data
+
+    return Input(
+        x.data if x.chunks else numbers(x.values),
+        timeaxis.as_index(x.indexes[dim]) if dim in x.indexes else None,
+        lambda values: xr.DataArray(values, coords, x.dims[:-1]),
+        align,
+        x.name,
+    )
