@@ -8,7 +8,8 @@ def require(module: str, extra: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
+        package = module.partition(".")[0]
         raise ImportError(
-            f"This needs {module}, which comes with jaxei's '{extra}' extra; "
-            f"run `pip install {module}`."
+            f"This needs {package}, which comes with jaxei's '{extra}' extra; "
+            f"run `pip install {package}`."
         ) from None

@@ -80,6 +80,19 @@ class Data:
         source = dataclasses.replace(self.source, array=array - offset.astype(kind))
         return dataclasses.replace(self, source=source), 0.0
 
+    def without_first_step(self, values: np.ndarray, name: str) -> "Data":
+        """Data that hold `values` at the second and later steps, such as differences."""
+        axis = self.axis
+        slots = np.arange(axis.length) if axis.slots is None else axis.slots
+        kept = slots[slots > 0] - 1
+        labels = None if axis.labels is None else axis.labels[slots > 0]
+        return dataclasses.replace(
+            self,
+            source=Input(values[kept], name=name),
+            axis=dataclasses.replace(axis, length=axis.length - 1, labels=labels, slots=kept),
+            starts=None if self.starts is None else self.starts - 1,
+        )
+
     def chunks(self, array: Any = None) -> Iterator[np.ndarray]:
         """The series as float64 rows on regular steps, with the tail of interest upwards."""
         array = self.source.array if array is None else array

@@ -1,0 +1,5 @@
+import sys
+
+from jaxei._cli import main
+
+sys.exit(main())

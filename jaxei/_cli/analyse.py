@@ -1,0 +1,113 @@
+"""`jaxei estimate`, `diagnose` and `decluster`."""
+
+import json
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import jaxei
+from jaxei._analysis.data import Data, prepare
+from jaxei._analysis.result import jsonable
+from jaxei._cli import output
+
+_READING = (
+    "time_column",
+    "missing_values",
+    "date_order",
+    "decimal",
+    "delimiter",
+    "header",
+    "encoding",
+    "sheet",
+)
+
+
+def load(arguments: Namespace) -> Data:
+    x = jaxei.read(arguments.file, arguments.column, **{n: getattr(arguments, n) for n in _READING})
+    segments = arguments.segments
+    options: dict[str, Any] = {
+        "tail": arguments.tail,
+        "segments": int(segments) if segments and segments.isdigit() else segments,
+        "time": False if (arguments.time_column or "").lower() == "none" else None,
+    }
+    if not isinstance(x, pd.Series) and arguments.time_column and options["time"] is None:
+        options["dim"] = arguments.time_column
+    data = prepare(x, **options)
+    if arguments.log_returns:
+        data.require_single("--log-returns")
+        data = _log_returns(data)
+    return data
+
+
+def _log_returns(data: Data) -> Data:
+    """A return needs the step before it, so the first step is dropped and gaps stay gaps."""
+    prices = data.axis.place(data.source.array)
+    if (prices <= 0).any():
+        raise ValueError(
+            f"Log returns need positive prices, but one is {np.nanmin(prices):g}; drop "
+            "--log-returns, or declare it with missing_values=."
+        )
+    if len(prices) < 2:
+        raise ValueError("Log returns need at least two prices.")
+    return data.without_first_step(np.diff(np.log(prices)), f"log return of {data.source.name}")
+
+
+def clustering(arguments: Namespace) -> dict[str, Any]:
+    names = ("quantile", "threshold", "k", "run_length", "missing")
+    return {name: getattr(arguments, name) for name in names}
+
+
+def settings(arguments: Namespace) -> dict[str, Any]:
+    interval = None if arguments.interval == "none" else arguments.interval
+    blocks = {"block_size": arguments.block_size} if arguments.block_size else {}
+    return (
+        clustering(arguments)
+        | blocks
+        | {"interval": interval, "level": arguments.level, "seed": arguments.seed}
+    )
+
+
+def _show(result: Any, as_json: bool) -> None:
+    frame = result.to_frame()
+    if as_json:
+        print(result.to_json())
+    else:
+        output.say(result if len(frame) == 1 else output.as_text(frame))
+
+
+def estimate(arguments: Namespace) -> None:
+    data = load(arguments)
+    if arguments.method != "all":
+        _show(jaxei.estimate(data, arguments.method, **settings(arguments)), arguments.json)
+        return
+    data.require_single("--method all")
+    table = jaxei.compare(data, **settings(arguments))
+    if arguments.json:
+        print(json.dumps(jsonable(table.astype(object).where(table.notna(), None).to_dict())))
+    else:
+        output.say(
+            output.as_text(table.drop(columns=["raw", "n_missing", "run_length"], errors="ignore"))
+        )
+
+
+def diagnose(arguments: Namespace) -> None:
+    where = {"quantile": arguments.quantile, "threshold": arguments.threshold}
+    _show(jaxei.choose_k(load(arguments), max_k=arguments.max_k, **where), arguments.json)
+
+
+def cluster_settings(arguments: Namespace) -> dict[str, Any]:
+    """Those of `clustering` that were given; `decluster` has defaults of its own."""
+    return {name: v for name, v in clustering(arguments).items() if v not in (None, "auto")}
+
+
+def decluster(arguments: Namespace) -> None:
+    table = jaxei.decluster(load(arguments), **cluster_settings(arguments))
+    if arguments.json:
+        counts = {"n_clusters": len(table), "n_exceedances": table["size"].sum()}
+        theta = {"theta": len(table) / table["size"].sum()} if table.attrs else {}
+        clusters = {"clusters": table.to_dict("records")}
+        print(json.dumps(jsonable(theta | counts | table.attrs | clusters)))
+    else:
+        output.say(output.as_csv(table).rstrip("\n"))

@@ -1,0 +1,137 @@
+"""The command line's arguments."""
+
+import argparse
+import re
+from typing import Any, NoReturn
+
+import jaxei
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would break when a flag is added.
+        super().__init__(allow_abbrev=False, **settings)
+        # So that -1e30 and -9999,9 are values, not unknown flags.
+        self._negative_number_matcher = re.compile(r"-[\d.]")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"jaxei: error: {message}; see `{self.prog} --help`.\n")
+
+
+def _k(text: str) -> int | str:
+    if text != "auto" and not text.isdigit():
+        raise argparse.ArgumentTypeError(f"must be a whole number or auto, not {text!r}")
+    return text if text == "auto" else int(text)
+
+
+def _bytes(text: str) -> int:
+    found = re.fullmatch(r"(?i)(\d+\.?\d*) ?([kmgt]?)i?b?", text)
+    if not found:
+        raise argparse.ArgumentTypeError(f"must be a size such as 500MB or 4GB, not {text!r}")
+    return int(float(found[1]) * 1024 ** "_kmgt".index(found[2].lower() or "_"))
+
+
+def _add_data(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "file", help="CSV, TSV, text, xlsx, npy, Parquet or NetCDF; - for standard input"
+    )
+    add = command.add_argument_group("threshold and data").add_argument
+    add("--quantile", type=float, help="the quantile to exceed, such as 0.95")
+    add("--threshold", type=float, help="the level to exceed, instead")
+    add(
+        "--tail", choices=["upper", "lower"], default="upper", help="lower studies minima or losses"
+    )
+    add("--log-returns", action="store_true", help="analyse the differences of the logarithms")
+    add("--segments", help="independent stretches: year, or their length in steps")
+    add = command.add_argument_group("reading the file").add_argument
+    add("--column", help="a name or a number from 1; for NetCDF, the variable")
+    add("--time-column", help="likewise; none takes the rows as consecutive steps")
+    add(
+        "--missing-values",
+        action="append",
+        default=[],
+        metavar="CODE",
+        help="such as -9999; may be repeated",
+    )
+    add("--date-order", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
+    add("--delimiter", help="one character, tab or whitespace")
+    add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--encoding", help="such as cp1251")
+    add("--sheet", help="the sheet of a workbook")
+
+
+def _add_clustering(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--k", type=_k, default="auto", help="the k of D^(k) (default: auto)")
+    add("--run-length", help="k - 1, in steps or as a duration such as 48h")
+    add("--missing", choices=["below", "split"], help="how to treat missing values")
+
+
+def _add_intervals(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--method",
+        default="blend",
+        help="such as runs, intervals, cycles, kgaps or spm (default: blend)",
+    )
+    add("--block-size", help="for blocks and spm")
+    add(
+        "--interval",
+        default="auto",
+        help="auto, none, bootstrap, block_bootstrap, likelihood or normal",
+    )
+    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add("--seed", type=int, default=0, help="for the bootstrap")
+
+
+def parser() -> argparse.ArgumentParser:
+    root = _Parser(prog="jaxei", description="The extremal index: how strongly extremes cluster.")
+    root.add_argument("--version", action="version", version=f"jaxei {jaxei.__version__}")
+    commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, *groups: Any) -> Any:
+        added = commands.add_parser(name, help=purpose, description=purpose)
+        for add_group in groups:
+            add_group(added)
+        return added.add_argument
+
+    add = command(
+        "estimate",
+        "estimate the extremal index (--method all compares every method)",
+        _add_data,
+        _add_clustering,
+        _add_intervals,
+    )
+    add("--json", action="store_true", help="print one JSON object")
+
+    add = command("diagnose", "choose k, and show the evidence", _add_data)
+    add("--max-k", type=int, default=10, help="the largest k to consider (default: 10)")
+    add("--json", action="store_true", help="print one JSON object")
+
+    add = command(
+        "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
+    )
+    add("--json", action="store_true", help="print one JSON object")
+
+    add = command(
+        "report", "write a self-contained HTML report", _add_data, _add_clustering, _add_intervals
+    )
+    add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
+
+    add = command("study", "run or resume a Monte Carlo study")
+    add("file", help="the study, in TOML")
+    add("-o", "--output", help="the folder for its results (default: NAME.results in this folder)")
+    add("--replicates", type=int, help="overrides the file's number")
+    add("--memory", type=_bytes, default=2**30, help="scratch memory per device (default: 1GB)")
+    add("--csv", metavar="FILE", help="also save the summary")
+    add("--distributed", action="store_true", help="join the other hosts of a cluster job")
+
+    add = command("reproduce", "redo the paper's tables")
+    add("--replicates", type=int, default=1000, help="(default: 1000, as in the paper)")
+    add("--seed", type=int, default=0)
+    add("--dtype", choices=["float32", "float64"], default="float32")
+    add("--csv", metavar="FOLDER", help="save the tables as CSV")
+    add("--latex", metavar="FOLDER", help="save the tables as LaTeX")
+    add("--figures", metavar="FOLDER", help="save the paper's figures as PDF and PNG")
+    return root

@@ -1,0 +1,73 @@
+"""Writing tables so that users' text stays text."""
+
+import re
+import sys
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+
+
+def say(text: object) -> None:
+    """Print without control characters, even where the terminal has no Greek."""
+    line = re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", str(text))
+    encoding = sys.stdout.encoding or "utf-8"
+    if not encoding.lower().startswith("utf"):
+        line = line.replace("θ", "theta").encode(encoding, "replace").decode(encoding)
+    print(line)
+
+
+def formatted(table: pd.DataFrame) -> pd.DataFrame:
+    """Text for people: four decimals for θ and its errors, and blanks for what is missing."""
+    shown = table.astype(object)
+    for name, column in table.items():
+        fixed = re.search("theta|bias|rmse|se$|lower|upper|raw|coverage|width", str(name))
+        spelling = "{:.4f}" if fixed else "{:.6g}"
+        text = column.map(spelling.format) if column.dtype.kind == "f" else column.astype(str)
+        shown[name] = text.where(column.notna(), "")
+    return shown
+
+
+def as_text(table: pd.DataFrame, index: bool = True) -> str:
+    return formatted(table).to_string(index=index)
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    """A spreadsheet would run a cell that starts like a formula; an apostrophe stops it."""
+
+    def inert(cell: Any) -> Any:
+        return (
+            f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+        )
+
+    textual = [name for name, dtype in table.dtypes.items() if dtype.kind in "OU"]
+    safe = table.assign(**{name: table[name].map(inert) for name in textual})
+    return safe.rename(columns=inert).to_csv(index=False, lineterminator="\n")
+
+
+def as_latex(table: pd.DataFrame) -> str:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return f"${value:.3f}$"
+        return re.sub(
+            r"[\\~^&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), str(value)
+        )
+
+    rows = [
+        " & ".join(map(cell, row)) + r" \\" for row in [table.columns, *table.to_numpy().tolist()]
+    ]
+    layout = "".join("r" if dtype.kind in "fi" else "l" for dtype in table.dtypes)
+    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", rows[0], r"\hline", *rows[1:], r"\hline"]
+    return "\n".join([*lines, r"\end{tabular}", ""])
+
+
+def check_target(target: str | Path, source: str) -> Path:
+    """Fail before the work, not after it, and never write over the input."""
+    target = Path(target)
+    if not target.parent.is_dir() or target.is_dir():
+        raise ValueError(f"Cannot write {target}; give a file name in a folder that exists.")
+    if target.exists() and Path(source).exists() and target.samefile(source):
+        raise ValueError(f"{target} is the input; choose another name for the output.")
+    return target
