@@ -97,7 +97,7 @@ def to_series(table: pd.DataFrame, wanted: Any, time_column: Any, style: Style) 
 
 
 def _is_double_spaced(blank: np.ndarray) -> bool:
-    return len(blank) > 6 and bool(blank[1::2].all())
+    return len(blank) > 6 and bool(blank[::-1][1::2].all())
 
 
 def _try_numbers(column: pd.Series, style: Style) -> np.ndarray:

@@ -79,6 +79,12 @@ def find_table(
     if end < len(rows):
         _warn.warn(f"The text from line {rows.index[end]} on is not data, and was left out.")
     first = rows.index[len(above)]
+    if above and len(kinds) == 1:
+        # In a lone column, neither an empty first cell nor a spoilt one can be told for sure.
+        last_above = rows.index[len(above) - 1]
+        first = cells.index[cells.index.get_loc(last_above) + 1]
+        if len(above) > 1 and re.search(r"\d\d|\d[.,]\d", above[-1][0]):
+            _warn.warn(f"Line {last_above}, {above[-1][0][:40]!r}, was taken as a heading.")
 
     names = None if header is False else _header(above, comments, typed, len(kinds), wanted)
     body = cells.loc[first : rows.index[end - 1]]

@@ -65,7 +65,7 @@ def _diagnostic(
         ax.set_title(f"{name}{' cycles' * on_cycles}, k = {k}, s = {s:g}", fontsize="medium")
         ax.locator_params("x", nbins=4)
         top = max(top, np.nan_to_num(result.p).max())
-    axes[0].set_ylim(-0.03 * top, 1.25 * top)
+    axes[0].set_ylim(-0.03 * top, 1.4 * top)
     return figure
 
 
