@@ -1,6 +1,6 @@
 """Thresholds and exceedance times for a chunk of series, found with NumPy.
 
-For one long series a selection beats any sort that JAX has. The arrays that go on to JAX are
+For one series this beats any sort that JAX has. The arrays that go on to JAX are
 padded to a few sizes, so that series of many lengths share a few compiled programs.
 """
 
@@ -19,6 +19,24 @@ def padded_size(size: int, least: int) -> int:
     while least < size:
         least *= 4 if least < 2**14 else 2
     return least
+
+
+def _select(row: np.ndarray, above: int, observed: int) -> tuple[float, float, np.ndarray]:
+    """The value with `above` others over it, the next one up, and where it is exceeded."""
+    # A sample gives a level a little too low, which spares a selection among the rest.
+    stride = 61 if len(row) > 2**16 else 17
+    sample = row[::stride]
+    known = len(sample) if observed == len(row) else np.count_nonzero(~np.isnan(sample))
+    place = known - int(above / stride + 3 * (above / stride) ** 0.5) - 3
+    near = (row >= (np.partition(sample, place)[place] if place >= 0 else -np.inf)).nonzero()[0]
+    if len(near) <= above:
+        near = (row >= -np.inf).nonzero()[0]
+    if not len(near):
+        return np.nan, np.nan, near
+    values = row[near]
+    ordered = np.partition(values, -1 - above)
+    level = ordered[-1 - above]
+    return level, ordered[-above:].min() if above else np.inf, near[values > level]
 
 
 @dataclasses.dataclass
@@ -48,25 +66,22 @@ class Chunk:
         shares = np.broadcast_to(np.asarray(share(observed), float), observed.shape)
         above = order_statistics_above(observed, shares, np)
         levels, nexts = np.empty((2, len(self.rows)))
-        for i, (row, place) in enumerate(
-            zip(self.rows, (observed - 1 - above).tolist(), strict=True)
-        ):
-            ordered = np.partition(row, place)
-            levels[i], nexts[i] = (
-                ordered[place],
-                np.fmin.reduce(ordered[place + 1 :], initial=np.inf),
-            )
+        positions = []
+        for i, (row, count) in enumerate(zip(self.rows, above.tolist(), strict=True)):
+            levels[i], nexts[i], found = _select(row, count, self.observed[i])
+            positions.append(found)
         with np.errstate(invalid="ignore", over="ignore"):
             between = levels + np.maximum(above - (observed - 1) * shares, 0) * (nexts - levels)
         # The reported threshold must give the same exceedances, whatever the rounding.
         thresholds = np.where(between < nexts, between, levels)
-        cut = Cut(self, levels, thresholds, shares)
+        cut = Cut(self, levels, thresholds, shares, positions)
         cut.tied = np.where(levels < self.high, above - cut.counts, 0)
         return cut
 
     def at_level(self, level: Any) -> "Cut":
         levels = np.full(len(self.rows), level)
-        cut = Cut(self, levels, levels, np.zeros(len(levels)))
+        positions = [(row > u).nonzero()[0] for row, u in zip(self.rows, levels, strict=True)]
+        cut = Cut(self, levels, levels, np.zeros(len(levels)), positions)
         cut.shares = cut.counts / np.maximum(self.observed, 1)
         ties = np.count_nonzero(self.rows == levels[:, None], axis=1)
         cut.tied = np.where((ties > 1) & (levels > self.low), ties, 0)
@@ -92,10 +107,9 @@ class Cut:
     levels: np.ndarray
     thresholds: np.ndarray
     shares: np.ndarray
+    positions: list[np.ndarray]
 
     def __post_init__(self) -> None:
-        pairs = zip(self.chunk.rows, self.levels, strict=True)
-        self.positions = [(row > level).nonzero()[0] for row, level in pairs]
         self.counts = np.array([len(found) for found in self.positions])
         # How many more exceedances there would be if ties at the threshold were broken.
         self.tied = np.zeros_like(self.counts)

@@ -117,9 +117,13 @@ def count_at_most(ascending: Array, queries: Array) -> Array:
         further = jnp.minimum(found + step, n)
         return jnp.where(take(ascending, further - 1) <= queries, further, found), None
 
-    shape = jnp.broadcast_shapes(queries.shape, ascending.shape[1:])
-    steps = 2 ** np.arange(n.bit_length(), dtype=np.int32)[::-1]
-    return lax.scan(halve, jnp.zeros(shape, jnp.int32), steps)[0]
+    # Comparing with up to 32 pivots at once is cheaper than the five look-ups it replaces.
+    halvings = ((n - 1) // 32).bit_length()
+    pivots = ascending[2**halvings - 1 :: 2**halvings]
+    pivots = jnp.expand_dims(pivots, range(1, 2 + queries.ndim - ascending.ndim))
+    found = (pivots <= queries).sum(0, dtype=jnp.int32) << halvings
+    steps = 2 ** np.arange(halvings, dtype=np.int32)[::-1]
+    return lax.scan(halve, found, steps)[0] if halvings else found
 
 
 def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Array:
