@@ -12,13 +12,14 @@ from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk, Cut
 from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.result import Table
+from jaxei._kernels.host import quick_jit
 from jaxei.diagnostics import _choice
 from jaxei.diagnostics._choice import LEVEL, MAX_K, LagTests
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_lag_tests = jax.jit(_choice.lag_tests, static_argnums=(1, 2))
+_lag_tests = quick_jit(_choice.lag_tests, 1, 2)
 STATUSES = ["ok", "none fits", "too few data"]
 
 

@@ -10,14 +10,15 @@ from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk, Cut
 from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.inputs import is_xarray
+from jaxei._kernels.host import quick_jit
 from jaxei.estimators._counts import automatic_run_length
 from jaxei.estimators._events import Events
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_automatic_run_length = jax.jit(automatic_run_length)
-_opens_cluster = jax.jit(Events.opens_cluster)
+_automatic_run_length = quick_jit(automatic_run_length)
+_opens_cluster = quick_jit(Events.opens_cluster)
 
 
 def decluster(

@@ -13,6 +13,7 @@ from jax import Array
 from jaxei import _uncertainty
 from jaxei._analysis.cut import Cut
 from jaxei._kernels import order
+from jaxei._kernels.host import quick_jit
 from jaxei._kernels.lanes import total
 from jaxei._uncertainty import Request, _theory
 from jaxei.estimators import _counts, _gaps, _iwls
@@ -46,13 +47,11 @@ def _details(estimator: Estimator, source: Any, lag: Any, theta: Array) -> dict[
     return {}
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
 def _on_events(estimator: Estimator, request: Request, events: Any, lag: Array, seed: Array) -> Any:
-    found = _uncertainty.assess_events(estimator, events, lag, request, jax.random.key(seed))
-    return found, _details(estimator, events, lag, found[0])
+    found, more = _uncertainty.assess_events(estimator, events, lag, request, jax.random.key(seed))
+    return found, _details(estimator, events, lag, found[0]) | more
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1, 2, 3))
 def _on_values(
     estimators: tuple[Estimator, ...],
     request: Request,
@@ -80,6 +79,10 @@ def _on_values(
     ]
 
 
+_compiled_on_events = quick_jit(_on_events, 0, 1)
+_compiled_on_values = quick_jit(_on_values, 0, 1, 2, 3)
+
+
 def _needs_values(estimator: Estimator, request: Request) -> bool:
     return not estimator.method.on_events or request.kind_for(estimator.method) == "block_bootstrap"
 
@@ -95,7 +98,9 @@ def evaluate(
         for i in sorted(set(range(len(estimators))) - set(on_values)):
             estimator = estimators[i]
             lag = chunk.by_lane(0 if lags[i] is None else lags[i], np.int32)
-            results[i] = _on_events(estimator, request, events(estimator.missing), lag, seed)
+            results[i] = _compiled_on_events(
+                estimator, request, events(estimator.missing), lag, seed
+            )
         # Users' functions know nothing of padding, so they get the series as they are.
         for exact in (False, True):
             group = [i for i in on_values if (estimators[i].method.source is not None) == exact]
@@ -136,4 +141,4 @@ def _evaluate_values(
         "lags": varying,
         "seed": seed,
     }
-    return _on_values(tuple(estimators), request, fixed, max_share, arrays)
+    return _compiled_on_values(tuple(estimators), request, fixed, max_share, arrays)

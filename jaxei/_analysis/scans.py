@@ -10,11 +10,13 @@ from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk
 from jaxei._analysis.data import DATA_OPTIONS, prepare
 from jaxei._analysis.estimate import DEFAULT_METHOD, attempt, tidy
+from jaxei._kernels.host import quick_jit
 from jaxei.diagnostics._information import information_test
 
 if TYPE_CHECKING:
     import pandas as pd
 
+_information_test = quick_jit(information_test, 2, 3, 4)
 _SCANNED = ("quantile", "threshold", "k", "run_length", "block_size")
 _QUANTILES = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.975, 0.985, 0.99)
 
@@ -100,7 +102,7 @@ def gaps_test(
         events = cut.events(missing)
         for lag in lags:
             with jax.enable_x64():
-                test = information_test(events, np.int32(lag), shifted, bool(censored), sign)
+                test = _information_test(events, np.int32(lag), shifted, bool(censored), sign)
             place = data.sign * cut.thresholds[0], 1 - cut.shares[0], cut.counts[0], lag
             rows.append((*place, *(value.item() for value in test)))
     columns = [

@@ -1,13 +1,37 @@
-"""Settings of the compiler and the allocator under which studies run fastest on a CPU."""
+"""Settings of the compiler and the allocator for programs that host code calls on a CPU."""
 
+import functools
+from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 
 def compiler_options(platform: str) -> dict[str, Any]:
     # A preference only: processors without 512-bit vectors ignore it.
     return {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else {}
+
+
+def quick_to_compile() -> dict[str, Any]:
+    """Options that cut compilation to a third. XLA dropped the first of them after jax 0.10."""
+    if jax.__version_info__[:2] != (0, 10) or jax.default_backend() != "cpu":
+        return {}
+    return {
+        "xla_cpu_use_fusion_emitters": False,
+        "xla_backend_optimization_level": 1,
+        "xla_llvm_disable_expensive_passes": True,
+    }
+
+
+def quick_jit(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
+    """`jax.jit` for outermost calls on an analyst's data, where compiling takes the time."""
+
+    @functools.cache
+    def jitted() -> Any:
+        return jax.jit(function, static_argnums=static, compiler_options=quick_to_compile())
+
+    return lambda *arguments: jitted()(*arguments)
 
 
 def keep_freed_memory() -> None:

@@ -38,20 +38,20 @@ def _stack(theta: Array, se: Array, lower: Array, upper: Array) -> Array:
 
 def assess_events(
     estimator: Estimator, events: Events, lag: Any, request: Request, keys: Array
-) -> Array:
-    """θ alone, or θ, se, lower and upper, stacked on a new first axis."""
+) -> tuple[Array, dict[str, Array]]:
+    """θ alone, or θ, se, lower and upper, stacked on a new first axis; and further details."""
     compute: Any = estimator.method.compute
     options, kind = estimator.options(lag), request.kind_for(estimator.method)
     theta = compute(events, **options)
     if kind is None:
-        return theta[None]
-    if kind == "bootstrap":
-        spread = _clusters.bootstrap(
-            compute, events, estimator, lag, keys, request.level, request.resamples or 500
-        )
-    else:
+        return theta[None], {}
+    if kind != "bootstrap":
         spread = _theory.for_gaps(theta, compute, events, options, kind, request.level)
-    return _stack(theta, *spread)
+        return _stack(theta, *spread), {}
+    se, lower, upper, mean = _clusters.bootstrap(
+        compute, events, estimator, lag, keys, request.level, request.resamples or 500
+    )
+    return _stack(theta, se, lower, upper), {"bootstrap_mean": mean}
 
 
 def assess(
@@ -76,7 +76,7 @@ def assess(
             results.append(_stack(theta, se, *_theory.normal(theta, se, request.level)))
         elif estimator.method.on_events:
             events = tail.under(estimator.missing).events
-            results.append(assess_events(estimator, events, lag, request, keys))
+            results.append(assess_events(estimator, events, lag, request, keys)[0])
         else:
             results.append(_stack(*_theory.for_maxima(tail, estimator, kind, request.level)))
     return results

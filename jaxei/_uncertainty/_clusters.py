@@ -47,8 +47,8 @@ def bootstrap(
     keys: Array,
     level: float,
     resamples: int,
-) -> tuple[Array, Array, Array]:
-    """The standard error and the percentile interval. NaN if there is only one cluster."""
+) -> Array:
+    """The standard error, the percentile interval and the mean. NaN for only one cluster."""
     options = estimator.options(lag)
     terms, structure = jax.tree.flatten(additive.terms(events, **options))
     opens = events.opens_cluster(additive.cluster_run_length(events, **options))
@@ -69,9 +69,8 @@ def bootstrap(
         # exceedances. Such clusters could still make up a share 1 - tail^(1/C).
         clusters = opens.sum(dtype=draws.dtype)
         lower = jnp.minimum(lower, estimate(terms.sum(0)) * tail ** (1 / clusters))
-        return jnp.where(
-            clusters > 1, jnp.stack([jnp.nanstd(draws, ddof=1), lower, upper]), jnp.nan
-        )
+        found = jnp.stack([jnp.nanstd(draws, ddof=1), lower, upper, jnp.nanmean(draws)])
+        return jnp.where(clusters > 1, found, jnp.nan)
 
     stacked = jnp.stack([jnp.broadcast_to(term, opens.shape) for term in terms], -1)
     by_lane = (
@@ -80,5 +79,4 @@ def bootstrap(
         jnp.broadcast_to(keys, lanes).ravel(),
         jnp.broadcast_to(0 if lag is None else lag, lanes).ravel(),
     )
-    se, lower, upper = lax.map(one_series, by_lane).T.reshape(3, *lanes)
-    return se, lower, upper
+    return lax.map(one_series, by_lane).T.reshape(4, *lanes)

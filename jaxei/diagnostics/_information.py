@@ -1,9 +1,7 @@
 """White's information matrix test for the K-gaps and D-gaps likelihoods."""
 
-import functools
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 from jax.scipy.special import erfc
@@ -20,7 +18,6 @@ class InformationTest(NamedTuple):
     p_value: Array
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def information_test(
     events: Events, run_length: Array, shifted: bool, censored: bool, peer_sign: bool
 ) -> InformationTest:

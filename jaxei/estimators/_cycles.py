@@ -80,9 +80,9 @@ def tdc(cycles: Cycles) -> Array:
     return cycles.scale * (1 - ratio(joint, pairs * share))
 
 
-def coefficient_from_mean(mean: Array) -> Array:
-    """The extremal coefficient μ/(1 - μ) of a window whose largest F has mean μ."""
-    return mean / (1 - mean)
+def coefficient_from_shortfall(shortfall: Array) -> Array:
+    """The extremal coefficient μ/(1 - μ), from 1 - μ, where μ is the mean of a window's largest F."""
+    return 1 / shortfall - 1
 
 
 def _window_coefficient(series: Series, width: int | Array) -> Array:
@@ -103,8 +103,8 @@ def _window_coefficient(series: Series, width: int | Array) -> Array:
     windows = (
         len(top) - width + 1 if series.complete and series.starts is None else count(top < void)
     )
-    mean_rank = ratio(total(jnp.where(top < void, top, 0).astype(series.dtype)), windows)
-    return coefficient_from_mean(mean_rank / (series.observed + 1))
+    from_top = jnp.where(top < void, series.observed + 1 - top, 0).astype(series.dtype)
+    return coefficient_from_shortfall(ratio(total(from_top), windows) / (series.observed + 1))
 
 
 def _theta_ff(z: Series) -> Array:

@@ -1,6 +1,5 @@
 """The paper's simulation study and its DAX estimates."""
 
-import functools
 from importlib.resources import files
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from jaxei import _checks, datasets, processes
 from jaxei._kernels import order
+from jaxei._kernels.host import quick_jit
 from jaxei.estimators._methods import Estimator
 from jaxei.estimators._series import Series, Tail
 from jaxei.paper._published import AS_PUBLISHED
@@ -82,12 +82,14 @@ def simulation_table(
     return table[[*table.columns.drop("note"), "note"]]
 
 
-@functools.partial(jax.jit, static_argnums=1)
 def _dax_estimates(returns: jax.Array, k: int) -> jax.Array:
     series = Series(order.to_keys(returns)[:, None], returns.dtype, len(returns), complete=True)
     tail = Tail.at_share(series, jnp.array([0.05]), 0.05)
     estimators = [Estimator.of(m) for kind in (True, False) for m in _methods(kind).values()]
     return jnp.stack([estimator(tail, estimator.lag_from(k)) for estimator in estimators])
+
+
+_compiled_dax_estimates = quick_jit(_dax_estimates, 1)
 
 
 def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
@@ -97,7 +99,7 @@ def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
     returns = datasets.dax_returns()
     Estimator.of("cycles").check_length(len(returns), _checks.whole_number("k", k, 2))
     with jax.enable_x64():
-        published, defined = np.asarray(_dax_estimates(returns, int(k))).reshape(2, -1)
+        published, defined = np.asarray(_compiled_dax_estimates(returns, int(k))).reshape(2, -1)
     printed = _DAX_PRINTED if k == _DAX_K else np.nan
     columns = {"printed": printed, "published": published, "defined": defined}
     return pd.DataFrame(columns, pd.Index(list(AS_PUBLISHED), name="method"))

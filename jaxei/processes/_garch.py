@@ -14,7 +14,7 @@ from jaxei import _checks
 from jaxei._kernels import noise
 from jaxei.processes._base import Process, TailChainIndex
 
-# The burn-in ends when the starting value keeps less than this weight in the variance.
+# The burn-in ends when the more distant past has about this chance of mattering.
 _FORGOTTEN = 1e-4
 _BURN_IN_BLOCK = 32
 _MOST_STEPS = 2**20
@@ -95,21 +95,32 @@ class GARCH(Process):
 def _burn_in(process: GARCH, key: Array) -> Array:
     """σ² = ω (1 + A_1 + A_1 A_2 + ...), summed backwards in time until the rest is forgotten."""
     omega = jnp.asarray(process.omega)
+    # A product of weight w recovers with probability w^κ, so a heavy tail needs a smaller w.
+    # 2 |mean| / variance of log A is close enough to κ for that.
+    squares, log_density = (part[::50] for part in process._squares_on_grid(jnp))
+    mass = jax.nn.softmax(log_density)
+    log_growth = jnp.log(process.alpha * jnp.exp(squares) + process.beta + 1e-30)
+    drift = (mass * log_growth).sum()
+    heaviness = (mass * (log_growth - drift) ** 2).sum() / (-2 * drift)
+    forgotten = lax.stop_gradient(math.log(_FORGOTTEN) * jnp.maximum(1, heaviness))
 
-    def older(state: tuple[Array, Array], growth: Array) -> tuple[tuple[Array, Array], None]:
-        weight = jnp.where(state[1] > _FORGOTTEN, state[1], 0)
-        return (state[0] + weight, weight * growth), None
+    def older(sums: tuple[Array, Array], growth: Array) -> tuple[tuple[Array, Array], None]:
+        return (sums[0] + sums[1], sums[1] * growth), None
 
-    def extend(state: tuple[Array, tuple[Array, Array]]) -> tuple[Array, tuple[Array, Array]]:
-        z = process._innovations(key, _BURN_IN_BLOCK, omega.dtype, state[0])
-        return state[0] + 1, lax.scan(older, state[1], process._growth(z))[0]
+    def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        block, series, log_weight = state
+        z = process._innovations(key, _BURN_IN_BLOCK, omega.dtype, block)
+        (part, product), _ = lax.scan(older, (zero, zero + 1), process._growth(z))
+        going = log_weight > forgotten
+        series = jnp.where(going, series + jnp.exp(log_weight) * part, series)
+        return block + 1, series, jnp.where(going, log_weight + jnp.log(product), log_weight)
 
-    def remembers(state: tuple[Array, tuple[Array, Array]]) -> Array:
-        return (state[1][1] > _FORGOTTEN).any() & (state[0] < _MOST_STEPS // _BURN_IN_BLOCK)
+    def remembers(state: tuple[Array, Array, Array]) -> Array:
+        return (state[2] > forgotten).any() & (state[0] < _MOST_STEPS // _BURN_IN_BLOCK)
 
-    start = jnp.uint32(1), (jnp.zeros(key.shape, omega.dtype), jnp.ones(key.shape, omega.dtype))
-    _, (series, weight) = lax.while_loop(remembers, extend, start)
-    return jnp.where(weight > _FORGOTTEN, jnp.nan, omega * series)
+    zero = jnp.zeros(key.shape, omega.dtype)
+    _, series, log_weight = lax.while_loop(remembers, extend, (jnp.uint32(1), zero, zero))
+    return jnp.where(log_weight > forgotten, jnp.nan, omega * series)
 
 
 _stationary_variance = jax.custom_jvp(_burn_in)

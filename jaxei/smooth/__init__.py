@@ -29,7 +29,7 @@ from jaxei import _checks
 from jaxei._kernels.lanes import shift
 from jaxei.estimators import _counts, _gaps
 from jaxei.estimators._arrays import Threshold, as_series_array, float_type, keeps_float64
-from jaxei.estimators._cycles import coefficient_from_mean
+from jaxei.estimators._cycles import coefficient_from_shortfall
 from jaxei.estimators._events import ratio
 from jaxei.estimators._methods import Estimator
 from jaxei.smooth import _soften
@@ -119,7 +119,7 @@ def _cycles(p: Array, x: Array, k: int, temperature: Any) -> Array:
 def _cycles_ff(p: Array, x: Array, k: int, temperature: Any) -> Array:
     mean = jax.vmap(_soften.mean_pair_rank, (1, None))(_in_blocks(x, k).max(1), temperature)
     scale = ratio(_cycle_probabilities(p, k).sum(0), p.sum(0).clip(_NEGLIGIBLE))
-    return scale * (coefficient_from_mean(mean) - 1)
+    return scale * (coefficient_from_shortfall(1 - mean) - 1)
 
 
 def _moments(p: Array) -> tuple[_counts.Moments, Array]:

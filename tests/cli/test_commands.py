@@ -1,0 +1,113 @@
+import io
+import json
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import plain
+import pytest
+
+import jaxei
+from jaxei._cli import main, output
+
+HOSTILE = "=<script>_$\\x$"
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch, clustered):
+    monkeypatch.chdir(tmp_path)
+    # Switching the cache on would slow every later test in this process.
+    monkeypatch.setattr(jaxei, "enable_compilation_cache", lambda: None)
+    dates = pd.date_range("2001", periods=len(clustered), name="date")
+    pd.DataFrame({HOSTILE: clustered}, dates).iloc[::-1].to_csv("flow.csv")
+    pd.DataFrame({"price": np.exp(-np.cumsum(clustered) / 1e4)}, dates).iloc[::-1].to_csv(
+        "price.csv"
+    )
+    (tmp_path / "constant.csv").write_text("5\n" * 50)
+    (tmp_path / "empty.csv").write_text("")
+    (tmp_path / "two.csv").write_text("a,b\n5,1\n2,7\n")
+
+    def run(command):
+        return main(command.split()), *capsys.readouterr()
+
+    return run
+
+
+def test_estimate(run, clustered):
+    status, out, _ = run("estimate flow.csv --method runs --run-length 48h --threshold 10 --json")
+    assert (status, json.loads(out)["theta"]) == (0, plain.runs(clustered > 10, 2))
+    _, out, _ = run(
+        "estimate price.csv --log-returns --tail lower --method runs --k 3 --threshold -1e-3 --json"
+    )
+    assert json.loads(out)["theta"] == plain.runs(clustered[1:] > 10, 2)
+    assert f"θ = {jaxei.estimate(clustered).theta:.3f}" in run("estimate flow.csv")[1]
+
+
+def test_diagnose_and_decluster(run, clustered):
+    assert json.loads(run("diagnose flow.csv --json")[1])["k"] == 2
+    table = pd.read_csv(io.StringIO(run("decluster flow.csv --threshold 10 --k 2")[1]))
+    assert len(table) / table["size"].sum() == plain.runs(clustered > 10, 1)
+    found = json.loads(run("decluster flow.csv --threshold 10 --k 2 --json")[1])
+    assert found["clusters"][0]["peak_time"].startswith(table["peak_time"][0])
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("estimate flow.csv --threshold 1e9", "No value is above"),
+        ("diagnose constant.csv", "constant"),
+        ("decluster empty.csv", "empty"),
+        ("estimate flow.csv --k 5000", "--k 5000 is too large"),
+        ("report flow.csv --quantile 95", "write 0.95"),
+        ("report flow.csv -o flow.csv", "is the input"),
+        ("estimate two.csv", "pick one with --column"),
+        ("estimate nowhere.csv", "No such file"),
+        ("study nowhere.toml", "No such file"),
+    ],
+)
+def test_mistakes_give_one_line_and_a_failure(run, command, message):
+    status, out, err = run(command)
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert message in err
+
+
+def test_the_report_is_self_contained_and_keeps_text_as_text(run, tmp_path):
+    assert run("report flow.csv")[0] == 0
+    page = (tmp_path / "flow-report.html").read_text(encoding="utf-8")
+    assert "<script" not in page
+    assert "&lt;script&gt;" in page
+    assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == [
+        "data:image"
+    ] * 5
+    assert page.count("block_bootstrap") >= 8
+
+
+def test_reproduce(run, tmp_path):
+    status, out, _ = run("reproduce --replicates 50 --csv out --latex out --figures out")
+    assert status == 0
+    assert re.search(r"cycles +0.40 +0.400000 +0.666667", out)
+    assert [len(pd.read_csv(f"out/table{number}.csv")) for number in (1, 2)] == [100, 50]
+    assert r"cycles\_ff\_star" in (tmp_path / "out/dax.tex").read_text()
+    assert len(list(tmp_path.glob("out/figure*.pdf"))) == 7
+
+
+def test_study(run, tmp_path):
+    text = 'n = 100\nk = 2\nmethods = ["runs", "intervals"]\n[processes."=A1"]\ntype = "MaxAR"\nphi = 0.5\n'
+    (tmp_path / "mine.toml").write_text(text)
+    assert run("study mine.toml --replicates 40 --csv summary.csv --memory 200MB")[0] == 0
+    saved = pd.read_csv("summary.csv")
+    assert saved["model"].tolist() == ["'=A1"] * 2
+    np.testing.assert_allclose(saved["rmse"], jaxei.study.load("mine.results").summary()["rmse"])
+
+
+def test_latex_keeps_text_as_text():
+    assert r"=<script>\_\$\textbackslash{}x\$" in output.as_latex(pd.DataFrame({"a": [HOSTILE]}))
+
+
+def test_help_imports_nothing_heavy():
+    command = [sys.executable, "-X", "importtime", "-m", "jaxei", "--help"]
+    result = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "reproduce" in result.stdout
+    assert not re.search(r"\| +(jax|numpy|pandas)$", result.stderr, re.MULTILINE)

@@ -1,0 +1,59 @@
+import os
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+
+os.environ["MPLBACKEND"] = "agg"
+# Compiling is nearly all of the suite's time, and jax 0.10 has a much quicker code generator.
+if jax.__version_info__[:2] == (0, 10):
+    os.environ.setdefault(
+        "XLA_FLAGS",
+        "--xla_cpu_use_fusion_emitters=false --xla_backend_optimization_level=1 "
+        "--xla_llvm_disable_expensive_passes=true",
+    )
+
+
+@pytest.fixture(scope="session", autouse=True)
+def private_compilation_cache(tmp_path_factory, worker_id):
+    """The command line fills a cache; tests and their subprocesses keep it out of the user's."""
+    base = tmp_path_factory.getbasetemp()
+    folder = str(base / f"compiled-{worker_id}")
+    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
+    jax.config.update("jax_compilation_cache_dir", folder)
+
+
+@pytest.fixture
+def x64():
+    with jax.enable_x64():
+        yield
+
+
+@pytest.fixture(scope="session")
+def clustered():
+    """1500 values of a max-autoregressive series with θ = 0.5, made without jaxei."""
+    x = 1 / np.random.default_rng(0).standard_exponential(1500)
+    for t in range(1, len(x)):
+        x[t] = max(x[t - 1], x[t]) / 2
+    x.flags.writeable = False
+    return x
+
+
+@pytest.fixture(scope="session")
+def root():
+    return Path(__file__).parent.parent
+
+
+@pytest.fixture
+def compilations():
+    """A list that grows by one name for each program that JAX lowers."""
+    names = []
+
+    def listen(event, seconds, **details):
+        if event.endswith("jaxpr_to_mlir_module_duration"):
+            names.append(details.get("fun_name"))
+
+    jax.monitoring.register_event_duration_secs_listener(listen)
+    yield names
+    jax.monitoring.unregister_event_duration_listener(listen)

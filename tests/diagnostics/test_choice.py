@@ -1,0 +1,44 @@
+import jax
+import numpy as np
+import pytest
+
+import jaxei
+from jaxei.processes import IID, CauchyAR, MaxAR, MovingMaxima, UniformAR
+
+
+@pytest.mark.parametrize(
+    ("process", "k"),
+    [
+        (IID(), 1),
+        (MaxAR(0.5), 2),
+        (MovingMaxima([1 / 6, 3 / 6, 2 / 6]), 2),
+        (MovingMaxima([2 / 6, 1 / 6, 3 / 6]), 3),
+        (MovingMaxima([3 / 5, 0, 0, 0, 2 / 5]), 5),
+        (UniformAR(2), 3),
+        (CauchyAR(-0.6), 3),
+    ],
+    ids=repr,
+)
+def test_the_least_k_is_found_95_percent_of_the_time(process, k):
+    paths = process.sample(jax.random.key(0), 10_000, 500)
+    chosen = jax.vmap(jaxei.diagnostics.choose_k)(paths).k
+    assert np.mean(chosen == k) >= 0.95
+    np.testing.assert_array_equal(jaxei.choose_k(np.asarray(paths[:16])).k, chosen[:16])
+
+
+def test_the_evidence_is_the_times_between_exceedances(clustered):
+    choice = jaxei.choose_k(clustered, quantile=0.95)
+    times = np.diff(np.flatnonzero(clustered > np.quantile(clustered, 0.95)))
+    assert (choice.k, choice.status) == (2, "ok")
+    assert choice.evidence["observed"].tolist()[:9] == np.bincount(times)[1:10].tolist()
+    assert choice.evidence["excess"].tolist() == [True] + [False] * 9
+    assert "k = 2" in repr(choice)
+
+
+def test_it_says_when_no_k_fits_or_the_data_are_few(clustered):
+    echo = np.maximum(clustered[14:], 0.9 * clustered[:-14])
+    assert jaxei.choose_k(echo).status == "none fits"
+    with pytest.warns(UserWarning, match="No k up to 10 fits"):
+        jaxei.estimate(echo, "runs", interval=None)
+    assert jaxei.choose_k(clustered[:60]).status == "too few data"
+    assert "too few" in repr(jaxei.choose_k(clustered[:60]))

@@ -1,0 +1,92 @@
+"""Missing values and segments, in the pure functions and through `estimate`."""
+
+import itertools
+import warnings
+
+import numpy as np
+import plain
+import pytest
+
+import jaxei
+from jaxei import estimators
+
+N, U = 240, 0.8
+SEGMENTS = np.arange(N) // 70
+
+
+@pytest.fixture(scope="module")
+def holed():
+    rng = np.random.default_rng(1)
+    x = np.maximum(rng.random((6, N)), np.roll(rng.random((6, N)), 1, 1) ** 4)
+    return np.where(rng.random(x.shape) < 0.04, np.nan, x)
+
+
+def pieces(x, split):
+    groups = itertools.groupby(
+        zip(x, SEGMENTS, strict=True), lambda p: (p[1], split and np.isnan(p[0]))
+    )
+    return [[value for value, _ in group] for (_, gap), group in groups if not gap]
+
+
+@pytest.mark.parametrize("missing", ["below", "split"])
+def test_sums_add_across_segments(holed, missing):
+    settings = {"threshold": U, "missing": missing, "segments": SEGMENTS}
+    runs, kgaps = estimators.runs(holed, k=3, **settings), estimators.kgaps(holed, k=3, **settings)
+    for i, x in enumerate(holed):
+        highs = [plain.exceeds(piece, U) for piece in pieces(x, missing == "split")]
+        clusters = sum(plain.runs(high, 2) * sum(high) for high in highs if any(high))
+        assert runs[i] == pytest.approx(clusters / sum(map(sum, highs)))
+        assert kgaps[i] == pytest.approx(plain.kgaps(highs, 2, True))
+
+
+@pytest.mark.parametrize("missing", ["below", "split"])
+def test_cycles_restart_with_each_segment(holed, missing):
+    settings = {"k": 4, "threshold": U, "missing": missing, "segments": SEGMENTS}
+    holed = np.where(np.isnan(holed) & np.isin(np.arange(N), [0, N - 1]), 0, holed)
+    wanted = []
+    for x in holed:
+        highs = [plain.exceeds(piece, U) for piece in pieces(x, missing == "split")]
+        cycles = [[any(high[t : t + 3]) for t in range(0, len(high), 3)] for high in highs]
+        cycles[-1] = cycles[-1][: len(highs[-1]) // 3]
+        joined = [value for z in cycles for value in (*z, False)]
+        wanted.append(plain.crossings(joined) / sum(map(sum, highs)))
+    np.testing.assert_allclose(estimators.cycles(holed, **settings), wanted)
+    indirect = estimators.cycles_upcrossings(holed, cycle_threshold="shared", **settings)
+    np.testing.assert_allclose(indirect, wanted)
+
+
+def test_a_missing_value_never_closes_up_time():
+    assert estimators.runs([0, 9, np.nan, 9, 0], threshold=1) == 1
+    assert estimators.runs([0, 9, np.nan, 9, 0], threshold=1, run_length=2) == 0.5
+
+
+def test_rank_windows_skip_missing_values_and_breaks(holed):
+    x = holed[0]
+    f = np.array([np.sum(x <= value) for value in x]) / (np.isfinite(x).sum() + 1)
+    mean = np.mean(
+        [max(f[t : t + 2]) for t in range(N - 1) if min(f[t : t + 2]) > 0 and t % 70 != 69]
+    )
+    found = estimators.max_stable(x, k=2, segments=SEGMENTS)
+    assert found == pytest.approx(mean / (1 - mean) - 1)
+
+
+def test_methods_without_a_treatment_give_nan_for_that_series_alone(holed):
+    x = np.stack([holed[0], np.nan_to_num(holed[0])])
+    for theta in (estimators.iwls(x, threshold=U), estimators.spm(x, block_size=8)):
+        assert np.isnan(theta).tolist() == [True, False]
+
+
+@pytest.mark.parametrize("missing", ["below", "split"])
+def test_both_doors_agree(holed, missing):
+    """`estimate` finds exceedances with NumPy and pads the series; neither may show."""
+    methods = ["blend", "intervals", "dgaps", "blocks", "cycles_tdc", "cycles_ff_star"]
+    settings = {"missing": missing, "segments": SEGMENTS}
+    with warnings.catch_warnings(action="ignore"):
+        table = jaxei.compare(
+            holed, methods, k=3, quantile=0.9, block_size=5, interval=None, **settings
+        )
+    for name in methods:
+        own = {"intervals": {}, "blocks": {"block_size": 5}}.get(name, {"k": 3})
+        own |= {} if name == "cycles_ff_star" else {"quantile": 0.9}
+        pure = getattr(estimators, name)(holed, **own, **settings)
+        np.testing.assert_allclose(table.loc[name, "raw"], pure, rtol=1e-10, err_msg=name)

@@ -1,0 +1,60 @@
+import jax
+import numpy as np
+import pytest
+from scipy import optimize, special
+
+from jaxei import fit
+from jaxei.processes import MaxAR
+
+N = 10_000
+REGIME = np.arange(2 * N) >= N
+
+
+def two_regimes(first, second):
+    keys = jax.random.split(jax.random.key(0))
+    halves = [
+        MaxAR(1 - t).sample(key, N, 500) for t, key in zip((first, second), keys, strict=True)
+    ]
+    return np.concatenate(halves, 1)
+
+
+def test_two_regimes_are_recovered_and_covered():
+    found = fit.covariates(two_regimes(0.3, 0.7), REGIME)
+    theta, lower, upper = map(np.asarray, found.predict([0, 1]))
+    assert found.converged.all()
+    np.testing.assert_allclose(theta.mean(0), [0.3, 0.7], atol=0.015)
+    coverage = ((lower < [0.3, 0.7]) & (upper > [0.3, 0.7])).mean(0)
+    assert ((coverage >= 0.9) & (coverage <= 0.98)).all(), coverage
+    assert found.p_value.max() < 1e-6
+
+
+def test_the_likelihood_ratio_test_holds_its_level():
+    rejected = np.mean(fit.covariates(two_regimes(0.5, 0.5), REGIME).p_value < 0.05)
+    assert 0.025 < rejected < 0.085
+
+
+def test_a_varying_threshold_and_rate_against_scipy(clustered):
+    t = np.arange(len(clustered))
+    columns = np.stack([np.sin(t / 50), 2000 + t / 100], 1)
+    threshold = 5 + t / 200
+    rate = -np.expm1(-1 / threshold)
+    places = np.flatnonzero(clustered > threshold)
+    scaled = np.array([rate[a + 2 : b + 1].sum() for a, b in zip(places, places[1:], strict=False)])
+
+    def loss(beta):
+        theta = special.expit(beta[0] + (columns[places[:-1]] - [0, 2000]) @ beta[1:])
+        return -np.where(scaled > 0, 2 * np.log(theta) - theta * scaled, np.log1p(-theta)).sum()
+
+    best = optimize.minimize(loss, np.zeros(3))
+    found = fit.covariates(clustered, columns, threshold=threshold, rate=rate)
+    np.testing.assert_allclose(found.coefficients[1:], best.x[1:], atol=1e-5)
+    assert found.log_likelihood == pytest.approx(-best.fun)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message"),
+    [(np.ones(1500), "constant"), (np.ones(7), "shape"), (np.full(1500, np.nan), "finite")],
+)
+def test_bad_covariates_are_refused(clustered, columns, message):
+    with pytest.raises(ValueError, match=message):
+        fit.covariates(clustered, columns)

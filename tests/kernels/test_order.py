@@ -1,0 +1,58 @@
+import jax
+import numpy as np
+import pytest
+
+from jaxei._kernels import lanes, order
+
+
+@pytest.fixture(params=["cpu", "other"])
+def branch(request, monkeypatch):
+    """Run the CPU's and the accelerator's version of each kernel, both on the CPU."""
+    monkeypatch.setattr(lanes, "by_platform", lambda *arrays, **by: by[request.param](*arrays))
+
+
+@pytest.mark.parametrize(
+    ("n", "width", "dtype"),
+    [(1, 64, "i4"), (2, 64, "i4"), (37, 3, "i4"), (333, 30, "i8"), (1100, 150, "i4")],
+)
+@pytest.mark.parametrize("distinct", [5, 2**31])
+def test_sort_and_largest_match_numpy(branch, x64, n, width, dtype, distinct):
+    keys = np.random.default_rng(n).integers(-distinct, distinct, (n, width)).astype(dtype)
+    count = n // 20 + 1
+    ascending, top = jax.jit(lambda k: (order.sort(k), order.largest(k, count)))(keys)
+    np.testing.assert_array_equal(ascending, np.sort(keys, 0))
+    np.testing.assert_array_equal(top, np.sort(keys, 0)[::-1][:count])
+
+
+def test_vmap_adds_lanes():
+    keys = np.random.default_rng(0).integers(0, 99, (5, 7, 50), dtype="i4")
+    np.testing.assert_array_equal(jax.vmap(jax.vmap(order.sort))(keys), np.sort(keys))
+
+
+@pytest.mark.parametrize("dtype", ["f4", "f8"])
+def test_keys_keep_order_and_values(x64, dtype):
+    tiny = np.finfo(dtype).tiny
+    values = np.array(
+        [np.nan, -np.inf, -2, -tiny, 0, tiny, 1, 1 + np.finfo(dtype).eps, np.inf], dtype
+    )
+    keys = np.asarray(order.to_keys(values))
+    assert (keys[1:] > keys[:-1]).all()
+    assert order.to_keys(np.array(-0.0, dtype)) == keys[4]
+    np.testing.assert_array_equal(order.from_keys(keys), values)
+
+
+@pytest.mark.parametrize("n", [1, 31, 100, 2500])
+def test_positions_counts_and_search_match_numpy(n):
+    rng = np.random.default_rng(n)
+    mask = rng.random((n, 4)) < [0, 0.05, 0.5, 1]
+    table, queries = (
+        np.sort(rng.integers(0, 50, (n, 4), "i4"), 0),
+        rng.integers(-1, 52, (9, 4), "i4"),
+    )
+    run = jax.jit(
+        lambda m, t, q: (order.positions(m, n), lanes.count(m), order.count_at_most(t, q))
+    )
+    (found, total), count, at_most = run(mask, table, queries)
+    np.testing.assert_array_equal(found, np.sort(np.where(mask, np.arange(n)[:, None], n), 0))
+    np.testing.assert_array_equal([total, count], [mask.sum(0)] * 2)
+    np.testing.assert_array_equal(at_most, (table[:, None] <= queries).sum(0))

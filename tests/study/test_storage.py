@@ -1,0 +1,98 @@
+import errno
+import json
+import os
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from jaxei.processes import MaxAR
+from jaxei.study import StorageError, Study, _storage, load
+
+
+def small(phi=0.5, **settings):
+    defaults = {"n": 100, "k": 2, "replicates": 300}
+    return Study({"MAR": MaxAR(phi)}, ["runs", "intervals"], **defaults | settings)
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.name != "lock"}
+
+
+@pytest.fixture
+def folder(tmp_path):
+    small().run(tmp_path / "results", replicates=100)
+    small().run(tmp_path / "results", replicates=200)
+    return tmp_path / "results"
+
+
+def test_resuming_and_extending_give_an_unbroken_runs_results(folder):
+    before = contents(folder)
+    assert small().run(folder).summary().equals(small().run().summary())
+    assert before.items() < contents(folder).items()
+    assert load(folder).summary()["replicates"].tolist() == [300, 300]
+    assert small().run(folder, replicates=50).summary().equals(small(replicates=50).run().summary())
+
+
+@pytest.mark.parametrize(("change", "key"), [({"phi": 0.6}, "models"), ({"seed": 1}, "seed")])
+def test_a_changed_design_is_refused(folder, change, key):
+    before = contents(folder)
+    with pytest.raises(StorageError, match=f"different {key}"):
+        small(**change).run(folder)
+    assert contents(folder) == before
+
+
+@pytest.mark.parametrize("damage", [lambda b: b[:500], lambda b: b[:300] + b"\xff" + b[301:]])
+def test_a_damaged_part_is_named_and_can_be_redone(folder, damage):
+    part = min(folder.glob("*.npz"))
+    part.write_bytes(damage(part.read_bytes()))
+    before = contents(folder)
+    for action in (lambda: small().run(folder), lambda: load(folder).summary()):
+        with pytest.raises(StorageError, match=f"{part.name} is damaged"):
+            action()
+    assert contents(folder) == before
+    part.unlink()
+    with pytest.raises(StorageError, match="0 to 99 are missing"):
+        load(folder).summary()
+    assert small().run(folder).summary().equals(small().run().summary())
+
+
+@pytest.mark.parametrize(
+    ("change", "message"), [({"theta": [0.4]}, "damaged"), ({"format_version": 2}, "upgrade")]
+)
+def test_a_damaged_or_newer_manifest_is_refused(folder, change, message):
+    manifest = folder / "study.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | change))
+    with pytest.raises(StorageError, match=message):
+        load(folder)
+
+
+def test_a_full_disk_loses_nothing(folder, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    before = contents(folder)
+    monkeypatch.setattr(os, "fsync", full)
+    with pytest.raises(StorageError, match="No space left"):
+        small().run(folder)
+    assert contents(folder) == before
+
+
+def test_a_second_writer_and_a_foreign_folder_are_refused(folder, tmp_path):
+    with _storage.Store(folder).locked(), pytest.raises(StorageError, match="Another run"):
+        small().run(folder)
+    with pytest.raises(StorageError, match="new or empty folder"):
+        small().run(tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["results"]
+
+
+def test_a_stored_sample_of_format_1_opens_and_extends(tmp_path):
+    folder = shutil.copytree(Path(__file__).with_name("format1"), tmp_path / "copy")
+    study = small(interval="auto", resamples=50)
+    stored = load(folder).estimates("MAR")
+    with np.load(min(folder.glob("*.npz"))) as part:
+        np.testing.assert_array_equal(stored, part["values"][0].reshape(20, 2))
+    assert "coverage" in load(folder).summary()
+    extended = study.run(folder, replicates=30).estimates("MAR")
+    np.testing.assert_allclose(extended, study.run(replicates=30).estimates("MAR"), rtol=1e-5)

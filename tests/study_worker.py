@@ -1,0 +1,34 @@
+"""Runs one study in a process of its own: study_worker.py FOLDER REPLICATES [RANK]."""
+
+import sys
+
+import jax
+
+import jaxei
+
+ADDRESS = "127.0.0.1:29517"
+
+
+def study():
+    process = jaxei.processes.GARCH(0.25, 0.7)
+    return jaxei.study.Study({"GARCH": jaxei.study.Model(process, 3, 0.447)}, "cycles", n=200)
+
+
+def run(folder, replicates):
+    jaxei.study._runner._PART_VALUES = 1  # one file per chunk, so that kills often hit a write
+    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
+    return study().run(folder, replicates=replicates)
+
+
+if __name__ == "__main__":
+    folder, replicates, *rank = sys.argv[1:]
+    if rank:
+        jax.distributed.initialize(
+            coordinator_address=ADDRESS,
+            coordinator_bind_address=ADDRESS,
+            num_processes=2,
+            process_id=int(rank[0]),
+            cluster_detection_method="deactivate",
+        )
+    assert jax.device_count() == 2
+    print(run(folder, int(replicates)).summary()["replicates"].item())

@@ -1,0 +1,88 @@
+"""What can be shown about a GPU without one."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxei
+from jaxei import estimators, fit, processes, smooth
+from jaxei.estimators._methods import METHODS
+from jaxei.study import _runner, _step
+
+PATHS = jax.ShapeDtypeStruct((64, 400), jnp.float32)
+
+
+def for_cuda(function, *arguments):
+    module = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
+    assert "callback" not in module
+    return module
+
+
+def test_simulators_lower():
+    models = [model.process for model in jaxei.paper.models().values()]
+    models += [processes.IID(), processes.GaussianAR(0.5), processes.GARCH(0.1, 0.8, df=5.0)]
+    for process in models:
+        for_cuda(lambda p: (p.sample(jax.random.key(0), 400, 64), p.extremal_index()), process)
+
+
+def test_estimators_lower_to_the_native_sort():
+    def everything(x):
+        given = {"k": {"k": 3}, "run_length": {"run_length": 2}, None: {}}
+        return [
+            getattr(estimators, name)(
+                x, **given[m.lag], **{"block_size": 10} if "block_size" in m.defaults else {}
+            )
+            for name, m in METHODS.items()
+            if m.source is None
+        ]
+
+    assert "stablehlo.sort" in for_cuda(everything, PATHS)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        fit.suveges,
+        lambda x: fit.covariates(x, np.arange(400)),
+        lambda x: fit.signatures(x, 3),
+        jax.grad(lambda x: (smooth.cycles_ff(x, k=3) + smooth.intervals(x)).sum()),
+        jaxei.diagnostics.local_dependence,
+    ],
+)
+def test_fits_gradients_and_diagnostics_lower(function):
+    for_cuda(function, PATHS)
+
+
+def test_the_study_step_lowers():
+    methods = ["default", "cycles_ml", "dgaps", "spm"]
+    (point,) = jaxei.study.Study(processes.MaxAR(0.5), methods, n=400, interval="auto")._points
+
+    class Gpu:
+        platform = "gpu"
+
+    shape, workers = _runner.chunk_shape(point, np.dtype("f4"), (Gpu(),), 2**30, 5000)
+    assert (shape.width, shape.tile, workers) == (8192, 8192, 1)
+
+    def chunk(process, shares, key, first):
+        paths = _step.draw(shape, process, key, first)
+        return _step.estimate(shape, point.tasks[0], paths, shares, key, first)
+
+    for_cuda(chunk, point.process, np.float32([0.05]), point.key, np.int32(0))
+
+
+def test_a_chunk_makes_no_host_transfer():
+    study = jaxei.study.Study(processes.MaxAR(0.5), ["runs", "intervals"], n=100, k=2)
+    (point,) = study._points
+    shape = _step.Shape(100, np.dtype("f4"), 64, 64, tuple(jax.devices()[:1]))
+    process, shares, key, first = jax.device_put(
+        (point.process, np.float32([0.05]), point.key, np.int32(0))
+    )
+    draw = jax.jit(functools.partial(_step.draw, shape))
+    estimate = jax.jit(functools.partial(_step.estimate, shape, point.tasks[0]))
+    with jax.transfer_guard("disallow"):
+        found = estimate(draw(process, key, first), shares, key, first)
+    wanted = study.run(replicates=64).estimates("MaxAR(phi=0.5)")
+    np.testing.assert_allclose(found.reshape(64, 2), wanted, rtol=1e-6)

@@ -1,0 +1,67 @@
+import io
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import jaxei
+from jaxei import plots
+
+
+@pytest.fixture
+def ax():
+    figure, ax = plt.subplots()
+    yield ax
+    figure.savefig(io.BytesIO())
+    plt.close(figure)
+
+
+def test_series_marks_the_peaks(ax, clustered):
+    x = pd.Series(clustered, pd.date_range("2001", periods=1500, tz="UTC"), name=r"$\nonsense$")
+    assert plots.series(x.drop(x.index[5]), threshold=20, run_length=1, ax=ax) is ax
+    peaks = jaxei.decluster(clustered, threshold=20, run_length=1)["peak"]
+    np.testing.assert_array_equal(np.sort(ax.lines[-1].get_ydata()), np.sort(peaks))
+
+
+def test_a_long_series_with_a_varying_threshold(ax, clustered):
+    threshold = np.linspace(10, 20, 30_000)
+    plots.series(np.tile(clustered, 20), threshold=threshold, ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), threshold)
+
+
+def test_trajectories(ax, clustered):
+    found = jaxei.diagnostics.local_dependence(clustered, k=[1, 2], s=2)
+    plots.trajectories(found, "d", ax=ax)
+    np.testing.assert_array_equal(ax.lines[3].get_ydata(), found.d[1, 1, 0])
+
+
+def test_k_choice(ax, clustered):
+    choice = jaxei.choose_k(clustered)
+    heights = [bar.get_height() for bar in choice.plot(ax).patches]
+    assert sorted(heights) == sorted(choice.evidence["observed"])
+
+
+def test_stability_against_k(ax, clustered):
+    scan = jaxei.scan(clustered, "runs", k=[2, 3, 4])
+    plots.stability(scan, ax=ax, label="_mine")
+    np.testing.assert_array_equal(ax.lines[0].get_xydata(), scan["theta"].reset_index())
+    assert (ax.get_xlabel(), len(ax.get_legend().texts)) == ("k", 1)
+
+
+def test_gaps_test_and_cluster_sizes(ax, clustered):
+    table = jaxei.gaps_test(clustered, quantile=[0.9, 0.95], run_length=[1, 2])
+    np.testing.assert_array_equal(
+        plots.gaps_test(table, ax=ax).lines[1].get_ydata(), table["statistic"][1::2]
+    )
+    plots.cluster_sizes(jaxei.decluster(clustered), ax=ax)
+    assert sum(bar.get_height() for bar in ax.patches) == pytest.approx(1)
+
+
+def test_study(ax):
+    models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.2, 0.5])
+    results = jaxei.study.Study(models, ["runs", "intervals"], n=100, k=2, replicates=20).run()
+    with pytest.raises(ValueError, match="Choose one model"):
+        plots.study(results, ax=ax)
+    plots.study(results, "bias", x="theta", ax=ax)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), results.summary()["bias"][::2])

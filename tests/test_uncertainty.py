@@ -1,0 +1,43 @@
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import jaxei
+from jaxei._uncertainty import _blocks
+from jaxei.estimators._series import Series
+
+
+def test_default_intervals_cover_on_the_papers_first_four_models():
+    models = dict(list(jaxei.paper.models().items())[:4])
+    methods = ["cycles", "runs", "intervals", "kgaps"]
+    study = jaxei.study.Study(models, methods, n=10_000, quantiles=0.99, interval="auto")
+    table = study.run().summary()
+    assert table["coverage"].between(0.9, 0.98).all(), table[["model", "method", "coverage"]]
+
+
+def test_the_block_bootstrap_measures_the_true_spread():
+    paths = np.asarray(jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 2000, 400))
+    spread = jaxei.estimators.cycles_ff(paths, k=3).std()
+    fit = jaxei.estimate(paths[:16], "cycles_ff", k=3)
+    assert fit.se.mean() == pytest.approx(float(spread), rel=0.2)
+
+
+def test_resampled_blocks_cut_no_cluster():
+    keys = np.zeros(10_000, "i4")
+    for start in range(7, 9990, 23):
+        keys[start : start + 6] = np.arange(1, 7)
+    series = Series(jnp.asarray(keys), np.dtype("f4"), len(keys))
+    drawn = jax.jit(lambda key: _blocks.resample(series, key).keys)(
+        jax.random.split(jax.random.key(0), 8)
+    )
+    before, after = np.asarray(drawn[:-1]), np.asarray(drawn[1:])
+    assert np.where(before % 6 == 0, after <= 1, after == before + 1).all()
+    assert (drawn[:, 0] != keys[:, None]).any(0).all()
+
+
+def test_isolated_exceedances_do_not_make_theta_certain():
+    fit = jaxei.estimate(np.arange(200) % 20 == 5, "runs", threshold=0.5, run_length=1)
+    assert fit.interval == pytest.approx((0.025 ** (1 / 10), 1))
+    with pytest.warns(UserWarning, match="no interval"):
+        assert np.isnan(jaxei.estimate([0, 1, 1, 0], "runs", threshold=0.5, run_length=1).lower)
