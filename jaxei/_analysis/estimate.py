@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from jaxei._analysis import engine
+from jaxei._analysis import engine, findings
+from jaxei._analysis.cut import Chunk
 from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.engine import Job
 from jaxei._analysis.inputs import is_xarray
@@ -120,7 +121,7 @@ def compare(
     """Every method, or those listed, on the same data: a DataFrame with a row for each.
 
     A method that cannot be used is NaN, with its `reason`. Several series add levels to the index,
-    and an xarray grid gives a dataset with a `method` dimension. Arguments are as for `estimate`.
+    and an xarray grid gives a dataset with an `estimator` dimension. Arguments are as for `estimate`.
     """
     import pandas as pd
 
@@ -140,6 +141,9 @@ def compare(
     ):
         raise ValueError(next(job.message for job in jobs if job.refusal == "too short"))
     request = Request.of(interval, level, resamples, [job.estimator.method for job in jobs])
+    if data.is_single and threshold is not None:
+        excess, find_cut = findings.cutter(data, quantile, threshold)
+        findings.require_exceedances(find_cut(Chunk(next(excess.chunks()), None), None), data)
     results = engine.run(data, jobs, quantile, threshold, request, seed)
     thresholded = [result for result in results if result.threshold is not None] or results
     if data.is_single and all(result.reason for result in thresholded):
@@ -148,7 +152,7 @@ def compare(
     if is_xarray(results[0].theta):
         import xarray as xr
 
-        methods_axis = xr.DataArray(list(names), dims="method", name="method")
+        methods_axis = xr.DataArray(list(names), dims="estimator", name="estimator")
         return xr.concat([result.to_xarray() for result in results], methods_axis)
     frames = [r.to_frame().assign(missing=r.missing, interval=r.interval_method) for r in results]
     table = tidy(pd.concat(frames, keys=names, names=["method"]))

@@ -159,7 +159,7 @@ def _usual_step(gaps: np.ndarray, dated: bool) -> float:
 
 def _in_trading_days(dates: Any, steps: np.ndarray, notes: list[str]) -> np.ndarray:
     """If the weekend is (all but) empty, neither it nor a holiday is a gap."""
-    share = np.bincount(dates.dayofweek, minlength=7) / len(dates)
+    share = np.bincount(dates.day_of_week, minlength=7) / len(dates)
     for weekend in ([5, 6], [4, 5]):
         if share[weekend].sum() < 0.02:
             days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")

@@ -9,7 +9,7 @@ from jax import Array
 from jaxei import _checks
 from jaxei._uncertainty import _blocks, _clusters, _theory
 from jaxei.estimators._events import Events
-from jaxei.estimators._methods import Estimator, Method
+from jaxei.estimators._methods import INTERVALS, Estimator, Method
 from jaxei.estimators._series import Tail
 
 
@@ -45,6 +45,8 @@ def assess_events(
     theta = compute(events, **options)
     if kind is None:
         return theta[None], {}
+    if kind != "bootstrap" and compute is INTERVALS:
+        return _stack(theta, *_theory.for_intervals(theta, events, kind, request.level)), {}
     if kind != "bootstrap":
         spread = _theory.for_gaps(theta, compute, events, options, kind, request.level)
         return _stack(theta, *spread), {}

@@ -4,10 +4,11 @@ from statistics import NormalDist
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
-from jaxei._kernels.lanes import total
+from jaxei._kernels.lanes import count, row_numbers, total
 from jaxei.estimators import _gaps
+from jaxei.estimators._counts import automatic_run_length
 from jaxei.estimators._events import Events
 from jaxei.estimators._methods import DGAPS, Additive, Estimator, maxima_fit
 from jaxei.estimators._series import Tail
@@ -24,6 +25,25 @@ def normal(theta: Array, se: Array, level: float) -> tuple[Array, Array]:
 def _normal_log(theta: Array, relative_se: Array, level: float) -> tuple[Array, Array]:
     factor = jnp.exp(_z(level) * relative_se)
     return theta / factor, theta * factor
+
+
+def for_intervals(theta: Array, events: Events, kind: str, level: float) -> tuple[Array, ...]:
+    """The intervals estimator is C/N over Greenwood's statistic of the C times between clusters.
+
+    For exponential times, that statistic has relative variance (C - 1)/((C + 2)(C + 3)). The
+    cluster sizes add their squared coefficient of variation over C. A bootstrap misses the first
+    part, which comes from long times that the sample lacks.
+    """
+    opens = events.opens_cluster(automatic_run_length(events))
+    rank = row_numbers(len(opens), opens)
+    in_cluster = jnp.where(events.valid, rank - lax.cummax(jnp.where(opens, rank, 0)), 0)
+    clusters, n, before = events.floats(count(opens), events.total, in_cluster)
+    variation = (2 * total(before) + n) * clusters / n**2 - 1
+    variance = (clusters - 1) / ((clusters + 2) * (clusters + 3)) + variation / clusters
+    relative_se = jnp.where(clusters > 2, jnp.sqrt(variance), jnp.nan)
+    if kind == "normal":
+        return theta * relative_se, *normal(theta, theta * relative_se, level)
+    return theta * relative_se, *_normal_log(theta, relative_se, level)
 
 
 def gap_sums(

@@ -192,7 +192,12 @@ METHODS: dict[str, Method] = {
     method.name: method
     for method in [
         _additive("runs", RUNS, lag="run_length"),
-        _additive("intervals", INTERVALS),
+        Method(
+            "intervals",
+            INTERVALS,
+            on_events=True,
+            intervals=("normal_log", "normal", "bootstrap", "block_bootstrap"),
+        ),
         _additive("upcrossings", UPCROSSINGS),
         _likelihood("suveges", KGAPS),
         _additive("cycles", UPCROSSINGS, lag="k"),

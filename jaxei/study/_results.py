@@ -92,13 +92,15 @@ class Results:
         return pd.DataFrame(labels | {key: v.ravel() for key, v in self._statistics.items()})
 
     def to_xarray(self) -> "xr.Dataset":
-        """The summary, with dimensions model, n, k, method and quantile."""
+        """The summary, with dimensions model, n, k, estimator and quantile.
+
+        The methods' dimension is not "method", which `sel` would take for its own argument.
+        """
         xarray = _optional.require("xarray", "xarray")
-        ks = self._coords["k"]
-        coords = self._coords | {
-            "k": ks if all(isinstance(k, int) for k in ks) else [*map(str, ks)]
-        }
-        return xarray.Dataset({key: (_DIMS, v) for key, v in self._statistics.items()}, coords)
+        coords = {"estimator" if dim == "method" else dim: v for dim, v in self._coords.items()}
+        if not all(isinstance(k, int) for k in coords["k"]):
+            coords["k"] = [*map(str, coords["k"])]
+        return xarray.Dataset({key: ([*coords], v) for key, v in self._statistics.items()}, coords)
 
     def estimates(self, model: str, n: int | None = None) -> "pd.DataFrame":
         """Every estimate for one model: a row per replicate, a column per k, method and quantile."""

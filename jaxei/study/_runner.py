@@ -1,7 +1,6 @@
 """Running a study's chunks: their size, their order, and the threads that drive them."""
 
 import collections
-import functools
 import os
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor

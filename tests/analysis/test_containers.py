@@ -95,7 +95,7 @@ def test_dask_stays_lazy(grid):
         assert "dask" in repr(fit)
     xr.testing.assert_identical(fit.to_xarray().compute(), runs(grid).to_xarray())
     xr.testing.assert_equal(choice.k.compute(), jaxei.choose_k(grid).k)
-    np.testing.assert_array_equal(table.theta.sel(method="runs"), fit.theta)
+    np.testing.assert_array_equal(table.theta.sel(estimator="runs"), fit.theta)
     full = chunked.sel(lat=[20])
     assert jaxei.decluster(full).equals(jaxei.decluster(full.compute()))
 

@@ -67,7 +67,7 @@ def intervals(x, **settings):
 
 
 def cluster_bootstrap(x, estimator, **settings):
-    fit = jaxei.estimate(x, estimator, **settings)
+    fit = jaxei.estimate(x, estimator, interval="bootstrap", **settings)
     return fit.to_dict() | {"sd": fit.se, "mean": fit.details["bootstrap_mean"]}
 
 
@@ -133,7 +133,15 @@ RUNNERS = {
 @pytest.mark.parametrize("case", CASES, ids=lambda case: case["id"])
 def test_it_matches_the_peer(case):
     x = load(case["data"])
-    found = RUNNERS[case["method"]](x, **ours(case["params"], x))
+    settings = ours(case["params"], x)
+    if case["expect"].get("theta", 0) is None:
+        # One series without an estimate raises; in a batch it is NaN, as the peers give.
+        fit = jaxei.estimate(x[None], case["method"], interval=None, **settings)
+        clusters = jaxei.decluster(x[None], **settings)
+        found = {"theta": fit.theta[0], "n_exceedances": fit.n_exceedances[0]}
+        found["n_clusters"] = len(clusters)
+    else:
+        found = RUNNERS[case["method"]](x, **settings)
     for name, wanted in case["expect"].items():
         wanted, got = np.array(wanted, float), np.array(found[name], float)
         allowed = case["tol"].get(name, case["tol"]["default"]) * np.maximum(1, np.abs(wanted))

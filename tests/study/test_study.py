@@ -48,7 +48,7 @@ def test_the_summary_is_that_of_the_series_drawn_again():
     np.testing.assert_allclose(
         results.estimates("MAR")[2, "intervals", 0.9], errors + 0.5, rtol=1e-5
     )
-    assert results.to_xarray().rmse.sel(method="intervals", quantile=0.9).item() == found["rmse"]
+    assert results.to_xarray().rmse.sel(estimator="intervals", quantile=0.9).item() == found["rmse"]
 
 
 def test_results_depend_neither_on_chunks_nor_on_the_other_models():
