@@ -14,7 +14,11 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> No
     one given, else JAX's own setting (`JAX_COMPILATION_CACHE_DIR`), else the user's cache folder.
     Nothing happens if it cannot be written to.
     """
-    folder = folder or jax.config.jax_compilation_cache_dir or platformdirs.user_cache_dir("jaxei")
+    folder = (
+        folder
+        or jax.config.values["jax_compilation_cache_dir"]
+        or platformdirs.user_cache_dir("jaxei")
+    )
     try:
         os.makedirs(folder, mode=0o700, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

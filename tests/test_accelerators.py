@@ -56,6 +56,7 @@ def test_fits_gradients_and_diagnostics_lower(function):
     for_cuda(function, PATHS)
 
 
+@pytest.mark.core
 def test_the_study_step_lowers():
     methods = ["default", "cycles_ml", "dgaps", "spm"]
     (point,) = jaxei.study.Study(processes.MaxAR(0.5), methods, n=400, interval="auto")._points

@@ -94,9 +94,8 @@ def main():
         check_statistics("R", estimates, reference)
 
     print("All versions give the same estimates and statistics.\n")
-    print(
-        "| version | warm, s | relative to jaxei | cold, s | peak memory, MB |\n|---|--:|--:|--:|--:|"
-    )
+    print("| version | warm, s | relative to jaxei | cold, s | peak memory, MB |")
+    print("|---|--:|--:|--:|--:|")
     for name, time in warm.items():
         first = f"{cold[name][0]:.1f} | {cold[name][1]:.0f}" if name in cold else " | "
         print(f"| {name} | {time:.3f} | {time / warm['jaxei float32']:.2f} | {first} |")

@@ -139,14 +139,14 @@ def choose_k(
     data, find_cut = findings.cutter(data, quantile, threshold)
 
     def on_chunks(chunks: Iterable[np.ndarray]) -> np.ndarray:
-        results = []
+        results: list[np.ndarray] = []
         for rows in chunks:
             chunk = Chunk(rows, data.starts)
             cut = default_cut(chunk, data.only_events) if by_default else find_cut(chunk, None)
             if data.is_single:
                 findings.require_exceedances(cut, data)
             tests, status = run_tests(cut, max_k, level)
-            columns = [tests.k, status, data.sign * cut.thresholds, cut.counts]
+            columns: list[Any] = [tests.k, status, data.sign * cut.thresholds, cut.counts]
             results.append(np.vstack([*columns, tests.observed, tests.expected, tests.p_value]).T)
         return np.concatenate(results)
 

@@ -1,4 +1,4 @@
-"""Users' data, ready for analysis: regular steps, segments, the tail, and a way to map over series."""
+"""Users' data on regular steps, with their segments and tail, and a way to map over series."""
 
 import dataclasses
 import functools
@@ -117,7 +117,7 @@ class Data:
         return array.map_blocks(on_block, chunks=chunks, meta=np.empty((0,) * array.ndim))
 
     def unpack(self, values: Any, whole: bool = False) -> Any:
-        """One value per series, as a plain number for one series and else with the input's labels."""
+        """One value per series: a plain number for one series, else with the input's labels."""
         if self.is_single:
             return int(values) if whole else float(values)
         return self.source.wrap(values.astype(int) if whole else values)
@@ -180,7 +180,7 @@ def prepare(
 
 def _joined(x: Any, how: str) -> tuple[np.ndarray, np.ndarray]:
     """Independent stretches of one series, laid end to end."""
-    table = x if how == "rows" and isinstance(x, list | tuple) else np.asanyarray(x)
+    table: Any = x if how == "rows" and isinstance(x, list | tuple) else np.asanyarray(x)
     pieces = [
         inputs.numbers(piece, "Each segment") for piece in (table if how == "rows" else table.T)
     ]

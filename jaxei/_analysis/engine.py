@@ -119,9 +119,7 @@ def _on_chunk(
                     name: status == choice.STATUSES.index(name) for name in choice.STATUSES[1:]
                 }
             for name, applies in flags.items():
-                tally[name, job.estimator.method.name] += np.count_nonzero(
-                    applies & (reasons[i] == 0)
-                )
+                tally[name, job.estimator.method.name] += int((applies & (reasons[i] == 0)).sum())
             if data.is_single:
                 job.details = {name: value[0].item() for name, value in details.items()}
         for i in members:

@@ -121,7 +121,7 @@ def compare(
     """Every method, or those listed, on the same data: a DataFrame with a row for each.
 
     A method that cannot be used is NaN, with its `reason`. Several series add levels to the index,
-    and an xarray grid gives a dataset with an `estimator` dimension. Arguments are as for `estimate`.
+    and an xarray grid gives a dataset with an `estimator` dimension. See `estimate` for arguments.
     """
     import pandas as pd
 

@@ -133,7 +133,7 @@ def numbers(x: Any, what: str = "x") -> np.ndarray:
                 f"{what} holds text that is not a number; convert or drop it."
             ) from None
     if isinstance(array, np.ma.MaskedArray):
-        return array.astype(array.dtype if array.dtype.kind == "f" else float).filled(np.nan)
+        return np.ma.filled(array if array.dtype.kind == "f" else array.astype(float), np.nan)
     return np.asarray(array)
 
 

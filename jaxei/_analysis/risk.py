@@ -85,7 +85,7 @@ def fit_tail(
     x: Any,
     *,
     quantile: float | None = None,
-    threshold: float | None = None,
+    threshold: Any = None,
     theta: Any = None,
     **data_options: Any,
 ) -> TailFit:

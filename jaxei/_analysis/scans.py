@@ -37,7 +37,7 @@ def scan(x: Any, method: str = DEFAULT_METHOD, **settings: Any) -> "pd.DataFrame
 
     data = prepare(x, **{name: settings.pop(name) for name in DATA_OPTIONS if name in settings})
     data.require_single("scan")
-    listed = [name for name in _SCANNED if np.ndim(settings.get(name)) == 1]
+    listed = [name for name in _SCANNED if np.ndim(settings.get(name, 0)) == 1]
     if not listed and settings.get("quantile") is None and settings.get("threshold") is None:
         listed, settings["quantile"] = ["quantile"], _QUANTILES
     if len(listed) != 1 or not len(settings[listed[0]]):

@@ -27,7 +27,8 @@ h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bott
 img { max-width: 100%; display: block; margin: .8rem 0 }
 .table { overflow-x: auto }
 table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
-th, td { padding: .15rem .7rem; border-bottom: 1px solid #e6e6e6; text-align: right; overflow-wrap: normal }
+th, td { padding: .15rem .7rem; border-bottom: 1px solid #e6e6e6; text-align: right;
+         overflow-wrap: normal }
 th:first-child, td:first-child { text-align: left }
 footer { margin-top: 2rem; color: #555; font-size: .85rem }
 """
@@ -40,7 +41,8 @@ def _picture(description: str, draw: Callable[[Any], Any], size: tuple[float, fl
         warnings.filterwarnings("ignore", "Glyph .* missing from")
         figure.savefig(buffer, format="png", dpi=160)
     source = base64.b64encode(buffer.getvalue()).decode()
-    return f'<img alt="{description}" width="{100 * size[0]:.0f}" src="data:image/png;base64,{source}">'
+    width = round(100 * size[0])
+    return f'<img alt="{description}" width="{width}" src="data:image/png;base64,{source}">'
 
 
 def _table(table: pd.DataFrame) -> str:
@@ -58,16 +60,15 @@ def _page(data: Data, arguments: Namespace, title: str) -> str:
     own = {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}
     fit = jaxei.estimate(data, method, **own)
     # The pictures and the comparison use the threshold of the headline estimate.
-    where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
+    where: dict[str, Any] = {"threshold": arguments.threshold, "quantile": arguments.quantile}
     if arguments.threshold is None and arguments.quantile is None:
         where["quantile"] = fit.quantile
     cluster_settings = analyse.cluster_settings(arguments) | where
     clusters = jaxei.decluster(data, **cluster_settings)
     choice = jaxei.choose_k(data)
-    automatic = {"interval": None if settings["interval"] is None else "auto"}
+    automatic: dict[str, Any] = {"interval": None if settings["interval"] is None else "auto"}
     methods = jaxei.compare(data, **settings | where | automatic)
-    varied = own if method == "blend" else {n: v for n, v in settings.items() if n != "block_size"}
-    scan = jaxei.scan(data, **varied | automatic | {"quantile": None, "threshold": None})
+    scan = jaxei.scan(data, method, **own | {"quantile": None, "threshold": None})
 
     size = f"{1 / fit.theta:.2f}" if fit.theta > 0 else "very many"
     largest = clusters.loc[(data.sign * clusters["peak"]).nlargest(_LARGEST).index]
@@ -96,7 +97,7 @@ def _page(data: Data, arguments: Namespace, title: str) -> str:
         ],
         "All methods": [
             _paragraph(
-                f"With {100 * fit.level:g}% intervals, which allow for sampling error but not for bias."
+                f"With {100 * fit.level:g}% intervals. They allow for sampling error, not for bias."
             ),
             _picture(
                 "Estimates and intervals by method",
@@ -107,7 +108,7 @@ def _page(data: Data, arguments: Namespace, title: str) -> str:
         ],
         "Clusters": [
             _paragraph(
-                f"{len(clusters)} clusters, each ended by {clusters.attrs['run_length']} quiet steps. "
+                f"{len(clusters)} clusters at run length {clusters.attrs['run_length']}. "
                 f"The table has the {len(largest)} most extreme."
             ),
             _picture(

@@ -1,6 +1,7 @@
 """Order statistics and ranks, on integer keys that sort as the data do."""
 
 import math
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -55,7 +56,7 @@ def network_sort(keys: Array) -> Array:
 
     # Two buffers take turns. With one, XLA copies it at each stage or fuses stages at ten times
     # the cost. A loop compiles far faster than the unrolled network.
-    def two_stages(buffers: tuple[Array, Array], pair: Array) -> tuple[tuple[Array, Array], None]:
+    def two_stages(buffers: tuple[Array, Array], pair: Any) -> tuple[tuple[Array, Array], None]:
         spare = exchange(buffers[0], pair[0])
         return (exchange(spare, pair[1]), spare), None
 
@@ -113,7 +114,7 @@ def count_at_most(ascending: Array, queries: Array) -> Array:
     """How many entries of each sorted lane are at most each query, by binary search."""
     n = len(ascending)
 
-    def halve(found: Array, step: Array) -> tuple[Array, None]:
+    def halve(found: Array, step: Any) -> tuple[Array, None]:
         further = jnp.minimum(found + step, n)
         return jnp.where(take(ascending, further - 1) <= queries, further, found), None
 
@@ -130,7 +131,7 @@ def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Ar
     """How many sorted entries have at most `rank` reference keys at or below them."""
     n = len(ascending)
 
-    def halve(found: Array, step: Array) -> tuple[Array, None]:
+    def halve(found: Array, step: Any) -> tuple[Array, None]:
         further = jnp.minimum(found + step, n)
         low_enough = lanes.count(reference <= lanes.pick(ascending, further - 1)) <= rank
         return jnp.where(low_enough, further, found), None

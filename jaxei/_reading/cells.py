@@ -13,7 +13,8 @@ MISSING = frozenset(
 )
 _SPACES = "[ \u00a0\u202f\u2009'’]"
 _CURRENCY = "[$€£¥]"
-_DIGITS = rf"(?:\d{{1,3}}(?:(?:{_SPACES}|[.,])\d{{2,3}})*(?:{_SPACES}|[.,])\d{{3}}|\d+)(?:[.,]\d*)?|[.,]\d+"
+_MARK = rf"(?:{_SPACES}|[.,])"
+_DIGITS = rf"(?:\d{{1,3}}(?:{_MARK}\d\d\d?)*{_MARK}\d\d\d|\d+)(?:[.,]\d*)?|[.,]\d+"
 _NUMBER = re.compile(
     rf"(?i)['(]?[-+−–]?\s?{_CURRENCY}?\s?[-−]?(?:(?:{_DIGITS})(?:[ed][-+]?\d+)?|inf|infinity)"
     rf"\s?(?:%|{_CURRENCY})?[-)]?"
@@ -80,7 +81,8 @@ def to_numbers(column: pd.Series, style: Style) -> np.ndarray:
     scientific = bare.str.contains(r"\de")
     decimal = style.decimal or _decimal_sign(bare[~scientific], style)
     point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
-    grouped = rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:{group}\d\d\d?)*{group}\d\d\d|\d+)(?:{point}\d*)?|{point}\d+|inf|infinity)"
+    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d\d\d?)*{group}\d\d\d|\d+)"
+    grouped = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+|inf|infinity)"
     with_exponent = bare.str.replace(",", ".", regex=False)
     valid = bare.str.fullmatch(grouped) | (scientific & with_exponent.str.fullmatch(_PLAIN))
     if not valid.all():

@@ -59,7 +59,7 @@ def bootstrap(
         terms, opens, key, own_lag = lane
 
         def estimate(sums: Array) -> Array:
-            parts = structure.unflatten(list(sums.T))
+            parts = jax.tree.unflatten(structure, list(sums.T))
             return jnp.clip(additive.from_sums(parts, **estimator.options(own_lag)), 0, 1)
 
         with jax.default_matmul_precision("highest"):

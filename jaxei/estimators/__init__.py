@@ -331,8 +331,8 @@ def spm(
 
     With F the empirical distribution function at a block maximum, `"N2015"` is 1/mean(-b log F),
     `"BB2018"` is 1/mean(b (1 - F)), and `"BB2018b"` is that minus 1/b. `maxima` are `"sliding"` or
-    `"disjoint"`; disjoint blocks cover the `"last"` or `"first"` values. `bias` is `"BB3"`, `"BB1"`,
-    `"N"` or `"none"`. Ties count in full. NaN if a value is missing.
+    `"disjoint"`; disjoint blocks cover the `"last"` or `"first"` values. `bias` is `"BB3"`,
+    `"BB1"`, `"N"` or `"none"`. Ties count in full. NaN if a value is missing.
     """
     return apply(
         x, "spm", block_size=block_size, form=form, maxima=maxima, bias=bias, disjoint=disjoint

@@ -30,7 +30,7 @@ def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
         data = args[0] if args else kwargs.get("x", kwargs.get("series"))
-        if jax.config.jax_enable_x64 or _checks.is_traced((args, kwargs)):
+        if _checks.float_dtype(None).itemsize == 8 or _checks.is_traced((args, kwargs)):
             return function(*args, **kwargs)
         dtype = data.dtype if isinstance(data, jax.Array) else np.asarray(data).dtype
         if dtype.itemsize < 8 or _checks.is_traced(jnp.negative(0)):
@@ -44,7 +44,7 @@ def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
 
 def as_series_array(x: Any) -> Array:
     if isinstance(x, np.ma.MaskedArray):
-        x = x.astype(float).filled(np.nan)
+        x = np.ma.filled(x.astype(float), np.nan)
     x = jnp.asarray(x if _checks.is_traced(x) or isinstance(x, Array) else np.asarray(x))
     if x.ndim == 0 or x.size == 0:
         raise ValueError(f"x has shape {x.shape}; it needs values along its last axis, time.")

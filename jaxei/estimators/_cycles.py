@@ -81,7 +81,7 @@ def tdc(cycles: Cycles) -> Array:
 
 
 def coefficient_from_shortfall(shortfall: Array) -> Array:
-    """The extremal coefficient μ/(1 - μ), from 1 - μ, where μ is the mean of a window's largest F."""
+    """The extremal coefficient μ/(1 - μ), from 1 - μ; μ is the mean of a window's largest F."""
     return 1 / shortfall - 1
 
 

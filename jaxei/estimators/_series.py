@@ -36,8 +36,17 @@ def capacity_for(size: int, max_share: float) -> int:
     return min(size, int(size * max_share * (1 + 1e-6)) + 1)
 
 
+class _Remembers:
+    def remember(self, name: Hashable, compute: Callable[[], T]) -> T:
+        """Like a cached property, for statistics that have arguments."""
+        memory = vars(self).setdefault("_memory", {})
+        if name not in memory:
+            memory[name] = compute()
+        return memory[name]
+
+
 @dataclasses.dataclass(eq=False)
-class Series:
+class Series(_Remembers):
     keys: Array
     """Integers in the order of the data; the lowest one marks missing values and padding."""
     dtype: np.dtype
@@ -47,12 +56,6 @@ class Series:
     """Where independent segments begin."""
     complete: bool = False
     """Known at trace time to have no missing value and no padding."""
-    _memory: dict[Hashable, Any] = dataclasses.field(default_factory=dict, init=False)
-
-    def remember(self, name: Hashable, compute: Callable[[], T]) -> T:
-        if name not in self._memory:
-            self._memory[name] = compute()
-        return self._memory[name]
 
     @property
     def time(self) -> Array:
@@ -118,7 +121,7 @@ class Series:
 
 
 @dataclasses.dataclass(eq=False)
-class Tail:
+class Tail(_Remembers):
     """A series with a threshold. Lanes of the threshold broadcast against those of the series."""
 
     series: Series
@@ -128,9 +131,6 @@ class Tail:
     max_share: float
     capacity: int
     split: bool = False
-    _memory: dict[Hashable, Any] = dataclasses.field(default_factory=dict, init=False)
-
-    remember = Series.remember
 
     @classmethod
     def at_share(cls, series: Series, share: Array, max_share: float) -> "Tail":

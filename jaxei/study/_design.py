@@ -14,7 +14,7 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei.estimators._custom import method_from
-from jaxei.estimators._methods import Estimator
+from jaxei.estimators._methods import Estimator, Method
 from jaxei.processes import Process
 
 
@@ -81,7 +81,7 @@ def _plain(value: Any) -> Any:
     return value if isinstance(value, int | float | str | None) else repr(value)
 
 
-def describe_process(process: Process) -> dict[str, Any]:
+def describe_process(process: Any) -> dict[str, Any]:
     """Parameters at their defaults are left out, so a parameter added later changes nothing."""
     given = {
         field.name: _plain(getattr(process, field.name))
@@ -138,7 +138,7 @@ class Column:
         if method == "default" and not options:
             return "default", cls(Estimator.of("blend"), "auto", own_threshold=True)
         method = _method_from(method) if callable(method) else method
-        name = label(getattr(method, "name", method), options)
+        name = label(method.name if isinstance(method, Method) else str(method), options)
         k, run_length = options.pop("k", None), options.pop("run_length", None)
         estimator = Estimator.of(method, **options)
         if estimator.method.lag is None and (k, run_length) != (None, None):

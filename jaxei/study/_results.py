@@ -103,7 +103,7 @@ class Results:
         return xarray.Dataset({key: ([*coords], v) for key, v in self._statistics.items()}, coords)
 
     def estimates(self, model: str, n: int | None = None) -> "pd.DataFrame":
-        """Every estimate for one model: a row per replicate, a column per k, method and quantile."""
+        """One model's estimates: a row per replicate, a column per k, method and quantile."""
         import pandas as pd
 
         models, lengths = self._coords["model"], self._coords["n"]

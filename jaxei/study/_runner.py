@@ -48,7 +48,7 @@ def chunk_shape(
     each = point.n * dtype.itemsize * (_SCRATCH_ARRAYS + 2 * point.tasks[0].n_quantiles)
     if memory < each:
         raise ValueError(
-            f"One replicate of {point.n} values needs about {each} bytes; raise memory from {memory}."
+            f"One replicate of {point.n} values needs about {each} bytes; raise memory to that."
         )
     fits = 1 << (memory // each).bit_length() - 1
     if devices[0].platform != "cpu":

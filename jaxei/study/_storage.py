@@ -83,7 +83,7 @@ class Store:
             manifest = json.loads(path.read_bytes())
             if manifest["format_version"] > FORMAT_VERSION:
                 raise StorageError(
-                    f"{path} has format version {manifest['format_version']}; upgrade jaxei to read it."
+                    f"{path} has format version {manifest['format_version']}; upgrade jaxei."
                 )
             if manifest["checksum"] == digest([manifest["design"], manifest["theta"]]):
                 return manifest

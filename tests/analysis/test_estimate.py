@@ -14,6 +14,7 @@ def runs(x, **settings):
     return jaxei.estimate(x, "runs", **{"run_length": 1, "interval": None} | settings)
 
 
+@pytest.mark.core
 def test_the_default_says_what_it_chose(clustered):
     fit = jaxei.estimate(clustered)
     q = 1 - 1500 ** (-1 / 3)

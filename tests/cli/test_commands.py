@@ -94,7 +94,8 @@ def test_reproduce(run, tmp_path):
 
 
 def test_study(run, tmp_path):
-    text = 'n = 100\nk = 2\nmethods = ["runs", "intervals"]\n[processes."=A1"]\ntype = "MaxAR"\nphi = 0.5\n'
+    text = 'n = 100\nk = 2\nmethods = ["runs", "intervals"]\n'
+    text += '[processes."=A1"]\ntype = "MaxAR"\nphi = 0.5\n'
     (tmp_path / "mine.toml").write_text(text)
     assert run("study mine.toml --replicates 40 --csv summary.csv --memory 200MB")[0] == 0
     saved = pd.read_csv("summary.csv")

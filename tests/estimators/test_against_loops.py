@@ -57,6 +57,7 @@ def test_estimator_equals_its_definition(name):
         np.testing.assert_array_equal(call(name, increasing(cases()))[:-1], found[:-1])
 
 
+@pytest.mark.core
 def test_float32_under_jit_and_vmap():
     x = cases()[:-2].astype("f4").reshape(2, 15, N)
     run = jax.jit(jax.vmap(jax.vmap(lambda x: {name: call(name, x) for name in METHODS})))

@@ -1,3 +1,5 @@
+import itertools
+
 import jax
 import numpy as np
 import pytest
@@ -39,7 +41,7 @@ def test_a_varying_threshold_and_rate_against_scipy(clustered):
     threshold = 5 + t / 200
     rate = -np.expm1(-1 / threshold)
     places = np.flatnonzero(clustered > threshold)
-    scaled = np.array([rate[a + 2 : b + 1].sum() for a, b in zip(places, places[1:], strict=False)])
+    scaled = np.array([rate[a + 2 : b + 1].sum() for a, b in itertools.pairwise(places)])
 
     def loss(beta):
         theta = special.expit(beta[0] + (columns[places[:-1]] - [0, 2000]) @ beta[1:])

@@ -8,6 +8,7 @@ from jaxei import estimators, fit
 from jaxei.processes import MaxAR
 
 
+@pytest.mark.core
 def test_the_fit_equals_the_closed_form_on_1000_replicates():
     paths = MaxAR(0.5).sample(jax.random.key(0), 1000, 1000)
     found = jax.jit(jax.vmap(fit.suveges))(paths)

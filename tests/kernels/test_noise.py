@@ -8,6 +8,7 @@ from scipy import stats
 from jaxei._kernels import elementary, noise
 
 
+@pytest.mark.core
 def test_threefry_is_jaxs_own():
     key, counts = jax.random.key(12345), jnp.arange(20, dtype=jnp.uint32) * 214748364
     ours = jnp.concatenate(noise.threefry(key, counts[:10], counts[10:]))
@@ -15,6 +16,7 @@ def test_threefry_is_jaxs_own():
 
 
 @pytest.mark.parametrize("dtype", ["f4", "f8"])
+@pytest.mark.core
 def test_polynomials_are_accurate_to_rounding(x64, dtype):
     positive = np.concatenate([np.geomspace(1e-30, 1e30, 5000), np.linspace(0.5, 2, 5000)])
     cases = {

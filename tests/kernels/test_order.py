@@ -24,6 +24,7 @@ def test_sort_and_largest_match_numpy(branch, x64, n, width, dtype, distinct):
     np.testing.assert_array_equal(top, np.sort(keys, 0)[::-1][:count])
 
 
+@pytest.mark.core
 def test_vmap_adds_lanes():
     keys = np.random.default_rng(0).integers(0, 99, (5, 7, 50), dtype="i4")
     np.testing.assert_array_equal(jax.vmap(jax.vmap(order.sort))(keys), np.sort(keys))
@@ -42,6 +43,7 @@ def test_keys_keep_order_and_values(x64, dtype):
 
 
 @pytest.mark.parametrize("n", [1, 31, 100, 2500])
+@pytest.mark.core
 def test_positions_counts_and_search_match_numpy(n):
     rng = np.random.default_rng(n)
     mask = rng.random((n, 4)) < [0, 0.05, 0.5, 1]

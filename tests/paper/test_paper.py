@@ -2,6 +2,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from jaxei import paper
 
@@ -19,6 +20,7 @@ def test_every_cell_agrees_with_an_independent_implementation():
     assert "GARCH" in undefined["model"].tolist()
 
 
+@pytest.mark.core
 def test_the_dax_estimates_to_six_decimals():
     table = paper.dax_table().round(6)
     assert table["published"].tolist() == [

@@ -33,6 +33,7 @@ def test_bad_parameters_are_named(make, message):
         make()
 
 
+@pytest.mark.core
 def test_a_path_does_not_depend_on_its_batch():
     process = GARCH(0.25, 0.7)
     small, large = process.sample(KEY, 40, 2), process.sample(KEY, 40, (3, 30))

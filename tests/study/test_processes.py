@@ -61,6 +61,7 @@ def test_twenty_kills_change_nothing(tmp_path):
     assert_as_unbroken(folder, replicates)
 
 
+@pytest.mark.core
 def test_two_devices(tmp_path):
     env = environment(JAX_NUM_CPU_DEVICES="2")
     subprocess.run([sys.executable, WORKER, tmp_path, "1100"], env=env, check=True)

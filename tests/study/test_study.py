@@ -27,6 +27,7 @@ class Repeat(Process):
         return jnp.asarray(0.5)
 
 
+@pytest.mark.core
 def test_the_summary_is_that_of_the_series_drawn_again():
     study = small({"MAR": MaxAR(0.5)}, quantiles=[0.9, 0.995])
     results = study.run()
@@ -78,6 +79,7 @@ def test_automatic_k_and_the_default_are_those_of_estimate():
     np.testing.assert_allclose(found, wanted)
 
 
+@pytest.mark.core
 def test_a_users_process_and_estimator():
     def mine(x, quantile, k):
         return jaxei.estimators.runs(x, quantile=quantile, k=k)

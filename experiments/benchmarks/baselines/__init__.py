@@ -1,4 +1,4 @@
-"""The paper's grid without JAX. Each `grid` gives shape (models, replicates, methods, quantiles)."""
+"""The paper's grid without JAX. Each `grid` gives (models, replicates, methods, quantiles)."""
 
 QUANTILES = (0.95, 0.975, 0.99)
 KS = (3, 3, 3, 3, 4, 5)

@@ -1,0 +1,64 @@
+"""The mean rmse of the default estimator's constants and their neighbours, on the training set.
+
+None of these processes is in league.toml, which judges the result. They are from the same
+families, with other parameters.
+"""
+
+import functools
+import itertools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+
+from jaxei import diagnostics
+from jaxei import processes as p
+from jaxei._kernels.lanes import total
+from jaxei.estimators import _blend
+from jaxei.estimators._arrays import Threshold, make_tail
+
+TRAINING = [
+    p.IID(),
+    *map(p.MaxAR, (0.2, 0.7)),
+    *map(p.CauchyAR, (0.3, 0.7, -0.4, -0.8)),
+    p.UniformAR(3),
+    *map(p.MovingMaxima, ([0.5, 0.1, 0.1, 0.3], [0.2, 0.5, 0.3], [[0.4, 0, 0.2], [0.1, 0.3]])),
+    *map(p.LogisticMarkov, (0.35, 0.7)),
+    *(p.GARCH(0.15, 0.8), p.GARCH(0.4, 0.5), p.GARCH(0.7, 0.0), p.GARCH(0.2, 0.75, df=6.0)),
+]
+LENGTHS = (300, 1000, 10_000)
+SPELLS = list(itertools.product((1, 2, 3, 4), (4, 6, 8, 12)))
+WEIGHTS, SHARES = (0, 1 / 3, 1 / 2, 1), (0.5, 1, 1.5)
+
+
+@functools.partial(jax.jit, static_argnums=3)
+def rmse(paths, k, theta, shares):
+    events = make_tail(paths, Threshold(np.array(shares), None), max(shares))[0].events
+
+    def at(spells):
+        sums = total(_blend.terms(events, k, *spells))
+        errors = jnp.stack([_blend.formula(sums, weight) for weight in WEIGHTS]) - theta
+        return jnp.sqrt(jnp.mean(errors**2, -1))
+
+    return jax.lax.map(at, jnp.array(SPELLS))
+
+
+def mean_rmse(n, thetas):
+    shares = tuple(factor * float(_blend.default_share(np.float64(n))) for factor in SHARES)
+    samples = (process.sample(jax.random.key(2), n, 512) for process in TRAINING)
+    pairs = zip(samples, thetas, strict=True)
+    return np.mean([rmse(x, diagnostics.choose_k(x).k, theta, shares) for x, theta in pairs], 0)
+
+
+if __name__ == "__main__":
+    thetas = [float(process.extremal_index()) for process in TRAINING]
+    index = pd.MultiIndex.from_tuples(
+        [(*spells, *rest) for spells, *rest in itertools.product(SPELLS, WEIGHTS, SHARES)],
+        names=["least run length", "least quiet spell", "weight of runs", "share × n^(1/3)"],
+    )
+    table = pd.DataFrame({n: mean_rmse(n, thetas).ravel() for n in LENGTHS}, index)
+    table["over the best"] = (table / table.min()).mean(axis=1)
+    print(table.nsmallest(10, "over the best").round(4), "\n\nIn use:")
+    used = _blend.LEAST_RUN_LENGTH, _blend.LEAST_QUIET_SPELL, _blend.RUNS_WEIGHT, 1
+    print(table.loc[[used]].round(4))

@@ -1,0 +1,34 @@
+site_name: jaxei
+site_description: The extremal index in JAX
+theme:
+  name: material
+  font: false
+  features: [content.code.copy]
+nav:
+  - Getting started: index.md
+  - Methods: methods.md
+  - How to choose: choosing.md
+  - Local dependence and k: local-dependence.md
+  - Data and missing values: data.md
+  - Command line: command-line.md
+  - Coming from R: from-r.md
+  - Processes: processes.md
+  - Studies and devices: studies.md
+  - Gradients and fits: gradients.md
+  - Reproducing the paper: paper.md
+  - Performance: performance.md
+  - Architecture: architecture.md
+  - API reference: api.md
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_source: false
+            inherited_members: true
+            filters: ["!^_"]
