@@ -1,6 +1,7 @@
 """Print the manual's league and coverage tables from the stored studies.
 
-Run `jaxei study experiments/league.toml` and `jaxei study experiments/coverage.toml` first.
+First run `jaxei study` on league.toml, coverage.toml and coverage-blocks.toml, from the same
+working folder.
 """
 
 import pandas as pd
@@ -39,7 +40,8 @@ def league():
 
 
 def coverage():
-    summary = jaxei.study.load("coverage.results").summary()
+    folders = ("coverage.results", "coverage-blocks.results")
+    summary = pd.concat([jaxei.study.load(folder).summary() for folder in folders])
     print(markdown(summary.pivot_table("coverage", "method", "model", sort=False)))
 
 

@@ -18,26 +18,29 @@ from jaxei._kernels.lanes import total
 from jaxei.estimators import _blend
 from jaxei.estimators._arrays import Threshold, make_tail
 
-TRAINING = [
-    p.IID(),
-    *map(p.MaxAR, (0.2, 0.7)),
-    *map(p.CauchyAR, (0.3, 0.7, -0.4, -0.8)),
-    p.UniformAR(3),
-    *map(p.MovingMaxima, ([0.5, 0.1, 0.1, 0.3], [0.2, 0.5, 0.3], [[0.4, 0, 0.2], [0.1, 0.3]])),
-    *map(p.LogisticMarkov, (0.35, 0.7)),
-    *(p.GARCH(0.15, 0.8), p.GARCH(0.4, 0.5), p.GARCH(0.7, 0.0), p.GARCH(0.2, 0.75, df=6.0)),
+SIGNATURES = [
+    *([0.5, 0.1, 0.1, 0.3], [0.2, 0.5, 0.3], [0.45, 0.1, 0.45]),
+    *([0.25, 0, 0.75], [0.1, 0.3, 0.2, 0.4], [0.7, 0.3]),
 ]
-LENGTHS = (300, 1000, 10_000)
-SPELLS = list(itertools.product((1, 2, 3, 4), (4, 6, 8, 12)))
-WEIGHTS, SHARES = (0, 1 / 3, 1 / 2, 1), (0.5, 1, 1.5)
+GARCHES = [(0.15, 0.8), (0.4, 0.5), (0.7, 0.0), (0.3, 0.68), (0.2, 0.78), (0.5, 0.4)]
+TRAINING = [
+    *map(p.MaxAR, (0.0, 0.15, 0.3, 0.4, 0.6, 0.75)),
+    *map(p.CauchyAR, (-0.85, -0.7, -0.5, -0.3, 0.3, 0.7)),
+    *map(p.UniformAR, (3, 3, 3, 5)),
+    *map(p.MovingMaxima, SIGNATURES),
+    *map(p.LogisticMarkov, (0.3, 0.4, 0.6, 0.65, 0.7, 0.75)),
+    *itertools.starmap(p.GARCH, GARCHES),
+]
+LENGTHS = (1000, 10_000)
+SPELLS, WEIGHTS, SHARES = (6, 9, 12, 16), (0, 1 / 3, 1 / 2, 2 / 3, 1), (0.7, 1, 1.5)
 
 
 @functools.partial(jax.jit, static_argnums=3)
 def rmse(paths, k, theta, shares):
     events = make_tail(paths, Threshold(np.array(shares), None), max(shares))[0].events
 
-    def at(spells):
-        sums = total(_blend.terms(events, k, *spells))
+    def at(spell):
+        sums = total(_blend.terms(events, k, spell))
         errors = jnp.stack([_blend.formula(sums, weight) for weight in WEIGHTS]) - theta
         return jnp.sqrt(jnp.mean(errors**2, -1))
 
@@ -46,19 +49,17 @@ def rmse(paths, k, theta, shares):
 
 def mean_rmse(n, thetas):
     shares = tuple(factor * float(_blend.default_share(np.float64(n))) for factor in SHARES)
-    samples = (process.sample(jax.random.key(2), n, 512) for process in TRAINING)
+    samples = (process.sample(jax.random.key(2), n, 256) for process in TRAINING)
     pairs = zip(samples, thetas, strict=True)
     return np.mean([rmse(x, diagnostics.choose_k(x).k, theta, shares) for x, theta in pairs], 0)
 
 
 if __name__ == "__main__":
     thetas = [float(process.extremal_index()) for process in TRAINING]
-    index = pd.MultiIndex.from_tuples(
-        [(*spells, *rest) for spells, *rest in itertools.product(SPELLS, WEIGHTS, SHARES)],
-        names=["least run length", "least quiet spell", "weight of runs", "share × n^(1/3)"],
-    )
+    names = ["long spell", "weight of runs", "share over the default"]
+    index = pd.MultiIndex.from_product([SPELLS, WEIGHTS, SHARES], names=names)
     table = pd.DataFrame({n: mean_rmse(n, thetas).ravel() for n in LENGTHS}, index)
     table["over the best"] = (table / table.min()).mean(axis=1)
     print(table.nsmallest(10, "over the best").round(4), "\n\nIn use:")
-    used = _blend.LEAST_RUN_LENGTH, _blend.LEAST_QUIET_SPELL, _blend.RUNS_WEIGHT, 1
+    used = _blend.LONG_SPELL, _blend.RUNS_WEIGHT, 1
     print(table.loc[[used]].round(4))

@@ -97,16 +97,15 @@ def window_coefficient(x, width):
 
 
 def blend(high, k):
-    if not any(high):
-        return NAN
-    spell = max(k - 1, 6)
-    after_quiet = [high[t] for t in range(spell, len(high)) if not any(high[t - spell : t])]
-    by_runs = runs(high, max(k - 1, 2))
-    if not any(after_quiet):
-        return by_runs
-    stays = 1 - np.mean(after_quiet)
-    hazard = min(1, math.log(stays) / math.log(1 - np.mean(high))) if stays else 1
-    return by_runs / 3 + 2 * hazard / 3
+    def from_hazard(spell, otherwise):
+        after_quiet = [high[t] for t in range(spell, len(high)) if not any(high[t - spell : t])]
+        if not any(after_quiet):
+            return otherwise
+        stays = 1 - np.mean(after_quiet)
+        return min(1, math.log(stays) / math.log(1 - np.mean(high))) if stays else 1
+
+    by_runs = runs(high, k - 1)
+    return np.minimum((by_runs + from_hazard(k - 1, by_runs)) / 2, from_hazard(max(k - 1, 9), 1))
 
 
 def estimates(x, k, q):

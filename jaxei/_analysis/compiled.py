@@ -71,7 +71,7 @@ def _on_values(
         series, lambda: level, arrays["shares"][None], max_share, capacity_for(len(keys), max_share)
     )
     shared = {name: lag[None] for name, lag in arrays["lags"].items()}
-    lags = [shared.get(e.method.lag, lag) for e, lag in zip(estimators, fixed_lags, strict=True)]
+    lags = [shared.get(e.lag_kind, lag) for e, lag in zip(estimators, fixed_lags, strict=True)]
     found = _uncertainty.assess(estimators, tail, lags, request, jax.random.key(arrays["seed"]))
     return [
         (values[:, 0], jax.tree.map(jnp.ravel, _details(e, e.input(tail), lag, values[0])))
@@ -126,7 +126,7 @@ def _evaluate_values(
     starts = None if chunk.starts is None else np.isin(np.arange(rows), chunk.starts)
     # Cycles of one known length are a mere reshape; only a k that differs by series is traced.
     varying = {
-        estimator.method.lag: chunk.by_lane(lag, np.int32)
+        estimator.lag_kind: chunk.by_lane(lag, np.int32)
         for estimator, lag in zip(estimators, lags, strict=True)
         if np.size(lag) > 1
     }

@@ -48,7 +48,7 @@ def estimate(
         method: The name of a function in `jaxei.estimators`.
         k: The k of D^(k), or `"auto"` for `choose_k`'s. Methods that need none ignore it.
         run_length: k - 1, in steps or as a duration such as `"48h"`.
-        quantile: 0.95 by default; for `"blend"`, 1 - n^(-1/3).
+        quantile: 0.95 by default; for `"blend"`, 1 - 0.7 n^(-1/3).
         threshold: Instead of a quantile: one number, one for each series, or one for each step.
         tail: `"lower"` studies minima. The quantiles 0.05 and 0.95 then both mean the lowest 5%.
         missing: `"below"` or `"split"`; each method has its own default.

@@ -348,10 +348,9 @@ def blend(
     missing: str = "split",
     segments: Any = None,
 ) -> Array:
-    """The default of `jaxei.estimate`: a third of `runs`, and two thirds of a hazard estimate.
+    """The default of `jaxei.estimate`: min((runs + H(k - 1))/2, H(max(k - 1, 9))).
 
-    The run length is max(k - 1, 2). The hazard estimate is log(1 - h)/log(1 - N/n), capped at 1,
-    where h is the rate of exceedances after max(k - 1, 6) quiet steps. The default quantile is
-    1 - n^(-1/3), and at least 0.8.
+    H(r) is log(1 - h)/log(1 - N/n), capped at 1, where h is the rate of exceedances after r quiet
+    steps. k may be 1. The default quantile is 1 - 0.7 n^(-1/3), and at least 0.86.
     """
     return apply(x, "blend", quantile, threshold, missing, segments, k=k)

@@ -1,8 +1,9 @@
-"""The default estimator: a blend of two whose biases tend to have opposite signs.
+"""The default estimator.
 
 Runs merges clusters that fall close by chance, and comes out low. The hazard of an exceedance
-after a quiet spell is free of that, but comes out high where clusters outlast the spell. The
-constants were chosen by `experiments/tune_default.py`.
+after a quiet spell is free of that, but comes out high under negative dependence. Both come out
+high if k is too small, which the hazard after a longer spell reveals. The constants were chosen by
+`experiments/tune_default.py`.
 """
 
 from typing import Any, NamedTuple
@@ -13,51 +14,51 @@ from jax import Array
 from jaxei.estimators._events import Events, ratio
 from jaxei.estimators._gaps import end_times, step_terms
 
-RUNS_WEIGHT = 1 / 3
-LEAST_RUN_LENGTH = 2
-LEAST_QUIET_SPELL = 6
+RUNS_WEIGHT = 0.5
+LONG_SPELL = 9
 
 
 def default_share(observed: Any) -> Any:
-    """1 - quantile: n^(-1/3), and at most 0.2."""
-    return observed.clip(125) ** (-1 / 3)
+    """1 - quantile: 0.7 n^(-1/3), and at most 0.14."""
+    return 0.7 * observed.clip(125) ** (-1 / 3)
 
 
-def quiet_spell(k: int | Array, least: int | Array = LEAST_QUIET_SPELL) -> Array:
+def long_spell(k: int | Array, least: int | Array = LONG_SPELL) -> Array:
     return jnp.maximum(k - 1, least)
 
 
 class Spells(NamedTuple):
+    """Clusters, and the exceedances and steps that follow a short or a long quiet spell."""
+
     n_clusters: Array
     n_exceedances: Array
-    n_after_quiet: Array
-    """Exceedances that follow a quiet spell."""
-    steps_after_quiet: Array
+    ends_short: Array
+    after_short: Array
+    ends_long: Array
+    after_long: Array
     steps: Array
 
 
-def terms(
-    events: Events,
-    k: int | Array,
-    least_run_length: int | Array = LEAST_RUN_LENGTH,
-    least_spell: int | Array = LEAST_QUIET_SPELL,
-) -> Spells:
-    spell = quiet_spell(k, least_spell)
+def terms(events: Events, k: int | Array, least_spell: int | Array = LONG_SPELL) -> Spells:
     before, after = end_times(events)
-    waited = jnp.maximum(events.times + events.leads + before - spell, 0)
-    clusters, valid, ended, exposure = events.floats(
-        events.opens_cluster(jnp.maximum(k - 1, least_run_length)),
-        events.valid,
-        waited > 0,
-        waited + jnp.maximum(after - spell, 0),
-    )
-    return Spells(clusters, valid, ended, exposure, step_terms(events))
+
+    def following(spell: int | Array) -> tuple[Array, Array]:
+        waited = jnp.maximum(events.times + events.leads + before - spell, 0)
+        return waited > 0, waited + jnp.maximum(after - spell, 0)
+
+    counts = events.opens_cluster(k - 1), events.valid
+    spells = *following(k - 1), *following(long_spell(k, least_spell))
+    return Spells(*events.floats(*counts, *spells, step_terms(events)))
 
 
 def formula(sums: Spells, runs_weight: float = RUNS_WEIGHT) -> Array:
     runs = ratio(sums.n_clusters, sums.n_exceedances)
-    # After a quiet spell, a max-stable process stays quiet with probability F(u)^θ.
-    hazard = ratio(sums.n_after_quiet, sums.steps_after_quiet)
-    from_hazard = jnp.log1p(-hazard) / jnp.log1p(-sums.n_exceedances / sums.steps)
-    from_hazard = jnp.where(sums.n_after_quiet > 0, jnp.minimum(from_hazard, 1), runs)
-    return from_hazard + runs_weight * (runs - from_hazard)
+
+    def from_hazard(ends: Array, steps: Array, otherwise: Array | float) -> Array:
+        # After a quiet spell, a max-stable process stays quiet with probability F(u)^θ.
+        theta = jnp.log1p(-ratio(ends, steps)) / jnp.log1p(-sums.n_exceedances / sums.steps)
+        return jnp.where(ends > 0, jnp.minimum(theta, 1), otherwise)
+
+    short = from_hazard(sums.ends_short, sums.after_short, runs)
+    long = from_hazard(sums.ends_long, sums.after_long, 1.0)
+    return jnp.minimum(short + runs_weight * (runs - short), long)

@@ -42,6 +42,8 @@ class Method:
     on_events: bool = False
     lag: Literal["k", "run_length"] | None = None
     """Which of the two the method takes."""
+    least_k: int = 2
+    """An automatic k is raised to this: D^(1) implies D^(2), and k = 1 mostly forces θ = 1."""
     defaults: Mapping[str, Any] = dataclasses.field(default_factory=dict)
     missing: tuple[str, ...] = ("below", "split")
     """The treatments it allows, the default first. Without any, segments are refused too."""
@@ -105,13 +107,18 @@ class Estimator:
             return _lag("run_length", run_length, 0)
         if self.method.lag == "run_length":
             return _lag("k", k, 1) - 1
-        return _lag("k", k, 1 if self.method.compute is BLEND else 2)
+        return _lag("k", k, self.method.least_k)
+
+    @property
+    def lag_kind(self) -> str:
+        """Estimators of one kind get the same lag from an automatic k, and can share it."""
+        return f"{self.method.lag} from {self.method.least_k}"
 
     def lag_from_choice(self, k: Any) -> Any:
-        """The same from an automatic k. D^(1) implies D^(2), and k = 1 would force θ = 1."""
+        """The same from an automatic k."""
         if self.method.lag is None:
             return None
-        return k.clip(2) - (self.method.lag == "run_length")
+        return k.clip(self.method.least_k) - (self.method.lag == "run_length")
 
     def at_length(self, n: int) -> "Estimator":
         """Fill in spm's block size if it has none: the power of two nearest √n, at most 256."""
@@ -186,7 +193,7 @@ INTERVALS = Additive(
 )
 KGAPS = Additive(_gaps.kgaps_terms, _gaps.kgaps_formula, _own_run_length)
 DGAPS = Additive(_gaps.dgaps_terms, _gaps.dgaps_formula, _own_run_length, ("run_length",))
-BLEND = Additive(_blend.terms, _blend.formula, lambda _, k: _blend.quiet_spell(k))
+BLEND = Additive(_blend.terms, _blend.formula, lambda _, k: _blend.long_spell(k))
 
 METHODS: dict[str, Method] = {
     method.name: method
@@ -210,7 +217,12 @@ METHODS: dict[str, Method] = {
         Method("max_stable", _cycles.max_stable, lag="k", uses_threshold=False),
         Method("blocks", _counts.blocks, defaults={"block_size": 22, "form": "log"}),
         _additive(
-            "blend", BLEND, lag="k", missing=("split", "below"), default_share=_blend.default_share
+            "blend",
+            BLEND,
+            lag="k",
+            least_k=1,
+            missing=("split", "below"),
+            default_share=_blend.default_share,
         ),
         _likelihood("kgaps", KGAPS, lag="run_length", defaults={"censored": True}),
         _likelihood("dgaps", DGAPS, lag="run_length", defaults={"censored": True}),

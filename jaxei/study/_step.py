@@ -72,9 +72,9 @@ def _estimate_tile(task: Task, paths: Array, shares: Array, keys: Array) -> Arra
     lags = [column.fixed_lag(task.k) for column in task.columns]
     if "auto" in lags:
         k = lag_tests(choice_tail(series).events).k
-        chosen = {c.estimator.method.lag: c.estimator.lag_from_choice(k) for c in task.columns}
+        chosen = {c.estimator.lag_kind: c.estimator.lag_from_choice(k) for c in task.columns}
         pairs = zip(task.columns, lags, strict=True)
-        lags = [chosen[c.estimator.method.lag] if lag == "auto" else lag for c, lag in pairs]
+        lags = [chosen[c.estimator.lag_kind] if lag == "auto" else lag for c, lag in pairs]
 
     def assess(members: list[int], tail: Tail) -> dict[int, Array]:
         estimators = [task.columns[i].estimator.at_length(n) for i in members]

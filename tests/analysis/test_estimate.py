@@ -17,7 +17,7 @@ def runs(x, **settings):
 @pytest.mark.core
 def test_the_default_says_what_it_chose(clustered):
     fit = jaxei.estimate(clustered)
-    q = 1 - 1500 ** (-1 / 3)
+    q = 1 - 0.7 * 1500 ** (-1 / 3)
     assert (fit.method, fit.k, fit.quantile) == ("blend", 2, pytest.approx(q))
     assert fit.threshold == pytest.approx(np.quantile(clustered, q))
     assert fit.theta == pytest.approx(plain.blend(list(clustered > fit.threshold), 2))
