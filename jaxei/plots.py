@@ -67,9 +67,9 @@ def series(x: Any, *, ax: Axes | None = None, **settings: Any) -> Axes:
         raise ValueError("Event times have no values to plot; use jaxei.plots.cluster_sizes.")
     clusters = jaxei.decluster(data, **settings)
     ax = _axes(ax, (9.0, 3.2))
-    labels, n = data.axis.labels, len(data.source.array)
+    labels = data.axis.labels
     dated = labels is not None and labels.dtype.kind in "Miuf"
-    slots = np.arange(n) if data.axis.slots is None else data.axis.slots
+    slots = data.axis.steps_of_rows()
     times = (
         (labels.tz_localize(None) if hasattr(labels, "tz") else labels).to_numpy()
         if dated
@@ -91,7 +91,7 @@ def series(x: Any, *, ax: Axes | None = None, **settings: Any) -> Axes:
         "label": "threshold",
     }
     if np.isnan(clusters.attrs["threshold"]):
-        level = np.resize(data.source.align(settings["threshold"]), n)
+        level = data.spread(settings["threshold"], "threshold")
         ax.plot(times[rows], level[rows], **style)
     else:
         ax.axhline(clusters.attrs["threshold"], **style)

@@ -20,7 +20,7 @@ def ax():
 def test_series_marks_the_peaks(ax, clustered):
     x = pd.Series(clustered, pd.date_range("2001", periods=1500, tz="UTC"), name=r"$\nonsense$")
     assert plots.series(x.drop(x.index[5]), threshold=20, run_length=1, ax=ax) is ax
-    peaks = jaxei.decluster(clustered, threshold=20, run_length=1)["peak"]
+    peaks = jaxei.decluster(x.mask(x.index == x.index[5]), threshold=20, run_length=1)["peak"]
     np.testing.assert_array_equal(np.sort(ax.lines[-1].get_ydata()), np.sort(peaks))
 
 

@@ -77,6 +77,8 @@ def decluster(
         findings.warn_of_sentinels(cut.chunk, data)
         if data.is_single:
             findings.require_exceedances(cut, data)
+        if np.ndim(lower_threshold) == np.ndim(threshold) == 0 and (floor > cut.thresholds).any():
+            raise ValueError("lower_threshold is beyond the threshold; make it less extreme.")
         if findings.ties_matter(cut).any():
             data.warn(findings.CAUTIONS["ties"])
         opens, lags = _openings(cut, missing, lag)

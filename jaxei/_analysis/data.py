@@ -56,6 +56,8 @@ class Data:
         if np.ndim(quantile):
             raise ValueError("quantile must be one number; use jaxei.scan to run over several.")
         quantile = float(str(quantile))
+        if quantile < 0.5 and self.sign > 0:
+            self.warn(f'Most values exceed the quantile {quantile}; for minima, pass tail="lower".')
         return min(quantile, 1 - quantile) if self.sign < 0 else 1 - quantile
 
     def against(self, threshold: Any, name: str = "threshold") -> tuple["Data", float]:
@@ -67,23 +69,27 @@ class Data:
             # A float32 0.1 is not above a threshold of 0.1.
             narrow = array.dtype.kind == "f" and abs(threshold) < np.finfo(array.dtype).max
             return self, self.sign * float(array.dtype.type(threshold) if narrow else threshold)
-        offset = self.source.align(threshold)
+        kind = array.dtype if array.dtype.kind == "f" else float
+        excess = array - self.spread(threshold, name).astype(kind)
+        return dataclasses.replace(self, source=dataclasses.replace(self.source, array=excess)), 0.0
+
+    def spread(self, threshold: Any, name: str) -> Any:
+        """A threshold that varies, as an array that broadcasts against the input's."""
+        array, offset = self.source.array, self.source.align(threshold, name)
         if offset.shape == self.batch:
-            offset = offset[..., None]
-        elif self.is_single and offset.ndim == 1 and 0 < len(offset) < len(array):
+            return offset[..., None]
+        if self.is_single and offset.ndim == 1 and 0 < len(offset) < len(array):
             self.warn(f"The {len(offset)} values of {name} are repeated along the series.")
-            offset = np.resize(offset, len(array))
+            return offset[self.axis.steps_of_rows() % len(offset)]
         sizes = zip(offset.shape[::-1], array.shape[::-1], strict=False)
         if offset.ndim > array.ndim or any(size not in (1, full) for size, full in sizes):
             raise ValueError(f"{name} needs one value for each time step or for each series.")
-        kind = array.dtype if array.dtype.kind == "f" else float
-        source = dataclasses.replace(self.source, array=array - offset.astype(kind))
-        return dataclasses.replace(self, source=source), 0.0
+        return offset
 
     def without_first_step(self, values: np.ndarray, name: str) -> "Data":
         """Data that hold `values` at the second and later steps, such as differences."""
         axis = self.axis
-        slots = np.arange(axis.length) if axis.slots is None else axis.slots
+        slots = axis.steps_of_rows()
         kept = slots[slots > 0] - 1
         labels = None if axis.labels is None else axis.labels[slots > 0]
         return dataclasses.replace(
@@ -152,8 +158,15 @@ def prepare(
     if isinstance(x, EventTimes):
         return Data(Input(x.indicator), x.axis, _starts(segments, x.axis), 1, only_events=True)
     if isinstance(segments, str) and segments in ("rows", "columns"):
+        if segments == "columns" and hasattr(x, "columns"):
+            x, time = np.concatenate([*prepare(x, time=time).chunks()]).T, None
         x, segments = _joined(x, segments)
-    source = inputs.take_apart(x, dim)
+    time_column, time = (
+        (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
+    )
+    source = inputs.take_apart(x, dim, time_column)
+    if np.ndim(segments):
+        segments = np.ravel(source.align(segments, "segments"))
     if source.array.size == 0:
         raise ValueError("The series is empty; give it at least a few dozen values.")
     if source.array.ndim == 1:
@@ -165,16 +178,22 @@ def prepare(
         source.array = blank(array) if isinstance(array, np.ndarray) else array.map_blocks(blank)
 
     rows = source.array.shape[-1]
-    times = source.times if time is None else None if time is False else timeaxis.as_index(time)
+    times = source.times if time is None else None
+    if np.ndim(time) == 1:
+        times = timeaxis.as_index(time)
     if time is not None and time is not False and (times is None or len(times) != rows):
         raise ValueError(f"time must hold {rows} dates or numbers, one for each value.")
     axis = TimeAxis(rows) if times is None else timeaxis.from_index(times)
     data = Data(source, axis, _starts(segments, axis), 1 if tail == "upper" else -1)
     data.notes += axis.notes
-    for warning in (source.warnings if time is None else []) + (
-        axis.warnings if segments is None else []
-    ):
+    for warning in source.warnings if time is None else ():
         data.warn(warning)
+    # Segments of a fixed length count absent steps too, so they excuse none.
+    if axis.mostly_absent(data.starts if np.ndim(segments) or isinstance(segments, str) else None):
+        data.warn(
+            'Most time steps are absent and count as missing. For seasons, pass missing="split" '
+            "or a label for each season in segments; for event times, use jaxei.events."
+        )
     return data
 
 
@@ -200,7 +219,7 @@ def _starts(segments: Any, axis: TimeAxis) -> np.ndarray | None:
     if np.ndim(segments) == 0:
         size = _checks.whole_number("segments", segments, 1)
         return np.arange(size, axis.length, size)
-    steps = np.arange(axis.length) if axis.slots is None else np.sort(axis.slots)
+    steps = np.sort(axis.steps_of_rows())
     if np.shape(segments) != steps.shape:
         raise ValueError(f"segments needs one label for each of the {len(steps)} values.")
     labels = np.asarray(segments)[axis.rows_at(steps)]

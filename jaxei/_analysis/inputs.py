@@ -13,6 +13,7 @@ from jaxei._analysis import timeaxis
 from jaxei._analysis.timeaxis import TimeAxis
 
 TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
+_DATE_LIKE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+")
 
 
 @dataclasses.dataclass
@@ -22,8 +23,8 @@ class Input:
     times: Any = None
     wrap: Callable[[Any], Any] = lambda values: values
     """Gives an array with one value per series the input's labels."""
-    align: Callable[[Any], Any] = np.asarray
-    """Turns a threshold into an array whose axes are in the order of `array`."""
+    align: Callable[[Any, str], Any] = lambda values, name: np.asarray(values)
+    """Turns thresholds or labels into an array in the order of `array`, by label if it can."""
     name: Any = None
     warnings: list[str] = dataclasses.field(default_factory=list)
 
@@ -44,7 +45,7 @@ def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) ->
         times: Numbers or dates.
         start: The first step that was observed; by default the first event.
         stop: The last step that was observed; by default the last event.
-        step: The time between observations; for dates a duration, one day by default.
+        step: The time between observations; for dates, days or a duration. Weekends count.
 
     >>> import jaxei
     >>> jaxei.estimate(jaxei.events([3, 4, 5, 40, 41, 90]), "runs", run_length=1).theta
@@ -56,8 +57,21 @@ def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) ->
     if index is None or index.hasnans or index.dtype.kind not in "Miuf":
         raise ValueError("Event times must be a non-empty list of numbers or dates.")
     dated = index.dtype.kind == "M"
-    convert: Any = pd.Timestamp if dated else lambda time: time
-    step = pd.Timedelta("1D" if step == 1 else step) if dated else step
+    zone = getattr(index, "tz", None)
+    if dated:
+        spelled = f"1{step}" if isinstance(step, str) and step.isalpha() else step
+        step = (
+            pd.Timedelta(days=step)
+            if isinstance(step, int | float)
+            else timeaxis.duration("step", spelled)
+        )
+        # Days follow the wall clock, which summer time moves.
+        index, zone = (index.tz_localize(None), None) if step.days else (index, zone)
+
+    def convert(time: Any) -> Any:
+        stamp = pd.Timestamp(time) if dated else time
+        return stamp.tz_localize(zone) if dated and (zone is None or stamp.tz is None) else stamp
+
     _checks.within("step", step.total_seconds() if dated else step, 0, np.inf)
     start = index.min() if start is None else convert(start)
     stop = index.max() if stop is None else convert(stop)
@@ -88,7 +102,7 @@ def is_xarray(value: Any) -> bool:
     return _is(value, "xarray", "DataArray")
 
 
-def take_apart(x: Any, dim: str | None) -> Input:
+def take_apart(x: Any, dim: str | None, time_column: str | None = None) -> Input:
     if _is(x, "xarray", "Dataset"):
         if len(x.data_vars) != 1:
             raise ValueError(
@@ -100,7 +114,7 @@ def take_apart(x: Any, dim: str | None) -> Input:
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
     if _is(x, "pandas", "Series") or _is(x, "pandas", "DataFrame"):
-        return _from_pandas(x)
+        return _from_pandas(x, time_column)
     return Input(x if _is(x, "dask.array", "Array") else numbers(x))
 
 
@@ -149,24 +163,45 @@ def _column(column: Any) -> np.ndarray:
     )
 
 
-def _from_pandas(x: Any) -> Input:
+def _matched(values: Any, labels: Any, name: str, axis: int = 0) -> Any:
+    """A pandas object in the order of `labels`."""
+    own = values.axes[axis]
+    if own.equals(labels):
+        return values
+    if own.has_duplicates or not labels.isin(own).all():
+        raise ValueError(
+            f"The labels of {name} do not match the data's; align it, or pass an array."
+        )
+    return values.reindex(labels, axis=axis)
+
+
+def _is_dates(column: Any) -> bool:
+    if column.dtype.kind != "O" or column.empty:
+        return column.dtype.kind == "M"
+    return bool(_DATE_LIKE.match(str(column.iloc[0]))) and timeaxis.as_index(column) is not None
+
+
+def _from_pandas(x: Any, time_column: str | None) -> Input:
     import pandas as pd
 
+    rows = x.index
     if x.ndim == 2:
-        dates = [name for name, dtype in x.dtypes.items() if dtype.kind == "M"]
-        x = x.set_index(dates[0]) if len(dates) == 1 else x
+        dates = [time_column] if time_column else [n for n, c in x.items() if _is_dates(c)]
+        if len(dates) == 1:
+            _checks.one_of("time", dates[0], x.columns)
+            x = x.set_index(dates[0]).rename_axis("time")
     if isinstance(x.index, pd.MultiIndex):
         raise ValueError("The index has several levels; unstack it, so that only time is left.")
 
-    def align(threshold: Any) -> np.ndarray:
-        if not isinstance(threshold, pd.Series):
-            return np.asarray(threshold).T
-        by_column = x.ndim == 2 and x.columns.isin(threshold.index).all()
-        labels = x.columns if by_column else x.index
-        if not labels.isin(threshold.index).all():
-            raise ValueError("threshold must have a value for every time, or for every column.")
-        values = _column(threshold.reindex(labels))
-        return values[:, None] if by_column else values.reshape((1,) * (x.ndim - 1) + (-1,))
+    def align(values: Any, name: str) -> np.ndarray:
+        if not isinstance(values, pd.Series | pd.DataFrame):
+            return np.asarray(values).T
+        if x.ndim == 2 and values.ndim == 1 and x.columns.isin(values.index).all():
+            return _matched(values, x.columns, name).to_numpy()[:, None]
+        values = values if values.index.equals(rows) else _matched(values, x.index, name)
+        if values.ndim == 2 == x.ndim:
+            return _matched(values, x.columns, name, axis=1).to_numpy().T
+        return values.to_numpy().reshape((1,) * (x.ndim - 1) + (-1,))
 
     if x.ndim == 1:
         parts = Input(_column(x), align=align, name=x.name)
@@ -175,6 +210,11 @@ def _from_pandas(x: Any) -> Input:
         parts = Input(columns, wrap=lambda values: pd.Series(values, x.columns), align=align)
     if x.index.dtype.kind not in "iuf" or TIME_NAME.search(str(x.index.name)):
         parts.times = timeaxis.as_index(x.index)
+        if parts.times is None and _DATE_LIKE.match(str(x.index[0])):
+            parts.warnings.append(
+                "The index looks like dates but is text, so the rows are taken as consecutive "
+                "steps; convert it with pandas.to_datetime, or pass time=False."
+            )
     elif x.index.dtype.kind in "iu" and not (np.diff(x.index) == 1).all():
         parts.warnings.append(
             "The index skips numbers, but the rows are taken as consecutive steps; pass "
@@ -190,20 +230,35 @@ def _from_xarray(x: Any, dim: str | None) -> Input:
         dated = [d for d in x.dims if d in x.coords and x[d].dtype.kind == "M"]
         dim = "time" if "time" in x.dims or len(dated or x.dims) != 1 else (dated or x.dims)[0]
     _checks.one_of("dim", dim, x.dims)
-    x = x.transpose(..., dim)
+    given, x = x, x.transpose(..., dim)
     timeaxis.check_size(x.shape[-1])
     coords = {name: coord for name, coord in x.coords.items() if dim not in coord.dims}
 
-    def align(threshold: Any) -> Any:
-        if not is_xarray(threshold):
-            return np.asarray(threshold)
-        threshold = xr.align(threshold, x, join="exact")[0]
-        spread = threshold.expand_dims([d for d in x.dims if d not in threshold.dims])
-        return spread.transpose(*x.dims).data
+    stamps = [c for c in x.coords.values() if c.dims == (dim,) and c.dtype.kind == "M"]
+    times = stamps[0].to_index() if len(stamps) == 1 else x.indexes.get(dim)
+
+    def align(values: Any, name: str) -> Any:
+        if _is(values, "pandas", "Series") and times is not None:
+            return _matched(values, times, name).to_numpy()
+        if not is_xarray(values):
+            as_given = np.ndim(values) > 1 and np.shape(values) == given.shape
+            return (
+                given.copy(data=values).transpose(*x.dims).data if as_given else np.asarray(values)
+            )
+        if not set(values.dims) <= set(x.dims):
+            raise ValueError(
+                f"{name} has dimensions that the data lack; spread it over {dim!r} first."
+            )
+        for shared in set(values.indexes) & set(x.indexes):
+            own = values.indexes[shared].to_series()
+            values = values.sel({shared: _matched(own, x.indexes[shared], name).index})
+        return (
+            values.expand_dims([d for d in x.dims if d not in values.dims]).transpose(*x.dims).data
+        )
 
     return Input(
         x.data if x.chunks else numbers(x.values),
-        timeaxis.as_index(x.indexes[dim]) if dim in x.indexes else None,
+        None if times is None else timeaxis.as_index(times),
         lambda values: xr.DataArray(values, coords, x.dims[:-1]),
         align,
         x.name,

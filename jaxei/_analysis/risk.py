@@ -114,10 +114,20 @@ def fit_tail(
             f"A tail needs at least {_FEWEST_EXCEEDANCES} exceedances, all finite; "
             "choose a less extreme threshold, or make infinite values missing."
         )
+    side = "upper" if data.sign > 0 else "lower"
+    if getattr(theta, "tail", side) != side:
+        raise ValueError(f"theta is for the {theta.tail} tail; pass the same tail to both.")
+    if findings.ties_matter(cut)[0]:
+        data.warn(findings.CAUTIONS["ties"])
     theta = float(estimate(data, interval=None) if theta is None else theta)
     _checks.within("theta", theta, 0, 1, "(]")
     unit = np.median(excess)  # SciPy's optimiser has absolute tolerances
     shape, _, scale = genpareto.fit(excess / unit, 0.1, floc=0, scale=1)
     rate = len(excess) / chunk.observed[0]
-    level, side = float(data.sign * cut.thresholds[0]), "upper" if data.sign > 0 else "lower"
+    level = float(data.sign * cut.thresholds[0])
+    if shape <= -1:
+        raise ValueError(
+            "The exceedances pile up at an end point, where a generalised Pareto fit has no "
+            "maximum; transform the data or choose another threshold."
+        )
     return TailFit(level, float(rate), float(shape), float(scale * unit), theta, side)

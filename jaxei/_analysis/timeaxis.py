@@ -1,6 +1,8 @@
 """From time stamps to regular steps. Absent steps stay as gaps; nothing is closed up silently."""
 
+import contextlib
 import dataclasses
+import datetime
 import re
 from typing import Any
 
@@ -34,7 +36,6 @@ class TimeAxis:
     seconds: float | None = None
     """The duration of a step, if the times are dates."""
     notes: list[str] = dataclasses.field(default_factory=list)
-    warnings: list[str] = dataclasses.field(default_factory=list)
 
     def place(self, values: np.ndarray) -> np.ndarray:
         """Rows in time order as float64, with NaN for absent steps."""
@@ -44,11 +45,22 @@ class TimeAxis:
         placed[..., self.slots] = values
         return placed
 
+    def steps_of_rows(self) -> np.ndarray:
+        return np.arange(self.length) if self.slots is None else self.slots
+
     def rows_at(self, steps: np.ndarray) -> np.ndarray:
         if self.slots is None:
             return steps
         ascending = np.argsort(self.slots)
         return ascending[np.searchsorted(self.slots[ascending], steps)]
+
+    def mostly_absent(self, starts: np.ndarray | None) -> bool:
+        """Whether most steps are absent, leaving aside those between segments."""
+        if self.slots is None:
+            return False
+        steps = np.sort(self.slots)
+        inner = ~np.isin(steps[1:], () if starts is None else starts)
+        return bool((np.diff(steps) - 1)[inner].sum() > len(steps))
 
     def in_steps(self, name: str, value: Any) -> Any:
         """A duration such as "48h" as the whole number of steps within it; numbers pass."""
@@ -56,25 +68,29 @@ class TimeAxis:
             return value
         if str(value).isdigit():
             return int(str(value))
-        import pandas as pd
-
-        # pandas has retired the spellings "2d" and "48H".
-        spelled = value
-        if isinstance(value, str):
-            spelled = re.sub(r"(?<![a-z])[dw]\b", lambda unit: unit[0].upper(), value.lower())
-        try:
-            duration = pd.Timedelta(spelled)
-        except ValueError:
-            raise ValueError(
-                f'{name} must be a number of steps or a duration such as "48h", not {value!r}.'
-            ) from None
+        seconds = duration(name, value).total_seconds()
         if self.seconds is None:
             raise ValueError(f"{name}={value!r} needs data with dates; give it in steps instead.")
-        steps = int(duration.total_seconds() / self.seconds * (1 + 1e-6))
+        steps = int(seconds / self.seconds * (1 + 1e-6))
         if steps < 1:
-            step = pd.Timedelta(seconds=self.seconds)
+            step = datetime.timedelta(seconds=self.seconds)
             raise ValueError(f"{name}={value!r} is shorter than one step of the data, {step}.")
         return steps
+
+
+def duration(name: str, value: Any) -> Any:
+    import pandas as pd
+
+    spelled = value
+    if isinstance(value, str):
+        # pandas has retired the spellings "2d" and "48H". "3M" means months, which vary in length.
+        spelled = re.sub(r"(?<![a-z])[dw]\b", lambda unit: unit[0].upper(), value.lower())
+    with contextlib.suppress(ValueError):
+        if not str(value).endswith("M"):
+            return pd.Timedelta(spelled)
+    raise ValueError(
+        f'{name} must be a number of steps or a fixed duration such as "48h", not {value!r}.'
+    )
 
 
 def as_index(times: Any) -> Any:
@@ -84,6 +100,10 @@ def as_index(times: Any) -> Any:
     index = pd.Index(times if isinstance(times, pd.Index | pd.Series) else np.asarray(times))
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
+    if index.dtype.kind in "iuf" and len(index) and 1e7 < index.min() <= index.max() < 2.4e7:
+        # Numbers such as 20200131.5 are dates, if all of them can be.
+        days = pd.to_datetime(index.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        return index if days.hasnans else days + pd.to_timedelta(index % 1, "D").round("min")
     if index.dtype.kind in "Mmiuf" or (len(index) and hasattr(index[0], "calendar")):
         return index
     try:
@@ -140,11 +160,6 @@ def from_index(index: Any) -> TimeAxis:
         axis.notes.append("The rows were put in time order.")
     if absent:
         axis.notes.append(f"{absent} absent time steps count as missing.")
-    if absent > len(index):
-        axis.warnings.append(
-            "Most time steps are absent. For seasons, pass segments; for event times, use "
-            f"jaxei.events; {_WAY_OUT}."
-        )
     return axis
 
 

@@ -12,7 +12,7 @@ from jaxei._cli.arguments import parser
 _MODULES = {"reproduce": "reproduce", "study": "study", "report": "report"}
 _OPTIONS = (
     "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"
-    "|run_length|block_size|k"
+    "|run_length|block_size|k|missing|tail"
 )
 _FUNCTIONS = {"time=False": "--time-column none", "jaxei.choose_k": "jaxei diagnose"}
 

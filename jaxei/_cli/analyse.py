@@ -35,6 +35,8 @@ def load(arguments: Namespace) -> Data:
     if not isinstance(x, pd.Series) and arguments.time_column and options["time"] is None:
         options["dim"] = arguments.time_column
     data = prepare(x, **options)
+    if not str(x.name).isdigit():
+        data.notes.insert(0, f"The column is {x.name!r}.")
     if arguments.log_returns:
         data.require_single("--log-returns")
         data = _log_returns(data)

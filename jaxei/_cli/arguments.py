@@ -53,7 +53,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         metavar="CODE",
         help="such as -9999; may be repeated",
     )
-    add("--date-order", choices=["dmy", "mdy"], help="whether the day or the month comes first")
+    add("--date-order", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
     add("--delimiter", help="one character, tab or whitespace")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")

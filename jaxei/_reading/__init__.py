@@ -44,14 +44,14 @@ def read(
         column: A name in any letter case, or a number from 1; for NetCDF, the variable.
         time_column: Likewise; `"none"` takes the rows as consecutive steps.
         missing_values: Further codes for a missing value, numbers or text.
-        date_order: `"dmy"` or `"mdy"`.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
         decimal: `"."` or `","`.
         delimiter: One character, or `"whitespace"`.
         header: Whether the table has a row of names.
         encoding: Only needed if names or signs come out wrong.
         sheet: The sheet of a workbook.
     """
-    _checks.one_of("date_order", date_order, (None, "dmy", "mdy"))
+    _checks.one_of("date_order", date_order, (None, "dmy", "mdy", "ymd"))
     _checks.one_of("decimal", decimal, (None, ".", ","))
     declared = [str(code) for code in np.atleast_1d(missing_values).tolist()]
     codes = pd.to_numeric([code.replace(",", ".") for code in declared], errors="coerce")
@@ -78,6 +78,8 @@ def read(
             )
             style = style._replace(comma_likely=used == ";")
             table = layout.find_table(cells, comments, header, column, style)
+            if used == "whitespace":
+                layout.check_no_blank_fields(table)
 
     series = columns.to_series(table, column, time_column, style)
     values = _warn.without_codes(series.to_numpy(), np.asarray(codes, float))

@@ -13,16 +13,19 @@ from jaxei._reading.cells import Style
 from jaxei._reading.layout import column_kind
 
 _PARTS = {
-    "year": "year|yr|yyyy|jahr|ann[ée]e",
-    "month": "month|mon|mo|monat|mois",
+    "year": "year|yr|yy|yyyy|jahr|ann[ée]e",
+    "month": "month|mon|mo|mm|monat|mois",
     "day": "day|dy|dd|tag|jour",
     "hour": "hour|hr|hh|stunde",
     "minute": "minute",
 }
-_DATE_NAME = re.compile(r"(?i)(.*[ _])?(date|datum|datetime|fecha)")
+_DATE_NAME = re.compile(r"(?i)(.*[ _])?(date|datum|datetime|fecha|yyyymm(dd)?(hh)?)")
 _TIME_NAME = re.compile(
-    rf"(?i)(t|time|timestamp|step|epoch|{'|'.join(_PARTS.values())})( ?[(\[].*)?"
+    rf"(?i)(t|ts|time|timestamp.*|step|epoch|{'|'.join(_PARTS.values())})( ?[(\[].*)?"
 )
+
+
+_TIME_LIKE = re.compile(r"(?i)date|datum|time|^(year|doy|y+m+d*)$")
 
 
 def locate(names: list[str], wanted: str | int, option: str) -> int:
@@ -68,7 +71,7 @@ def to_series(table: pd.DataFrame, wanted: Any, time_column: Any, style: Style) 
     blank = (table == "").all(axis=1)
     rows = table[~blank]
     kinds = [column_kind(column, style) for _, column in rows.items()]
-    numeric = [i for i, kind in enumerate(kinds) if kind == "number"]
+    numeric = [i for i, kind in enumerate(kinds) if kind in ("number", "mixed")]
     asked = None if wanted is None else locate(names, wanted, "column")
     others = [
         i
@@ -85,6 +88,12 @@ def to_series(table: pd.DataFrame, wanted: Any, time_column: Any, style: Style) 
     if wanted is None and len(left) > 1:
         left = [i for i in left if not _is_label(rows.iloc[:, i], style)]
     chosen = choose(names, wanted, left)
+    unread = [n for i, n in enumerate(names) if i != chosen and _TIME_LIKE.search(n)]
+    if unread and not used and not untimed:
+        _warn.warn(
+            f"Column {unread[0]!r} was not understood as times, so the rows are taken as "
+            'consecutive steps; set time_column= to it, or to "none".'
+        )
     if used and not untimed:
         time = _times(rows, used, kinds, style)
     elif blank.any() and not _is_double_spaced(blank.to_numpy()):
@@ -129,14 +138,18 @@ def _time_columns(
         if not found:
             break
         parts += found[:1]
-    if len(parts) > 1:
+    # Without a day beside it, "mm" is rainfall.
+    if len(parts) > 2 or (len(parts) == 2 and names[parts[1]].lower() != "mm"):
         return parts
     for i in numeric:
         named = _DATE_NAME.fullmatch(names[i]) or _TIME_NAME.fullmatch(names[i])
         if named or names[i] == "1":
             steps = np.diff(_try_numbers(rows.iloc[:, i], style))
             ordered = len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
-            if ordered or (named and rows.iloc[:, i].nunique() > len(rows) / 2):
+            # "t" and "mm" are as often temperature and rain.
+            if ordered or (
+                named and len(names[i]) > 2 and rows.iloc[:, i].nunique() > len(rows) / 2
+            ):
                 return [i]
     return []
 

@@ -48,6 +48,15 @@ def _year_first(text: pd.Series, style: Style) -> pd.Series:
         return text
     first, second = parts[0].astype(int), parts[1].astype(int)
     order = style.date_order
+    if order == "ymd":
+        parts[[0, 2]], order = parts[[2, 0]], "dmy"
+    elif (
+        order is None and parts[2].astype(int).max() <= 31 and parts[2].nunique() > first.nunique()
+    ):
+        raise ValueError(
+            f"Dates such as {text[parts.index[-1]]!r} may begin with the year; "
+            'say so with date_order="ymd", or else give "dmy" or "mdy".'
+        )
     if order is None:
         if (first.max() > 12) == (second.max() > 12):
             raise ValueError(

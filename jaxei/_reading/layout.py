@@ -10,8 +10,10 @@ from jaxei._reading.cells import Style, kind_of
 
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10
+_SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|min(imum)?|max(imum)?|count):?")
 _UNIT = re.compile(
-    r"(?i)[\[(].*[\])]|y+[-/.]?m+.*|d+[-/.]m+.*|units?|utc|-|%|°.|deg ?.|[cmk]?m(/[sh]|3/s)?"
+    r"(?i)[\[(].*[\])]|y+[-/.]?m+.*|d+[-/.]m+.*|\d+[nsd]|units?|utc"
+    r"|-|%|°.|deg ?.|[cmk]?m(/[sh]|3/s)?"
 )
 
 
@@ -20,7 +22,7 @@ def numbered(width: int) -> list[str]:
 
 
 def column_kind(column: pd.Series, style: Style) -> str:
-    """What most of the column's later cells hold."""
+    """What most of the column's later cells hold; "mixed" for text with many numbers in it."""
     if column.dtype.kind in "Mfiub":
         return "date" if column.dtype.kind == "M" else "number"
     filled = column[column.notna() & (column != "")]
@@ -28,6 +30,8 @@ def column_kind(column: pd.Series, style: Style) -> str:
     sample = later.iloc[:: max(1, len(later) // 200)]
     kinds = collections.Counter(kind_of(str(cell), style.missing) for cell in sample)
     del kinds["missing"]
+    if kinds["text"] > kinds["number"] > max(2, kinds["text"] / 20):
+        return "mixed"
     return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if kinds else "missing"
 
 
@@ -46,16 +50,19 @@ def find_table(
     blank = ~filled.any(axis=1)
     kinds = [column_kind(column, style) for _, column in cells.items()]
     typed = [i for i, kind in enumerate(kinds) if kind in ("number", "date", "clock")]
+    typed = typed or [i for i, kind in enumerate(kinds) if kind == "mixed"]
+    kinds = ["number" if kind == "mixed" else kind for kind in kinds]
 
     def is_data(row: list[str]) -> bool:
         found = {i: kind_of(row[i], style.missing) for i in typed}
-        # A row that opens as data do is data even if a value is bad, so that it is reported.
-        if found.get(0) == kinds[0]:
+        # A row with its date, or that opens as data do, is data even if a value is bad; the bad
+        # value is then reported.
+        if found.get(0) == kinds[0] or any(found[i] == "date" == kinds[i] for i in typed):
             return True
-        has_value = any(row[i] for i in typed) and not (
-            kinds[0] == "date" and found[0] == "missing"
-        )
-        return has_value and all(kind in ("missing", kinds[i]) for i, kind in found.items())
+        if _SUMMARY.fullmatch(row[0]) or (kinds[0] == "date" and found[0] == "missing"):
+            return False
+        fits = all(kind in ("missing", kinds[i]) for i, kind in found.items())
+        return fits and any(row[i] for i in typed)
 
     above: list[list[str]] = []
     rows = cells[~blank]
@@ -80,11 +87,12 @@ def find_table(
         _warn.warn(f"The text from line {rows.index[end]} on is not data, and was left out.")
     first = rows.index[len(above)]
     if above and len(kinds) == 1:
-        # In a lone column, neither an empty first cell nor a spoilt one can be told for sure.
-        last_above = rows.index[len(above) - 1]
-        first = cells.index[cells.index.get_loc(last_above) + 1]
-        if len(above) > 1 and re.search(r"\d\d|\d[.,]\d", above[-1][0]):
-            _warn.warn(f"Line {last_above}, {above[-1][0][:40]!r}, was taken as a heading.")
+        # In a lone column, an empty line under the header may be an empty cell.
+        first = cells.index[cells.index.get_loc(rows.index[len(above) - 1]) + 1]
+    if len(above) > 1 and any(re.search(r"\d\d\b|\d[.,]\d", above[-1][i]) for i in typed):
+        _warn.warn(
+            f"The lines up to {rows.index[len(above) - 1]} were taken as headings, not data."
+        )
 
     names = None if header is False else _header(above, comments, typed, len(kinds), wanted)
     body = cells.loc[first : rows.index[end - 1]]
@@ -131,6 +139,17 @@ def _header(
         candidates.pop()
     is_title = bool(candidates) and len(typed) > 1 and not any(candidates[-1][1:])
     return None if is_title or not candidates else candidates[-1]
+
+
+def check_no_blank_fields(table: pd.DataFrame) -> None:
+    """Between spaces a blank field leaves no trace, and the next value takes its place."""
+    fields = (table != "").sum(axis=1)
+    short = (fields > 1) & (fields < fields.median())
+    if short.any():
+        raise ValueError(
+            f"Line {short.idxmax()} has fewer fields than most, so its columns cannot be told "
+            "apart; write NA for what is blank."
+        )
 
 
 def _check_width(body: pd.DataFrame, names: list[str]) -> None:

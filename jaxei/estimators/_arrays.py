@@ -43,6 +43,8 @@ def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
 
 
 def as_series_array(x: Any) -> Array:
+    if hasattr(x, "columns") or "time" in getattr(x, "dims", ())[:-1]:
+        raise ValueError("x has time on another axis than its last; pass its values, transposed.")
     if isinstance(x, np.ma.MaskedArray):
         x = np.ma.filled(x.astype(float), np.nan)
     x = jnp.asarray(x if _checks.is_traced(x) or isinstance(x, Array) else np.asarray(x))

@@ -4,6 +4,7 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -23,7 +24,13 @@ def method_from(function: Callable[..., Any], name: str | None = None) -> Method
     def compute(tail: Tail, k: int | Array | None = None) -> Array:
         def one(x: Array, quantile: Array, traced_k: Array) -> Array:
             offered = {"quantile": quantile, "k": k if isinstance(k, int) else traced_k}
-            theta = jnp.asarray(function(x, **{key: offered[key] for key in wanted}), x.dtype)
+            try:
+                theta = jnp.asarray(function(x, **{key: offered[key] for key in wanted}), x.dtype)
+            except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
+                raise ValueError(
+                    f"JAX cannot trace {name}; write it with jax.numpy, and with masks in place "
+                    "of `if` and boolean indexing."
+                ) from error
             if theta.ndim:
                 raise ValueError(f"{name} must return one number, not shape {theta.shape}.")
             return theta

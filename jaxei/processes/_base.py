@@ -50,9 +50,12 @@ class Process(abc.ABC):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         """One path of `n` values that starts in the stationary law."""
 
-    @abc.abstractmethod
     def extremal_index(self) -> Array:
         """The true θ."""
+        raise ValueError(
+            f"{type(self).__name__} has no extremal_index(); define it, or give a study "
+            "Model(process, theta=...)."
+        )
 
     def sample(
         self, key: Array, n: int, shape: int | tuple[int, ...] = (), dtype: Any = None

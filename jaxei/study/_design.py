@@ -1,5 +1,6 @@
 """The parts of a study's design, and the descriptions that identify them in a store."""
 
+import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -16,6 +17,8 @@ from jaxei import _checks
 from jaxei.estimators._custom import method_from
 from jaxei.estimators._methods import Estimator, Method
 from jaxei.processes import Process
+
+_DATA = int | float | str | tuple | np.ndarray | np.generic | jax.Array
 
 
 @dataclasses.dataclass(frozen=True)
@@ -82,23 +85,29 @@ def _plain(value: Any) -> Any:
 
 
 def describe_process(process: Any) -> dict[str, Any]:
-    """Parameters at their defaults are left out, so a parameter added later changes nothing."""
+    """Built-in parameters at their defaults are left out, so one added later changes nothing."""
+    built_in = type(process).__module__.startswith("jaxei.")
     given = {
         field.name: _plain(getattr(process, field.name))
         for field in dataclasses.fields(process)
-        if _plain(getattr(process, field.name)) != _plain(field.default)
+        if not built_in or _plain(getattr(process, field.name)) != _plain(field.default)
     }
     return {"type": type(process).__name__, "parameters": given}
 
 
-def code_digest(function: Callable[..., Any]) -> str | None:
-    """A digest of a user's source code, so that an edit counts as a change of design."""
-    if getattr(function, "__module__", "").startswith("jaxei."):
-        return None
-    try:
-        return digest(inspect.getsource(function))
-    except (OSError, TypeError):
-        return None
+def code_digest(*functions: Callable[..., Any]) -> str | None:
+    """A digest of users' code and the data it closes over, so that an edit changes the design."""
+    parts = []
+    for function in functions:
+        if not getattr(function, "__module__", "").startswith("jaxei."):
+            with contextlib.suppress(OSError, TypeError, ValueError):
+                cells = [
+                    cell.cell_contents for cell in getattr(function, "__closure__", None) or ()
+                ]
+                held = [*cells, *(getattr(function, "__defaults__", None) or ())]
+                parts.append(_plain([value for value in held if isinstance(value, _DATA)]))
+                parts.append(inspect.getsource(function))
+    return digest(parts) if parts else None
 
 
 def _describe_function(function: Callable[..., Any]) -> dict[str, Any]:

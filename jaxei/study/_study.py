@@ -94,7 +94,7 @@ class Study:
             {
                 "label": name,
                 **_design.describe_process(model.process),
-                "code": _design.code_digest(type(model.process).path),
+                "code": _design.code_digest(model.process.path, model.process.extremal_index),
                 "k": model.k,
                 "theta": model.theta,
             }

@@ -168,3 +168,57 @@ def test_event_times_are_enough_for_the_gap_methods():
     assert runs(days, run_length="48h").theta == pytest.approx(2 / 3)
     with pytest.raises(ValueError, match="whole number of steps"):
         jaxei.events([1, 2.5, 7])
+
+
+def test_thresholds_and_segments_are_matched_by_label(clustered):
+    table = pd.DataFrame({"a": dated(clustered), "b": dated(3 * clustered[::-1])})
+    levels = pd.DataFrame({"a": np.linspace(5, 20, 1500), "b": 40.0}, table.index)
+    wanted = [plain.runs(table[name] > levels[name], 1) for name in table]
+    assert runs(table.iloc[::-1], threshold=levels[["b", "a"]]).theta.tolist() == wanted
+    backwards = table["a"].rename_axis("time").to_xarray()[::-1]
+    for level in (levels["a"], levels["a"].rename_axis("time").to_xarray()):
+        assert runs(backwards, threshold=level).theta == wanted[0]
+    years, shuffled = (
+        pd.Series(table.index.year, table.index),
+        table["a"].sample(frac=1, random_state=0),
+    )
+    assert runs(shuffled, segments=years).theta == runs(table["a"], segments="year").theta
+    with pytest.raises(ValueError, match="labels of threshold"):
+        runs(table["a"], threshold=levels["a"][5:])
+
+
+def test_a_repeated_threshold_follows_steps_not_rows(clustered):
+    x = dated(clustered).drop(dated(clustered).index[100])
+    with pytest.warns(UserWarning, match="repeated"):
+        assert (
+            runs(x, threshold=[10, np.inf]).n_exceedances
+            == (x.reindex(dated(clustered).index)[::2] > 10).sum()
+        )
+
+
+def test_dates_in_other_guises_keep_their_gaps(clustered):
+    x = dated(clustered).drop(dated(clustered).index[100:110])
+    as_numbers = x.set_axis(x.index.strftime("%Y%m%d").astype(int).rename("date"))
+    column = pd.DataFrame({"day": x.index.date, "x": x.to_numpy()})
+    stations = xr.DataArray(x.to_numpy(), {"time": ("obs", x.index)}, "obs")
+    for data, settings in (
+        (as_numbers, {}),
+        (column, {}),
+        (column, {"time": "day"}),
+        (stations, {}),
+    ):
+        assert np.sum(runs(data, **settings).n_missing) == 10
+    with pytest.warns(UserWarning, match="looks like dates"):
+        runs(x.set_axis(x.index.strftime("%d/%m/%Y")))
+
+
+def test_holes_inside_segments_are_warned_of(clustered):
+    x = dated(clustered)
+    for months, segments in (([12, 1, 2], "year"), ([6, 7, 8], 92)):
+        with pytest.warns(UserWarning, match="Most time steps are absent"):
+            runs(x[x.index.month.isin(months)], segments=segments)
+
+
+def test_pure_functions_refuse_a_table_with_time_down_its_rows():
+    with pytest.raises(ValueError, match="transposed"):
+        jaxei.estimators.runs(pd.DataFrame(np.eye(9)))

@@ -148,3 +148,34 @@ def test_a_file_beyond_the_limit_is_refused_unread(tmp_path):
         file.truncate(2**31 + 1)
     with pytest.raises(ValueError, match="beyond the limit"):
         jaxei.read(tmp_path / "huge.csv")
+
+
+def rows(header, row, count=40):
+    return "\n".join([header, *(row(i) for i in range(1, count))])
+
+
+@pytest.mark.parametrize(
+    ("content", "column", "message"),
+    [
+        (rows("rain,temp", lambda i: f"{'T' if i % 3 else i},{i % 7}"), None, "Several columns"),
+        (
+            rows("site,date,q", lambda i: f"A,{1950 + i}-01-01,{i}{'E' * (i < 4)}"),
+            "q",
+            "Line 2 has '1E'",
+        ),
+        (rows("site q flag", lambda i: f"A {'' if i == 9 else i % 7} 9"), "q", "Line 10 has fewer"),
+        (rows("date,q", lambda i: f"15-01-{i:02d},{i % 7}", 30), "q", 'date_order="ymd"'),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, content, column, message):
+    with pytest.raises(ValueError, match=message):
+        read(content, column)
+
+
+def test_year_first_dates_a_total_and_times_that_are_not_understood(read):
+    content = rows("date,q", lambda i: f"15-01-{i:02d},{i % 7}", 30)
+    assert str(read(content, date_order="ymd").index[-1].date()) == "2015-01-29"
+    with pytest.warns(UserWarning, match="is not data"):
+        assert read(rows("id,q", lambda i: f"A{i},{i % 7}") + "\nTotal,4000").max() == 6
+    with pytest.warns(UserWarning, match="'date' was not understood"):
+        read(rows("date,q", lambda i: f"{1800 + i}Q1,{i % 7}"))

@@ -96,3 +96,13 @@ def test_a_stored_sample_of_format_1_opens_and_extends(tmp_path):
     assert "coverage" in load(folder).summary()
     extended = study.run(folder, replicates=30).estimates("MAR")
     np.testing.assert_allclose(extended, study.run(replicates=30).estimates("MAR"), rtol=1e-5)
+
+
+def test_a_changed_closure_is_a_changed_design(tmp_path):
+    def constant(value):
+        return lambda x: value
+
+    Study(MaxAR(0.5), constant(0.1), n=100, replicates=5).run(tmp_path)
+    Study(MaxAR(0.5), constant(0.1), n=100, replicates=6).run(tmp_path)
+    with pytest.raises(StorageError, match="different methods"):
+        Study(MaxAR(0.5), constant(0.2), n=100, replicates=5).run(tmp_path)
