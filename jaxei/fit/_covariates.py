@@ -26,7 +26,7 @@ from jaxei.fit._optimise import LBFGS, minimise
 class CovariateFit(NamedTuple):
     """logit θ = coefficients[0] + covariates @ coefficients[1:].
 
-    `covariance` and `se` are from the observed information. `lr_statistic` and `p_value` are the
+    `covariance` and `se` are from a sandwich over clusters. `lr_statistic` and `p_value` are the
     likelihood-ratio test against a constant θ.
     """
 
@@ -157,19 +157,34 @@ def _fit(
         pooled, rows = total(each), design[opened]
         size = jnp.maximum(pooled.n_gaps, 1)
 
+        def log_likelihood(logits: Array, stretch: Array | float = 1.0) -> Array:
+            gaps = each._replace(length_sum=stretch * scaled)
+            theta, rest = jax.nn.sigmoid(logits), jax.nn.sigmoid(-logits)
+            return _gaps.log_likelihood(theta, gaps, rest=rest).sum()
+
         def loss(beta: Array) -> Array:
-            logit = (rows * beta).sum(1)
-            each_gap = _gaps.log_likelihood(
-                jax.nn.sigmoid(logit), each, rest=jax.nn.sigmoid(-logit)
+            return -log_likelihood(rows @ beta) / size
+
+        def score_variance(beta: Array) -> Array:
+            """Over whole clusters, and allowing for a rate that was estimated too."""
+            scores, by_rate = jax.jvp(
+                lambda stretch: jax.grad(log_likelihood)(rows @ beta, stretch), (one[0],), (one[0],)
             )
-            return -each_gap.sum() / size
+            scores = scores[:, None] * rows
+            if rate is None:
+                surplus = terms.n0 + terms.n_inner - total(terms).rate * events.times.ravel()
+                scores += jnp.outer(surplus, by_rate @ rows) / size
+            cluster = jnp.cumsum(events.opens_cluster(run_length).ravel())
+            by_cluster = jax.ops.segment_sum(scores, shift(cluster, 1, 0), len(cluster) + 1)
+            return by_cluster.T @ by_cluster
 
         constant = _gaps.kgaps_formula(pooled)
         start = (
             jnp.zeros_like(back[0]).at[0].set(jax.scipy.special.logit(constant.clip(0.01, 0.99)))
         )
         beta, value, converged, _ = minimise(loss, start, optimizer, max_steps, tolerance)
-        covariance = back @ jnp.linalg.inv(size * jax.hessian(loss)(beta)) @ back.T
+        bread = back @ jnp.linalg.inv(size * jax.hessian(loss)(beta))
+        covariance = bread @ score_variance(beta) @ bread.T
         statistic = jnp.maximum(2 * (-size * value - _gaps.log_likelihood(constant, pooled)), 0)
         p_value = gammaincc(len(spread) / 2, statistic / 2)
         se = jnp.sqrt(jnp.diag(covariance))

@@ -36,7 +36,7 @@ from jaxei.smooth import _soften
 
 __all__ = ["cycles", "cycles_ff", "intervals", "runs", "suveges", "upcrossings"]
 
-_TEMPERATURE = 0.1
+_TEMPERATURE = 0.05
 # Fewer expected events than this count as none.
 _NEGLIGIBLE = 1e-3
 
