@@ -1,7 +1,12 @@
-"""Everything but the paper's grid: single series, grids of cells, gradients and large studies."""
+"""Everything but the paper's grid: single series, grids of cells, gradients and large studies.
+
+Name functions as arguments to run only those.
+"""
 
 import functools
+import os
 import subprocess
+import sys
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -106,13 +111,11 @@ def gradients():
 
 def random_numbers():
     # The grid draws one word pair per value, a second for the Markov chain, and GARCH's burn-in.
-    def draw(keys):
-        return jax.lax.map(lambda key: noise.uniform(key, 1000, np.dtype("f4")).max(0), keys)
-
-    keys = jax.random.split(KEY, (30, 256))
-    bits = jax.jit(draw, compiler_options=host.compiler_options(jax.default_backend()))
-    with ThreadPoolExecutor(2) as pool:
-        runs = {"bits": lambda: list(pool.map(lambda k: ready(bits, k)(), [keys[:15], keys[15:]]))}
+    options = host.compiler_options(jax.default_backend())
+    bits = jax.jit(lambda keys: noise.uniform(keys, 1000, np.dtype("f4")), compiler_options=options)
+    draw = ready(bits, jax.random.split(KEY, 256))
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        runs = {"bits": lambda: list(pool.map(lambda _: draw().shape, range(29)))}
         simulate = jaxei.study.Study(MODELS, lambda x: x[-1])
         times = race(runs | {"paths": simulate.run, "grid": in_jaxei}, 21)
     for name, label in {"bits": "random bits", "paths": "simulation, bits included"}.items():
@@ -138,4 +141,5 @@ result = large, (before + small()) / 2 / (large / 1e6)
 if __name__ == "__main__":
     warnings.simplefilter("ignore", UserWarning)
     for benchmark in (one_series, cells, diagnostics, gradients, random_numbers, million):
-        benchmark()
+        if benchmark.__name__ in sys.argv or len(sys.argv) == 1:
+            benchmark()

@@ -116,16 +116,18 @@ class Cut:
 
     def events(self, missing: str | None) -> Events:
         chunk, n = self.chunk, self.chunk.rows.shape[1]
-        shape = (3, chunk.lanes, padded_size(int(self.counts.max()), 64))
-        table = np.full(shape, n, np.int32)
+        position = np.full((padded_size(int(self.counts.max()), 64), chunk.lanes), n, np.int32)
         for i, found in enumerate(self.positions):
-            table[0, i, : len(found)] = found
-            table[1, i, : len(found)], table[2, i, : len(found)] = chunk.bounds(
-                i, found, missing == "split"
-            )
+            position[: len(found), i] = found
+        # One series always has a table of bounds, so that gaps in some stations compile nothing.
+        bounds: Any = np.array([0, n], np.int32)
+        if chunk.lanes == 1 or chunk.starts is not None or chunk.observed.min() < n:
+            bounds = np.full((2, *position.shape), n, np.int32)
+            for i, found in enumerate(self.positions):
+                edges = chunk.bounds(i, found, missing == "split")
+                bounds[0, : len(found), i], bounds[1, : len(found), i] = edges
         total = np.zeros(chunk.lanes, np.int32)
         total[: len(self.counts)] = self.counts
         steps = chunk.by_lane(chunk.observed if missing == "split" else n, float)
-        position, start, end = table.transpose(0, 2, 1)
-        parts: Any = position, total, start, end, np.int32(n), steps
+        parts: Any = position, total, *bounds, np.int32(n), steps
         return Events(*parts)

@@ -25,13 +25,18 @@ def quick_to_compile() -> dict[str, Any]:
 
 
 def quick_jit(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
-    """`jax.jit` for outermost calls on an analyst's data, where compiling takes the time."""
+    """`jax.jit` for outermost calls. On small data compiling takes the time, so it is hurried."""
 
     @functools.cache
-    def jitted() -> Any:
-        return jax.jit(function, static_argnums=static, compiler_options=quick_to_compile())
+    def jitted(small: bool) -> Any:
+        options = quick_to_compile() if small else {}
+        return jax.jit(function, static_argnums=static, compiler_options=options)
 
-    return lambda *arguments: jitted()(*arguments)
+    def call(*arguments: Any) -> Any:
+        small = all(getattr(leaf, "size", 0) < 2**16 for leaf in jax.tree.leaves(arguments))
+        return jitted(small)(*arguments)
+
+    return call
 
 
 def keep_freed_memory() -> None:
