@@ -19,9 +19,11 @@ if jax.__version_info__[:2] == (0, 10):
 def private_compilation_cache(tmp_path_factory, worker_id):
     """The command line fills a cache; tests and their subprocesses keep it out of the user's."""
     base = tmp_path_factory.getbasetemp()
-    folder = str(base / f"compiled-{worker_id}")
-    os.environ["JAX_COMPILATION_CACHE_DIR"] = folder
-    jax.config.update("jax_compilation_cache_dir", folder)
+    folder = str((base if worker_id == "master" else base.parent) / "compiled")
+    # With a size limit JAX locks the cache, so the workers can share it.
+    for name, value in {"dir": folder, "max_size": 2**31}.items():
+        os.environ[f"JAX_COMPILATION_CACHE_{name.upper()}"] = str(value)
+        jax.config.update(f"jax_compilation_cache_{name}", value)
 
 
 @pytest.fixture

@@ -17,6 +17,7 @@ from jaxei._kernels.host import quick_jit
 from jaxei._kernels.lanes import total
 from jaxei._uncertainty import Request, _theory
 from jaxei.estimators import _counts, _gaps, _iwls
+from jaxei.estimators._maxima import FORMS
 from jaxei.estimators._methods import DGAPS, KGAPS, Additive, Estimator, maxima_fit
 from jaxei.estimators._series import Series, Tail, capacity_for
 
@@ -59,6 +60,10 @@ def _on_values(
     max_share: float,
     arrays: dict[str, Any],
 ) -> Any:
+    estimators = tuple(
+        e.with_option("form", arrays["forms"][i]) if i in arrays["forms"] else e
+        for i, e in enumerate(estimators)
+    )
     keys = order.to_keys(arrays["values"]).T[:, None]
     starts = (
         None
@@ -132,7 +137,17 @@ def _evaluate_values(
     }
     fixed = tuple(None if lag is None or np.size(lag) > 1 else int(np.max(lag)) for lag in lags)
     max_share = min(1.0, 2.0 ** math.ceil(math.log2(max(cut.shares.max(), 1 / 16))))
+    # The three forms of spm differ only in their last step, so they share one program.
+    forms = {
+        i: np.int32(FORMS.index(dict(e.settings)["form"]))
+        for i, e in enumerate(estimators)
+        if e.method.name == "spm"
+    }
+    estimators = [
+        e.with_option("form", None) if i in forms else e for i, e in enumerate(estimators)
+    ]
     arrays = {
+        "forms": forms,
         "values": values,
         "starts": starts,
         "length": np.int32(n),

@@ -90,13 +90,15 @@ def _variance(blocks: _Blocks, b: int) -> Array:
 def fit(
     series: Series,
     block_size: int,
-    form: str,
+    form: str | Array,
     maxima: str,
     bias: str,
     own_variance: bool,
     disjoint: str,
 ) -> MaximaFit:
+    """`form` may be a traced index into `FORMS`."""
     b, dtype = block_size, series.dtype
+    index = FORMS.index(form) if isinstance(form, str) else form
 
     def one_series(ranks: Array, n: Array) -> MaximaFit:
         k = (n // b).astype(dtype)
@@ -114,10 +116,10 @@ def fit(
             blocks = _disjoint(ranks, n, b, n % b * (disjoint == "last"), dtype)
             raw, sigma2 = _raw(blocks.below, blocks.used, k * b, b, bias), _variance(blocks, b)
 
-        which = int(form != "N2015")
+        which = jnp.minimum(index, 1)
         theta, own = raw[which], sigma2[which]
         se = theta**2 * jnp.sqrt((own if own_variance else sigma2[1]) / k)
-        adjustment = theta / k * (bias in ("BB1", "BB3")) + (form == "BB2018b") / b
+        adjustment = theta / k * (bias in ("BB1", "BB3")) + jnp.asarray(index == 2, dtype) / b
         if bias == "BB3":
             adjustment += jnp.where(jnp.isnan(se + own), 0, theta**3 * own / k)
         return MaximaFit(jnp.where(k >= 2, theta - adjustment, jnp.nan), se, theta, own)

@@ -120,11 +120,16 @@ class Estimator:
             return None
         return k.clip(self.method.least_k) - (self.method.lag == "run_length")
 
+    def with_option(self, name: str, value: Any) -> "Estimator":
+        return dataclasses.replace(
+            self, settings=tuple((dict(self.settings) | {name: value}).items())
+        )
+
     def at_length(self, n: int) -> "Estimator":
         """Fill in spm's block size if it has none: the power of two nearest √n, at most 256."""
-        size = min(256, 2 ** round(math.log2(n) / 2))
-        filled = [(key, size if value is None else value) for key, value in self.settings]
-        return dataclasses.replace(self, settings=tuple(filled))
+        if dict(self.settings).get("block_size", 0) is not None:
+            return self
+        return self.with_option("block_size", min(256, 2 ** round(math.log2(n) / 2)))
 
     def options(self, lag: Any) -> dict[str, Any]:
         return dict(self.settings) | ({self.method.lag: lag} if self.method.lag else {})
@@ -164,7 +169,10 @@ def on_cycles(estimator: Callable[[Cycles], Array]) -> Callable[..., Array]:
 
 
 def maxima_fit(tail: Tail, **options: Any) -> _maxima.MaximaFit:
-    name = ("spm", *sorted(options.items()))
+    name = (
+        "spm",
+        *(id(value) if _checks.is_traced(value) else value for value in options.values()),
+    )
     return tail.series.remember(name, lambda: _maxima.fit(tail.series, **options))
 
 
