@@ -179,7 +179,7 @@ def _in_trading_days(dates: Any, steps: np.ndarray, notes: list[str]) -> np.ndar
         if share[weekend].sum() < 0.02:
             days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
             week = [day not in weekend for day in range(7)]
-            closed = np.busday_count(days[:-1] + 1, days[1:], weekmask=week)
+            closed = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], weekmask=week)
             notes.append("The dates are trading days: weekends and holidays are not gaps.")
             return np.where(closed > _HOLIDAY, closed + 1, 1)
     return steps
