@@ -48,7 +48,7 @@ def assert_clean(series):
         table().replace("\n", "\r\n").encode("utf-16"),
         table().encode("utf-16-be"),
         table("date,débit").encode("cp1252"),
-        gzip.compress(table().encode()),
+        gzip.compress(table().encode(), mtime=0),
         table("Datum;Abfluss", "%d.%m.%Y", german, ";"),
         "sep=;\n" + table("date;flow", delimiter=";"),
         table(number='"{:,}"'.format),
