@@ -97,14 +97,25 @@ def window_coefficient(x, width):
 
 
 def blend(high, k):
+    return blend_of_segments([high], k)
+
+
+def blend_of_segments(segments, k):
+    high = [value for segment in segments for value in segment]
+
     def from_hazard(spell, otherwise):
-        after_quiet = [high[t] for t in range(spell, len(high)) if not any(high[t - spell : t])]
+        after_quiet = [
+            segment[t]
+            for segment in segments
+            for t in range(spell, len(segment))
+            if not any(segment[t - spell : t])
+        ]
         if not any(after_quiet):
             return otherwise
         stays = 1 - np.mean(after_quiet)
         return min(1, math.log(stays) / math.log(1 - np.mean(high))) if stays else 1
 
-    by_runs = runs(high, k - 1)
+    by_runs = divide(sum(runs(s, k - 1) * sum(s) for s in segments if any(s)), sum(high))
     return np.minimum((by_runs + from_hazard(k - 1, by_runs)) / 2, from_hazard(max(k - 1, 9), 1))
 
 

@@ -88,7 +88,7 @@ class Chunk:
         return cut
 
     def bounds(self, index: int, positions: np.ndarray, split: bool) -> tuple[Any, Any]:
-        """The start and end of each exceedance's segment."""
+        """The start and end of the segment that holds each position."""
         n = self.rows.shape[1]
         edges = [] if self.starts is None else [self.starts]
         if split and self.observed[index] < n:
@@ -129,5 +129,20 @@ class Cut:
         total = np.zeros(chunk.lanes, np.int32)
         total[: len(self.counts)] = self.counts
         steps = chunk.by_lane(chunk.observed if missing == "split" else n, float)
-        parts: Any = position, total, *bounds, np.int32(n), steps
+        parts: Any = position, total, *bounds, np.int32(n), steps, self._empty_segments(missing)
         return Events(*parts)
+
+    def _empty_segments(self, missing: str | None) -> np.ndarray:
+        chunk, split = self.chunk, missing == "split"
+        if chunk.starts is None and not (split and chunk.observed.min() < chunk.rows.shape[1]):
+            return np.zeros((64, chunk.lanes), np.int32)
+        found = []
+        for i, (row, positions) in enumerate(zip(chunk.rows, self.positions, strict=True)):
+            steps = np.flatnonzero(~np.isnan(row)) if split else np.arange(len(row))
+            start, end, _ = np.broadcast_arrays(*chunk.bounds(i, steps, split), steps)
+            empty = np.searchsorted(positions, start) == np.searchsorted(positions, end)
+            found.append((end - start)[empty & (steps == start)])
+        table = np.zeros((padded_size(max(map(len, found)), 64), chunk.lanes), np.int32)
+        for i, lengths in enumerate(found):
+            table[: len(lengths), i] = lengths
+        return table

@@ -44,7 +44,10 @@ def terms(events: Events, k: int | Array, least_spell: int | Array = LONG_SPELL)
 
     def following(spell: int | Array) -> tuple[Array, Array]:
         waited = jnp.maximum(events.times + events.leads + before - spell, 0)
-        return waited > 0, waited + jnp.maximum(after - spell, 0)
+        # Segments without an exceedance have no row, so their steps are shared among the rows.
+        idle = jnp.maximum(events.empty_segments - spell, 0).sum(0)
+        shared = step_terms(events) * (idle / events.steps)
+        return waited > 0, waited + jnp.maximum(after - spell, 0) + shared
 
     counts = events.opens_cluster(k - 1), events.valid
     spells = *following(k - 1), *following(long_spell(k, least_spell))

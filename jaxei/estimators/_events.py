@@ -20,6 +20,8 @@ class Events(NamedTuple):
     length: Array
     steps: Array
     """The steps that the exceedance rate refers to. Its float type is the estimators'."""
+    empty_segments: Array
+    """The lengths of the segments without an exceedance, among zeros."""
 
     @property
     def valid(self) -> Array:

@@ -174,7 +174,12 @@ class Tail(_Remembers):
         position, found = order.positions(self.exceeds, self.capacity)
         length = jnp.asarray(series.length, jnp.int32)
         start, end = jnp.int32(0), length
+        empty = jnp.zeros_like(position[:1])
         if series.starts is not None:
             start, end = (take(bound, position) for bound in series.segment_bounds)
+            first, following = series.segment_bounds
+            upcoming = lax.cummin(jnp.where(self.exceeds, series.time, length), reverse=True)
+            opens = (series.time == first) & (series.present | (not self.split))
+            empty = jnp.where(opens & (upcoming >= following), following - first, 0).clip(0)
         steps = series.observed if self.split else length
-        return Events(position, found, start, end, length, steps.astype(series.dtype))
+        return Events(position, found, start, end, length, steps.astype(series.dtype), empty)

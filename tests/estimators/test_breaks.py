@@ -21,9 +21,9 @@ def holed():
     return np.where(rng.random(x.shape) < 0.04, np.nan, x)
 
 
-def pieces(x, split):
+def pieces(x, split, labels=SEGMENTS):
     groups = itertools.groupby(
-        zip(x, SEGMENTS, strict=True), lambda p: (p[1], split and np.isnan(p[0]))
+        zip(x, labels, strict=True), lambda p: (p[1], split and np.isnan(p[0]))
     )
     return [[value for value, _ in group] for (_, gap), group in groups if not gap]
 
@@ -53,6 +53,18 @@ def test_cycles_restart_with_each_segment(holed, missing):
     np.testing.assert_allclose(estimators.cycles(holed, **settings), wanted)
     indirect = estimators.cycles_upcrossings(holed, cycle_threshold="shared", **settings)
     np.testing.assert_allclose(indirect, wanted)
+
+
+@pytest.mark.parametrize("missing", ["below", "split"])
+def test_segments_without_an_exceedance_count_in_the_blends_hazard(clustered, missing):
+    x = np.where(np.random.default_rng(0).random(1500) < 0.02, np.nan, clustered)
+    labels = np.arange(1500) // 30
+    highs = [plain.exceeds(piece, 20) for piece in pieces(x, missing == "split", labels)]
+    assert sum(not any(high) for high in highs) > 10
+    settings = {"k": 2, "threshold": 20, "missing": missing, "segments": labels}
+    wanted = plain.blend_of_segments(highs, 2)
+    assert estimators.blend(x, **settings) == pytest.approx(wanted)
+    assert jaxei.estimate(x, **settings).theta == pytest.approx(wanted)
 
 
 def test_a_missing_value_never_closes_up_time():
