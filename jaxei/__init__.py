@@ -22,12 +22,12 @@ if TYPE_CHECKING:
     from jaxei._analysis.choice import KChoice, choose_k
     from jaxei._analysis.clusters import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
-    from jaxei._analysis.inputs import events
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.risk import TailFit, fit_tail
     from jaxei._analysis.scans import gaps_test, scan
     from jaxei._cache import enable_compilation_cache
-    from jaxei._reading import read
+    from jaxei._data.events import events
+    from jaxei._data.files import read
 
 __version__ = "0.1.0"
 
@@ -62,12 +62,12 @@ _HOMES = {
     "_analysis.choice": ("KChoice", "choose_k"),
     "_analysis.clusters": ("cluster_sizes", "decluster"),
     "_analysis.estimate": ("compare", "estimate"),
-    "_analysis.inputs": ("events",),
+    "_data.events": ("events",),
     "_analysis.result": ("Estimate",),
     "_analysis.risk": ("TailFit", "fit_tail"),
     "_analysis.scans": ("gaps_test", "scan"),
     "_cache": ("enable_compilation_cache",),
-    "_reading": ("read",),
+    "_data.files": ("read",),
 }
 
 

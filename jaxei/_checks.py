@@ -1,19 +1,22 @@
 """Checks of arguments. Concrete values are validated; tracers pass."""
 
 import difflib
+import sys
 from collections.abc import Collection
 from typing import Any
 
-import jax
 import numpy as np
 
 
 def is_traced(value: Any) -> bool:
+    jax = sys.modules.get("jax")
+    if jax is None or value is None or isinstance(value, int | float | str | np.ndarray):
+        return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
-    if isinstance(value, np.ndarray | np.generic | jax.Array) and not is_traced(value):
+    if hasattr(value, "tolist") and not is_traced(value):
         value = value.tolist()
     if isinstance(value, float) and value.is_integer():
         value = int(value)
@@ -59,6 +62,8 @@ def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
 
 def float_dtype(dtype: Any) -> np.dtype:
     """The dtype to simulate in; None means JAX's default."""
+    import jax
+
     default = np.dtype(jax.dtypes.canonicalize_dtype(float))
     chosen = default if dtype is None else np.dtype(dtype)
     one_of("dtype", chosen.name, ("float32", "float64"))

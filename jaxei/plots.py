@@ -15,7 +15,7 @@ from matplotlib.ticker import MaxNLocator
 
 import jaxei
 from jaxei import _checks
-from jaxei._analysis.data import DATA_OPTIONS, prepare
+from jaxei._data.record import DATA_OPTIONS, prepare
 
 __all__ = [
     "cluster_sizes",

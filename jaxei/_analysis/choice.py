@@ -10,8 +10,8 @@ import numpy as np
 from jaxei import _checks
 from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk, Cut
-from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.result import Table
+from jaxei._data.record import Record, prepare
 from jaxei._kernels.host import quick_jit
 from jaxei.diagnostics import _choice
 from jaxei.diagnostics._choice import LEVEL, MAX_K, LagTests
@@ -132,7 +132,7 @@ def choose_k(
         level: The chance of not choosing too large a k.
         **data_options: `tail`, `dim`, `time`, `segments` and `missing_values`, as for `estimate`.
     """
-    data: Data = prepare(x, **data_options)
+    data: Record = prepare(x, **data_options)
     max_k = _checks.whole_number("max_k", max_k, 1)
     _checks.within("level", level, 0, 1)
     by_default = quantile is None and threshold is None

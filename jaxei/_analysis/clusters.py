@@ -8,8 +8,8 @@ import numpy as np
 from jaxei import _checks
 from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk, Cut
-from jaxei._analysis.data import Data, prepare
-from jaxei._analysis.inputs import is_xarray
+from jaxei._data.containers import is_xarray
+from jaxei._data.record import Record, prepare
 from jaxei._kernels.host import quick_jit
 from jaxei.estimators._counts import automatic_run_length
 from jaxei.estimators._events import Events
@@ -107,7 +107,7 @@ def decluster(
     return table
 
 
-def _run_length(data: Data, run_length: Any, k: int | None) -> int | None:
+def _run_length(data: Record, run_length: Any, k: int | None) -> int | None:
     automatic = run_length is None or (isinstance(run_length, str) and run_length == "auto")
     if k is not None and not automatic:
         raise ValueError("Give k or run_length, not both; run_length = k - 1.")
@@ -141,7 +141,7 @@ def _calm_between(is_low: np.ndarray, steps: int, positions: np.ndarray) -> np.n
 
 
 def _summarise(
-    data: Data, values: np.ndarray, positions: np.ndarray, opens: np.ndarray
+    data: Record, values: np.ndarray, positions: np.ndarray, opens: np.ndarray
 ) -> dict[str, np.ndarray]:
     first = np.flatnonzero(opens)
     size = np.diff(first, append=len(positions))
@@ -156,7 +156,7 @@ def _summarise(
     }
 
 
-def _series_labels(data: Data) -> Any:
+def _series_labels(data: Record) -> Any:
     import pandas as pd
 
     labelled = data.source.wrap(np.zeros(data.batch))

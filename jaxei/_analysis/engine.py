@@ -10,9 +10,9 @@ import numpy as np
 from jaxei import _checks
 from jaxei._analysis import choice, compiled, findings
 from jaxei._analysis.cut import Chunk, Cut
-from jaxei._analysis.data import Data
 from jaxei._analysis.findings import CAUTIONS, CODES, REASONS
 from jaxei._analysis.result import Estimate
+from jaxei._data.record import Record
 from jaxei._uncertainty import Request
 from jaxei.estimators._methods import Estimator, Method
 
@@ -31,7 +31,7 @@ class Job:
     details: dict[str, float] = dataclasses.field(default_factory=dict)
 
     @classmethod
-    def of(cls, estimator: Estimator, data: Data, k: Any, run_length: Any) -> "Job":
+    def of(cls, estimator: Estimator, data: Record, k: Any, run_length: Any) -> "Job":
         method, n = estimator.method, data.axis.length
         if run_length is not None:
             if k != "auto":
@@ -56,7 +56,7 @@ class Job:
 
 
 def run(
-    data: Data, jobs: Sequence[Job], quantile: Any, threshold: Any, request: Request, seed: int
+    data: Record, jobs: Sequence[Job], quantile: Any, threshold: Any, request: Request, seed: int
 ) -> list[Estimate]:
     seed = _checks.whole_number("seed", seed, 0)
     data, find_cut = findings.cutter(data, quantile, threshold)
@@ -83,7 +83,7 @@ def run(
 
 def _on_chunk(
     chunk: Chunk,
-    data: Data,
+    data: Record,
     jobs: Sequence[Job],
     find_cut: Callable[[Chunk, Method], Cut],
     request: Request,
@@ -137,7 +137,7 @@ def _on_chunk(
     return table.reshape(-1, size).T
 
 
-def _reasons(job: Job, cut: Cut, data: Data) -> np.ndarray:
+def _reasons(job: Job, cut: Cut, data: Record) -> np.ndarray:
     method, chunk = job.estimator.method, cut.chunk
     codes = findings.data_reasons(cut, data, method.uses_threshold)
     if not method.missing:
@@ -145,7 +145,9 @@ def _reasons(job: Job, cut: Cut, data: Data) -> np.ndarray:
     return np.where(codes, codes, CODES[job.refusal])
 
 
-def _warn(data: Data, tally: collections.Counter[tuple[str, str]], size: int, named: bool) -> None:
+def _warn(
+    data: Record, tally: collections.Counter[tuple[str, str]], size: int, named: bool
+) -> None:
     for caution in dict.fromkeys(name for name, _ in tally):
         counts = {method: count for (name, method), count in tally.items() if name == caution}
         scope = [] if data.is_single else [f"{max(counts.values())} of {size} series"]
@@ -154,7 +156,7 @@ def _warn(data: Data, tally: collections.Counter[tuple[str, str]], size: int, na
         data.warn(CAUTIONS[caution] + (f" ({', '.join(scope)})" if scope else ""))
 
 
-def _result(data: Data, job: Job, table: Any, request: Request, has_level: bool) -> Estimate:
+def _result(data: Record, job: Job, table: Any, request: Request, has_level: bool) -> Estimate:
     column = {name: table[..., i] for i, name in enumerate(_FIELDS)}
     method = job.estimator.method
     kind = request.kind_for(method)

@@ -7,10 +7,10 @@ import numpy as np
 
 from jaxei._analysis import engine, findings
 from jaxei._analysis.cut import Chunk
-from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.engine import Job
-from jaxei._analysis.inputs import is_xarray
 from jaxei._analysis.result import Estimate
+from jaxei._data.containers import is_xarray
+from jaxei._data.record import Record, prepare
 from jaxei._uncertainty import Request
 from jaxei.estimators._methods import METHODS, Estimator
 
@@ -78,7 +78,7 @@ def estimate(
 
 
 def attempt(
-    data: Data,
+    data: Record,
     method: str = DEFAULT_METHOD,
     k: int | str = "auto",
     run_length: Any = None,

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from jaxei import _warn
 from jaxei._analysis.cut import Chunk, Cut
-from jaxei._analysis.data import Data
+from jaxei._data.codes import sentinel_note
+from jaxei._data.record import Record
 from jaxei.estimators._methods import Estimator, Method
 
 REASONS = {
@@ -44,8 +44,8 @@ CAUTIONS = {
 
 
 def cutter(
-    data: Data, quantile: Any, threshold: Any
-) -> tuple[Data, Callable[[Chunk, Method | None], Cut]]:
+    data: Record, quantile: Any, threshold: Any
+) -> tuple[Record, Callable[[Chunk, Method | None], Cut]]:
     """The data to analyse, and the function that cuts a chunk of them for a method."""
     if data.only_events:
         if quantile is not None or threshold is not None:
@@ -65,7 +65,7 @@ def cutter(
     return data, cut
 
 
-def data_reasons(cut: Cut, data: Data, uses_threshold: bool = True) -> np.ndarray:
+def data_reasons(cut: Cut, data: Record, uses_threshold: bool = True) -> np.ndarray:
     """Codes for what rules out any estimate; 0 where nothing does."""
     chunk = cut.chunk
     codes = np.zeros(len(cut.counts), int)
@@ -75,13 +75,13 @@ def data_reasons(cut: Cut, data: Data, uses_threshold: bool = True) -> np.ndarra
     return codes
 
 
-def require_exceedances(cut: Cut, data: Data) -> None:
+def require_exceedances(cut: Cut, data: Record) -> None:
     (code,) = data_reasons(cut, data)
     if code:
         raise ValueError(sentence(code, cut, data))
 
 
-def sentence(code: int, cut: Cut, data: Data) -> str:
+def sentence(code: int, cut: Cut, data: Record) -> str:
     """The reason for one series, with its numbers."""
     if code != CODES["no exceedance"]:
         return list(REASONS.values())[code]
@@ -94,11 +94,11 @@ def sentence(code: int, cut: Cut, data: Data) -> str:
     )
 
 
-def warn_of_sentinels(chunk: Chunk, data: Data) -> None:
+def warn_of_sentinels(chunk: Chunk, data: Record) -> None:
     for i in np.flatnonzero(np.maximum(chunk.high, -chunk.low) >= 99):
         ends = sorted([data.sign * chunk.low[i], data.sign * chunk.high[i]])
         row = chunk.rows[i]
-        note = _warn.sentinel_note(row if data.sign > 0 else -row, *ends)
+        note = sentinel_note(row if data.sign > 0 else -row, *ends)
         if note:
             data.warn(note)
 

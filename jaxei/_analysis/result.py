@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from jaxei._analysis.inputs import is_xarray
+from jaxei._data.containers import is_xarray
 
 if TYPE_CHECKING:
     import pandas as pd

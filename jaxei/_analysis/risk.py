@@ -8,8 +8,8 @@ import numpy as np
 from jaxei import _checks
 from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk
-from jaxei._analysis.data import prepare
 from jaxei._analysis.estimate import estimate
+from jaxei._data.record import prepare
 
 if TYPE_CHECKING:
     import pandas as pd

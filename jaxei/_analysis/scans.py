@@ -8,8 +8,8 @@ import numpy as np
 from jaxei import _checks
 from jaxei._analysis import findings
 from jaxei._analysis.cut import Chunk
-from jaxei._analysis.data import DATA_OPTIONS, prepare
 from jaxei._analysis.estimate import DEFAULT_METHOD, attempt, tidy
+from jaxei._data.record import DATA_OPTIONS, prepare
 from jaxei._kernels.host import quick_jit
 from jaxei.diagnostics._information import information_test
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 import jaxei
-from jaxei._analysis.data import Data, prepare
 from jaxei._analysis.result import jsonable
 from jaxei._cli import output
+from jaxei._data.record import Record, prepare
 
 _READING = (
     "time_column",
@@ -24,7 +24,7 @@ _READING = (
 )
 
 
-def load(arguments: Namespace) -> Data:
+def load(arguments: Namespace) -> Record:
     x = jaxei.read(arguments.file, arguments.column, **{n: getattr(arguments, n) for n in _READING})
     segments = arguments.segments
     options: dict[str, Any] = {
@@ -43,7 +43,7 @@ def load(arguments: Namespace) -> Data:
     return data
 
 
-def _log_returns(data: Data) -> Data:
+def _log_returns(data: Record) -> Record:
     """A return needs the step before it, so the first step is dropped and gaps stay gaps."""
     prices = data.axis.place(data.source.array)
     if (prices <= 0).any():

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 import jaxei
 from jaxei import plots
-from jaxei._analysis.data import Data
 from jaxei._cli import analyse, output
+from jaxei._data.record import Record
 
 _LARGEST = 15
 _STYLE = """
@@ -54,7 +54,7 @@ def _paragraph(text: str) -> str:
     return f"<p>{html.escape(text)}</p>"
 
 
-def _page(data: Data, arguments: Namespace, title: str) -> str:
+def _page(data: Record, arguments: Namespace, title: str) -> str:
     settings = analyse.settings(arguments)
     method = "blend" if arguments.method == "all" else arguments.method
     own = {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}

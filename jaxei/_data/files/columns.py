@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from jaxei import _warn
-from jaxei._reading import cells, dates
-from jaxei._reading.cells import Style
-from jaxei._reading.layout import column_kind
+from jaxei._data.files import cells, dates
+from jaxei._data.files.cells import Style
+from jaxei._data.files.layout import column_kind
 
 _PARTS = {
     "year": "year|yr|yy|yyyy|jahr|ann[ée]e",

@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from jaxei import _checks, _optional, _warn
-from jaxei._analysis import timeaxis
-from jaxei._reading import columns, layout, text
-from jaxei._reading.cells import Style
+from jaxei._data import timeaxis
+from jaxei._data.codes import sentinel_note, without_codes
+from jaxei._data.files import columns, layout, text
+from jaxei._data.files.cells import Style
 
 MAX_TEXT_BYTES = 2**31
 _NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -82,8 +83,8 @@ def read(
                 layout.check_no_blank_fields(table)
 
     series = columns.to_series(table, column, time_column, style)
-    values = _warn.without_codes(series.to_numpy(), np.asarray(codes, float))
-    note = _warn.sentinel_note(values, np.fmin.reduce(values), np.fmax.reduce(values))
+    values = without_codes(series.to_numpy(), np.asarray(codes, float))
+    note = sentinel_note(values, np.fmin.reduce(values), np.fmax.reduce(values))
     if note:
         _warn.warn(note)
     return pd.Series(values, series.index, name=series.name)

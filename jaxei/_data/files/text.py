@@ -9,7 +9,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from jaxei._reading import cells as kinds
+from jaxei._data.files import cells as kinds
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

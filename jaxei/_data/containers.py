@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from jaxei import _checks
-from jaxei._analysis import timeaxis
-from jaxei._analysis.timeaxis import TimeAxis
+from jaxei._data import timeaxis
 
 TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
 _DATE_LIKE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+")
@@ -27,70 +26,6 @@ class Input:
     """Turns thresholds or labels into an array in the order of `array`, by label if it can."""
     name: Any = None
     warnings: list[str] = dataclasses.field(default_factory=list)
-
-
-@dataclasses.dataclass(frozen=True, repr=False)
-class EventTimes:
-    indicator: np.ndarray
-    axis: TimeAxis
-
-    def __repr__(self) -> str:
-        return f"<{int(self.indicator.sum())} events in {len(self.indicator)} steps>"
-
-
-def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) -> EventTimes:
-    """Exceedance times alone, to pass in place of a series. They are enough for the gap methods.
-
-    Args:
-        times: Numbers or dates.
-        start: The first step that was observed; by default the first event.
-        stop: The last step that was observed; by default the last event.
-        step: The time between observations; for dates, days or a duration. Weekends count.
-
-    >>> import jaxei
-    >>> jaxei.estimate(jaxei.events([3, 4, 5, 40, 41, 90]), "runs", run_length=1).theta
-    0.5
-    """
-    import pandas as pd
-
-    index = timeaxis.as_index(times) if np.ndim(times) == 1 and len(times) else None
-    if index is None or index.hasnans or index.dtype.kind not in "Miuf":
-        raise ValueError("Event times must be a non-empty list of numbers or dates.")
-    dated = index.dtype.kind == "M"
-    zone = getattr(index, "tz", None)
-    if dated:
-        spelled = f"1{step}" if isinstance(step, str) and step.isalpha() else step
-        step = (
-            pd.Timedelta(days=step)
-            if isinstance(step, int | float)
-            else timeaxis.duration("step", spelled)
-        )
-        # Days follow the wall clock, which summer time moves.
-        index, zone = (index.tz_localize(None), None) if step.days else (index, zone)
-
-    def convert(time: Any) -> Any:
-        stamp = pd.Timestamp(time) if dated else time
-        return stamp.tz_localize(zone) if dated and (zone is None or stamp.tz is None) else stamp
-
-    _checks.within("step", step.total_seconds() if dated else step, 0, np.inf)
-    start = index.min() if start is None else convert(start)
-    stop = index.max() if stop is None else convert(stop)
-    if start > index.min() or stop < index.max():
-        raise ValueError(f"Events run from {index.min()} to {index.max()}; widen start and stop.")
-    steps = np.asarray((index - start) / step, float)
-    if np.abs(steps - steps.round()).max() > 0.1 or len(np.unique(steps.round())) < len(steps):
-        raise ValueError(
-            f"Event times must be distinct and a whole number of steps of {step} apart; "
-            "drop repeats, or give the step at which they were observed."
-        )
-    length = round((stop - start) / step) + 1
-    timeaxis.check_size(length)
-    indicator = np.zeros(length)
-    indicator[steps.round().astype(int)] = 1
-    labels = start + pd.RangeIndex(length) * step
-    return EventTimes(
-        indicator, TimeAxis(length, labels, seconds=step.total_seconds() if dated else None)
-    )
 
 
 def _is(value: Any, module: str, name: str) -> bool:

@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 
-from jaxei._reading.cells import Style
+from jaxei._data.files.cells import Style
 
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(\b.*)$"
 _SHORT_YEAR = r"(?i)^(\d\d?[- /]?[a-z]{3,9}[- /]?|[a-z]{3,9}[- /])(\d\d)((?: \d\d?:.*)?)$"

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from jaxei import _checks, _warn
-from jaxei._analysis import inputs, timeaxis
-from jaxei._analysis.inputs import EventTimes, Input
-from jaxei._analysis.timeaxis import TimeAxis
+from jaxei._data import containers, timeaxis
+from jaxei._data.codes import without_codes
+from jaxei._data.containers import Input
+from jaxei._data.events import EventTimes
+from jaxei._data.timeaxis import TimeAxis
 
 # Series are handled in chunks of at most this many, and this many values.
 _CHUNK_SERIES = 256
@@ -19,7 +21,7 @@ _CHUNK_VALUES = 2**22
 
 
 @dataclasses.dataclass
-class Data:
+class Record:
     source: Input
     axis: TimeAxis
     starts: np.ndarray | None
@@ -60,7 +62,7 @@ class Data:
             self.warn(f'Most values exceed the quantile {quantile}; for minima, pass tail="lower".')
         return min(quantile, 1 - quantile) if self.sign < 0 else 1 - quantile
 
-    def against(self, threshold: Any, name: str = "threshold") -> tuple["Data", float]:
+    def against(self, threshold: Any, name: str = "threshold") -> tuple["Record", float]:
         """Data and one level that stand for a threshold, which may differ by time and series."""
         array = self.source.array
         if np.ndim(threshold) == 0:
@@ -86,7 +88,7 @@ class Data:
             raise ValueError(f"{name} needs one value for each time step or for each series.")
         return offset
 
-    def without_first_step(self, values: np.ndarray, name: str) -> "Data":
+    def without_first_step(self, values: np.ndarray, name: str) -> "Record":
         """Data that hold `values` at the second and later steps, such as differences."""
         axis = self.axis
         slots = axis.steps_of_rows()
@@ -151,12 +153,12 @@ def prepare(
     time: Any = None,
     segments: Any = None,
     missing_values: Any = (),
-) -> Data:
-    if isinstance(x, Data):
+) -> Record:
+    if isinstance(x, Record):
         return dataclasses.replace(x, notes=list(x.notes))
     _checks.one_of("tail", tail, ("upper", "lower"))
     if isinstance(x, EventTimes):
-        return Data(Input(x.indicator), x.axis, _starts(segments, x.axis), 1, only_events=True)
+        return Record(Input(x.indicator), x.axis, _starts(segments, x.axis), 1, only_events=True)
     if isinstance(segments, str) and segments in ("rows", "columns"):
         if segments == "columns" and hasattr(x, "columns"):
             x, time = np.concatenate([*prepare(x, time=time).chunks()]).T, None
@@ -164,7 +166,7 @@ def prepare(
     time_column, time = (
         (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
     )
-    source = inputs.take_apart(x, dim, time_column)
+    source = containers.take_apart(x, dim, time_column)
     if np.ndim(segments):
         segments = np.ravel(source.align(segments, "segments"))
     if source.array.size == 0:
@@ -173,7 +175,7 @@ def prepare(
         source.array = np.asarray(source.array)
     codes = np.atleast_1d(np.asarray(missing_values, float))
     if codes.size:
-        blank = functools.partial(_warn.without_codes, codes=codes)
+        blank = functools.partial(without_codes, codes=codes)
         array = source.array if source.array.dtype.kind == "f" else source.array.astype(float)
         source.array = blank(array) if isinstance(array, np.ndarray) else array.map_blocks(blank)
 
@@ -184,7 +186,7 @@ def prepare(
     if time is not None and time is not False and (times is None or len(times) != rows):
         raise ValueError(f"time must hold {rows} dates or numbers, one for each value.")
     axis = TimeAxis(rows) if times is None else timeaxis.from_index(times)
-    data = Data(source, axis, _starts(segments, axis), 1 if tail == "upper" else -1)
+    data = Record(source, axis, _starts(segments, axis), 1 if tail == "upper" else -1)
     data.notes += axis.notes
     for warning in source.warnings if time is None else ():
         data.warn(warning)
@@ -201,7 +203,7 @@ def _joined(x: Any, how: str) -> tuple[np.ndarray, np.ndarray]:
     """Independent stretches of one series, laid end to end."""
     table: Any = x if how == "rows" and isinstance(x, list | tuple) else np.asanyarray(x)
     pieces = [
-        inputs.numbers(piece, "Each segment") for piece in (table if how == "rows" else table.T)
+        containers.numbers(piece, "Each segment") for piece in (table if how == "rows" else table.T)
     ]
     if any(piece.ndim != 1 for piece in pieces):
         raise ValueError(f'segments="{how}" needs a table, with one segment in each of its {how}.')

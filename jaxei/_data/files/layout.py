@@ -6,7 +6,7 @@ import re
 import pandas as pd
 
 from jaxei import _warn
-from jaxei._reading.cells import Style, kind_of
+from jaxei._data.files.cells import Style, kind_of
 
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10

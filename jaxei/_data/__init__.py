@@ -1,0 +1,1 @@
+"""Files, containers, the time axis, missing values and segments, ending in one `Record`."""
