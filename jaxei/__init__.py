@@ -4,7 +4,7 @@ Names are imported on first use, so `import jaxei` loads neither JAX nor pandas.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from jaxei import (
@@ -71,7 +71,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'jaxei' has no attribute {name!r}")
     for home, names in _HOMES.items():

@@ -3,19 +3,22 @@
 import difflib
 import sys
 from collections.abc import Collection
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike, DTypeLike
 
-def is_traced(value: Any) -> bool:
+
+def is_traced(value: object) -> bool:
     jax = sys.modules.get("jax")
     if jax is None or value is None or isinstance(value, int | float | str | np.ndarray):
         return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 
 
-def whole_number(name: str, value: Any, least: int) -> int:
+def whole_number(name: str, value: object, least: int) -> int:
     if hasattr(value, "tolist") and not is_traced(value):
         value = value.tolist()
     if isinstance(value, float) and value.is_integer():
@@ -25,7 +28,7 @@ def whole_number(name: str, value: Any, least: int) -> int:
     return value
 
 
-def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
+def one_of(name: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
         close = difflib.get_close_matches(str(value), [str(choice) for choice in choices], 1)
         hint = f" (did you mean {close[0]!r}?)" if close else ""
@@ -33,7 +36,7 @@ def one_of(name: str, value: Any, choices: Collection[Any]) -> None:
         raise ValueError(f"{name} must be one of {listed}, not {value!r}{hint}.")
 
 
-def probability(name: str, value: Any) -> None:
+def probability(name: str, value: "ArrayLike") -> None:
     """Require every entry to lie strictly between 0 and 1."""
     if is_traced(value):
         return
@@ -46,7 +49,7 @@ def probability(name: str, value: Any) -> None:
             raise ValueError(f"{name} must lie strictly between 0 and 1, not {entry:g}{hint}.")
 
 
-def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> None:
+def within(name: str, value: "ArrayLike", low: float, high: float, ends: str = "()") -> None:
     """Require one number in an interval whose ends are written as in "[)"."""
     if np.ndim(value) != 0:
         raise ValueError(f"{name} must be one number; use jax.vmap to run over several.")
@@ -54,13 +57,14 @@ def within(name: str, value: Any, low: float, high: float, ends: str = "()") -> 
         return
     if np.asarray(value).dtype.kind not in "fiu":
         raise ValueError(f"{name} must be a number, not {value!r}.")
-    above = low <= value if ends[0] == "[" else low < value
-    below = value <= high if ends[1] == "]" else value < high
+    number = np.asarray(value).item()
+    above = low <= number if ends[0] == "[" else low < number
+    below = number <= high if ends[1] == "]" else number < high
     if not (above and below):
-        raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {value}.")
+        raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {number}.")
 
 
-def float_dtype(dtype: Any) -> np.dtype:
+def float_dtype(dtype: "DTypeLike | None") -> np.dtype:
     """The dtype to simulate in; None means JAX's default."""
     import jax
 

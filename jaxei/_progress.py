@@ -1,21 +1,102 @@
-"""A progress bar on standard error."""
+"""Progress on standard error, in terminals and notebooks.
+
+A bar appears only once its work has taken a second. Loops inside it, at any depth, share it.
+"""
 
 import contextlib
-import functools
+import contextvars
+import dataclasses
 import sys
-from collections.abc import Callable, Iterator
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TypeVar
+
+Item = TypeVar("Item")
+
+_DELAY = 1.0
+_REFRESH = 0.25
+_WIDTH = 24
+
+
+@dataclasses.dataclass
+class _Loop:
+    total: int
+    done: int = 0
+
+    def advance(self, steps: int) -> None:
+        self.done += steps
+
+
+# The loops under way, outermost first; None while no bar is being drawn.
+_loops: contextvars.ContextVar[list[_Loop] | None] = contextvars.ContextVar("loops", default=None)
+
+
+def _is_watched() -> bool:
+    in_notebook = type(sys.stderr).__module__.startswith(("ipykernel", "marimo"))
+    return in_notebook or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def _share_done(loops: Sequence[_Loop]) -> float:
+    share = 0.0
+    for loop in reversed(loops):
+        share = (loop.done + share) / max(loop.total, 1)
+    return share
+
+
+def _draw(title: str, loops: list[_Loop], delay: float, finished: threading.Event) -> None:
+    start, share, line = time.monotonic(), 0.0, ""
+    if delay and finished.wait(delay):
+        return
+    while not line or not finished.wait(_REFRESH):
+        # One step may hold several loops in a row; the bar does not go back for them.
+        share = min(max(share, _share_done(loops[:])), 1)
+        filled = "#" * round(share * _WIDTH)
+        line = f"{title} [{filled:-<{_WIDTH}}] {share:4.0%} {time.monotonic() - start:.0f} s"
+        print(f"\r{line}", end="", file=sys.stderr, flush=True)
+    print(f"\r{'':{len(line)}}\r", end="", file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
-def bar(title: str, total: int, left: int, show: bool | None) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances it. By default it is shown only on a terminal."""
-    if not (sys.stderr.isatty() if show is None else show):
-        yield lambda _: None
-        return
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
+def _nested(loop: _Loop, loops: list[_Loop]) -> Iterator[None]:
+    depth = len(loops)
+    loops.append(loop)
+    try:
+        yield
+    finally:
+        del loops[depth:]
 
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=Console(stderr=True)) as progress:
-        task = progress.add_task(title, total=total, completed=total - left)
-        yield functools.partial(progress.advance, task)
+
+@contextlib.contextmanager
+def bar(title: str, total: int = 1, show: bool | None = None) -> Iterator[Callable[[int], None]]:
+    """Yields the function that advances it. `show` forces it on, at once, or off."""
+    loop, outer = _Loop(total), _loops.get()
+    if outer is not None or not (_is_watched() if show is None else show):
+        with _nested(loop, outer or []):
+            yield loop.advance
+        return
+    loops, finished = [loop], threading.Event()
+    arguments = title, loops, 0 if show else _DELAY, finished
+    painter = threading.Thread(target=_draw, args=arguments, daemon=True)
+    token = _loops.set(loops)
+    painter.start()
+    try:
+        yield loop.advance
+    finally:
+        _loops.reset(token)
+        finished.set()
+        painter.join()
+
+
+def over(items: Sequence[Item]) -> Iterable[Item]:
+    """The items, each of which advances the bar that is being drawn, if there is one."""
+    loops = _loops.get()
+    return items if loops is None else _counted(items, loops)
+
+
+def _counted(items: Sequence[Item], loops: list[_Loop]) -> Iterator[Item]:
+    loop = _Loop(len(items))
+    with _nested(loop, loops):
+        for item in items:
+            yield item
+            loop.advance(1)

@@ -10,31 +10,32 @@ D^(2), so counting their upcrossings counts the clusters of x.
 
 import functools
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from jaxei import _checks
-from jaxei._kernels import order
-from jaxei._kernels.lanes import count, scatter_max
+from jaxei._core.arithmetic import ratio
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, count, count_at_most, from_keys, lowest, scatter_max, to_keys
 from jaxei.estimators._arrays import (
     Threshold,
+    Values,
     as_series_array,
     float_type,
     keeps_float64,
     make_tail,
 )
-from jaxei.estimators._events import ratio
-from jaxei.estimators._methods import UPCROSSINGS
-from jaxei.estimators._series import Series, Tail
+from jaxei.estimators._runs import upcrossing_terms
 
 __all__ = ["draw_lengths", "estimate", "implied_k", "largest_k", "maxima"]
 
 
-def draw_lengths(key: Array, choices: Sequence[int], n: int, shape: tuple[int, ...] = ()) -> Array:
+def draw_lengths(
+    key: jax.Array, choices: Sequence[int], n: int, shape: tuple[int, ...] = ()
+) -> Array:
     """Independent lengths, uniform on `choices`, and enough of them to cover `n` steps."""
     sizes = [_checks.whole_number("each length", size, 1) for size in choices]
     return jax.random.choice(key, jnp.array(sizes), (*shape, n // min(sizes)))
@@ -58,7 +59,7 @@ def _check_range(shortest: int, longest: int) -> None:
     _checks.whole_number("longest", longest, _checks.whole_number("shortest", shortest, 1))
 
 
-def _checked_lengths(lengths: Any) -> Array:
+def _checked_lengths(lengths: Values) -> Array:
     if not _checks.is_traced(lengths):
         if np.ndim(lengths) == 0 or np.any(np.mod(lengths, 1)):
             raise ValueError("lengths must list whole numbers, one for each cycle.")
@@ -69,34 +70,36 @@ def _checked_lengths(lengths: Any) -> Array:
 def _renewal_maxima(series: Series, lengths: Array) -> Series:
     """`lengths` has cycles first. Cycles that do not end within the series are missing."""
     ends = jnp.cumsum(lengths, 0, dtype=jnp.int32)
-    lowest = order.lowest(series.keys)
-    peaks = scatter_max(order.count_at_most(ends, series.time), series.keys, len(ends), lowest)
-    return Series(jnp.where(ends <= series.length, peaks, lowest), series.dtype, len(ends))
+    floor = lowest(series.keys)
+    peaks = scatter_max(count_at_most(ends, series.time), series.keys, len(ends), floor)
+    return Series(jnp.where(ends <= series.length, peaks, floor), series.dtype, len(ends))
 
 
 @keeps_float64
-def maxima(x: Any, k: int | None = None, *, lengths: Any = None) -> Array:
+def maxima(x: Values, k: int | None = None, *, lengths: Values | None = None) -> Array:
     """The cycles of k - 1 steps each, or of the given lengths (NaN for those past the end)."""
     x = as_series_array(x)
     if (k is None) == (lengths is None):
         raise ValueError("Give either k or lengths.")
-    keys = order.to_keys(x.astype(float_type(x)))
+    keys = to_keys(x.astype(float_type(x)))
     if lengths is None:
         size = _checks.whole_number("k", k, 2) - 1
         if size > x.shape[-1]:
             raise ValueError(f"k={k} is too large for {x.shape[-1]} values; lower it.")
         series = Series(jnp.moveaxis(keys, -1, 0), float_type(x), x.shape[-1])
-        return jnp.moveaxis(order.from_keys(series.cycles(size).keys), 0, -1)
+        return jnp.moveaxis(from_keys(series.cycles(size).keys), 0, -1)
 
     def one_series(keys: Array, lengths: Array) -> Array:
         return _renewal_maxima(Series(keys, float_type(x), len(keys)), lengths).keys
 
     over_batch = jnp.vectorize(one_series, signature="(n),(m)->(m)")
-    return order.from_keys(over_batch(keys, _checked_lengths(lengths)))
+    return from_keys(over_batch(keys, _checked_lengths(lengths)))
 
 
 @keeps_float64
-def estimate(x: Any, lengths: Any, *, quantile: Any = None, threshold: Any = None) -> Array:
+def estimate(
+    x: Values, lengths: Values, *, quantile: Values | None = None, threshold: Values | None = None
+) -> Array:
     """θ from renewal cycles: their upcrossings over the exceedances of x.
 
     NaN if the lengths leave room for another cycle, since exceedances would go uncounted.
@@ -111,6 +114,6 @@ def _estimate(x: Array, lengths: Array, threshold: Threshold, max_share: float) 
     by_series = jnp.broadcast_to(lengths, (*x.shape[:-1], lengths.shape[-1]))
     lengths = by_series.reshape(-1, lengths.shape[-1]).T[:, None]
     z = _renewal_maxima(tail.series, lengths)
-    counts = UPCROSSINGS.terms(Tail.at_level(z, tail.level).events)
+    counts = upcrossing_terms(Tail.at_level(z, tail.level).events)
     covered = lengths.sum(0) + lengths.max(0) > x.shape[-1]
     return restore(ratio(counts.n_clusters.sum(0), count(tail.exceeds) * covered))

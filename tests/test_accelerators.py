@@ -9,7 +9,7 @@ import pytest
 
 import jaxei
 from jaxei import estimators, fit, processes, smooth
-from jaxei.estimators._methods import METHODS
+from jaxei.estimators._table import METHODS
 from jaxei.study import _runner, _step
 
 PATHS = jax.ShapeDtypeStruct((64, 400), jnp.float32)
@@ -33,10 +33,10 @@ def test_estimators_lower_to_the_native_sort():
         given = {"k": {"k": 3}, "run_length": {"run_length": 2}, None: {}}
         return [
             getattr(estimators, name)(
-                x, **given[m.lag], **{"block_size": 10} if "block_size" in m.defaults else {}
+                x, **given[m.takes], **{"block_size": 10} if "block_size" in m.options else {}
             )
             for name, m in METHODS.items()
-            if m.source is None
+            if not m.needs_jax
         ]
 
     assert "stablehlo.sort" in for_cuda(everything, PATHS)

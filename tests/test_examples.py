@@ -13,7 +13,7 @@ import pytest
 
 import jaxei
 from jaxei._cli import main
-from jaxei.estimators._methods import METHODS
+from jaxei.estimators._table import METHODS
 
 ROOT = Path(__file__).parent.parent
 FENCE = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.MULTILINE | re.DOTALL)

@@ -1,11 +1,11 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jaxei
+from jaxei._core.series import Series
+from jaxei._kernels import Key
 from jaxei._uncertainty import _blocks
-from jaxei.estimators._series import Series
 
 
 def test_default_intervals_cover_on_the_papers_first_four_models():
@@ -27,13 +27,11 @@ def test_resampled_blocks_cut_no_cluster():
     keys = np.zeros(10_000, "i4")
     for start in range(7, 9990, 23):
         keys[start : start + 6] = np.arange(1, 7)
-    series = Series(jnp.asarray(keys), np.dtype("f4"), len(keys))
-    drawn = jax.jit(lambda key: _blocks.resample(series, key).keys)(
-        jax.random.split(jax.random.key(0), 8)
-    )
+    series = Series.of(keys[:, None] * 1.0)
+    drawn = _blocks.Resampled.of(series, Key.from_seed(0), 8).rebuild(series, np.arange(8)).keys
     before, after = np.asarray(drawn[:-1]), np.asarray(drawn[1:])
     assert np.where(before % 6 == 0, after <= 1, after == before + 1).all()
-    assert (drawn[:, 0] != keys[:, None]).any(0).all()
+    assert (drawn[:, :, 0, 0] != keys[:, None]).any(0).all()
 
 
 def test_isolated_exceedances_do_not_make_theta_certain():

@@ -1,45 +1,27 @@
 """`choose_k`: the automatic choice of k, with its evidence."""
 
 import dataclasses
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import TYPE_CHECKING, Unpack
 
-import jax
 import numpy as np
 
-from jaxei import _checks
-from jaxei._analysis import findings
-from jaxei._analysis.cut import Chunk, Cut
-from jaxei._analysis.result import Table
-from jaxei._data.record import Record, prepare
-from jaxei._kernels.host import quick_jit
-from jaxei.diagnostics import _choice
-from jaxei.diagnostics._choice import LEVEL, MAX_K, LagTests
+from jaxei import _checks, _progress
+from jaxei._analysis import backend, findings
+from jaxei._analysis.backend import Chunk
+from jaxei._analysis.result import PerSeries, Table
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._data.aliases import Container
+from jaxei._data.record import DataOptions, Record, prepare
+from jaxei.diagnostics._choice import LEVEL, Bands, Choice, choice_tail, lag_tests
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.axes import Axes
 
-_lag_tests = quick_jit(_choice.lag_tests, 1, 2)
-STATUSES = ["ok", "none fits", "too few data"]
-
-
-def default_cut(chunk: Chunk, only_events: bool) -> Cut:
-    if only_events:
-        return chunk.at_level(0.5)
-    cut = chunk.at_share(_choice.choice_share)
-    # On coarse data a tie can swallow the tail; the tied value then counts as an exceedance.
-    swallowed = (cut.counts < cut.shares * chunk.observed / 2) & (cut.levels > chunk.low)
-    if not swallowed.any():
-        return cut
-    return chunk.at_level(np.where(swallowed, np.nextafter(cut.levels, -np.inf), cut.thresholds))
-
-
-def run_tests(cut: Cut, max_k: int = MAX_K, level: float = LEVEL) -> tuple[LagTests, np.ndarray]:
-    """The tests, and each series' index into `STATUSES`."""
-    with jax.enable_x64():
-        tests = _lag_tests(cut.events("split"), max_k, level)
-    found: Any = jax.tree.map(lambda values: np.asarray(values)[..., : len(cut.counts)], tests)
-    return found, np.where(found.enough_data, ~found.fits, 2)
+_STATUSES = ["ok", "none fits", "too few data"]
+_EVIDENCE = ("observed", "expected", "p_value", "excess")
+_CHOICE = np.dtype([(name, float) for name in ("k", "status", "threshold", "number", *_EVIDENCE)])
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -55,13 +37,14 @@ class KChoice(Table):
         critical_p: A lag is over-represented if its p-value is below this.
     """
 
-    k: Any
-    status: Any
-    threshold: Any
-    n_exceedances: Any
+    k: PerSeries
+    status: PerSeries
+    threshold: PerSeries
+    n_exceedances: PerSeries
     max_k: int
     critical_p: float
-    _lags: Any
+    _bands: Bands
+    _tests: Container
 
     _columns = ("k", "status", "threshold", "n_exceedances")
 
@@ -69,22 +52,22 @@ class KChoice(Table):
     def evidence(self) -> "pd.DataFrame":
         """For each lag: the times of that length observed and expected, and the p-value.
 
-        The last lag pools those from `max_k` to 2 `max_k` - 1.
+        From lag 10, or `max_k`, a row pools the lags up to twice its own. The rows end with the
+        first of those that lies beyond every excess.
         """
         import pandas as pd
 
-        lags = np.asarray(self._lags).reshape(-1, 3, self.max_k)
-        table = pd.DataFrame(lags.transpose(0, 2, 1).reshape(-1, 3))
-        table.columns = ["observed", "expected", "p_value"]
-        table["observed"] = table["observed"].astype(int)
-        table["excess"] = table["p_value"] < self.critical_p
-        index = pd.RangeIndex(1, self.max_k + 1, name="lag")
+        bands, tests = self._bands, np.asarray(self._tests).reshape(-1, len(self._bands.first)).T
+        columns = {name: tests[name] for name in _EVIDENCE}
+        rows = max(bands.singles + 1, np.flatnonzero(tests["excess"].any(1)).max(initial=0) + 2)
+        index = pd.Index(bands.first[:rows].astype(int), name="lag")
         if np.ndim(self.k):
             series = pd.Index(self.to_frame().index.to_flat_index(), name="series")
             index = pd.MultiIndex.from_product([series, index])
-        return table.set_index(index)
+        table = pd.DataFrame({name: v[:rows].T.ravel() for name, v in columns.items()}, index)
+        return table.astype({"observed": int, "excess": bool})
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot the evidence, and return the axes."""
         from jaxei import plots
 
@@ -94,69 +77,89 @@ class KChoice(Table):
         if np.ndim(self.k):
             return [f"The choice of k for {np.size(self.k)} series"]
         verdict = {
-            "ok": f"k = {self.k}: no time of {self.k} or more between exceedances is too common.",
+            "ok": f"k = {self.k}: no time of {self.k} or more between exceedances stands out.",
             "none fits": f"No k up to {self.max_k} fits: longer times are still too common.",
             "too few data": "The exceedances are too few to choose k.",
         }[self.status]
         return [verdict, f"{self.n_exceedances} exceedances of {self.threshold:.6g}"]
 
-    def _body(self) -> Any:
+    def _body(self) -> Container:
         return super()._body() if np.ndim(self.k) else self.evidence
 
-    def _extras(self) -> dict[str, Any]:
-        extras: dict[str, Any] = {"max_k": self.max_k, "critical_p": self.critical_p}
+    def _extras(self) -> dict[str, object]:
+        extras: dict[str, object] = {"max_k": self.max_k, "critical_p": self.critical_p}
         if np.ndim(self.k) == 0:
             extras["evidence"] = self.evidence.reset_index().to_dict("records")
         return extras
 
 
 def choose_k(
-    x: Any,
+    x: Container,
     *,
     quantile: float | None = None,
-    threshold: Any = None,
-    max_k: int = MAX_K,
+    threshold: Container = None,
+    max_k: int | None = None,
     level: float = LEVEL,
-    **data_options: Any,
+    **data_options: Unpack[DataOptions],
 ) -> KChoice:
     """Choose the least k for which the data look like D^(k).
 
     For each lag j, it tests whether times of exactly j between exceedances are more common than
-    the longer times' rate explains. k is the last such j, plus one.
+    the longer times' rate explains. k is the last such j, plus one. Lags from 10 on are tested in
+    bands that double as well, and count only if they are four times as common as that.
 
     Args:
         x: Anything that `estimate` takes.
         quantile: By default 0.98, or down to 0.9 on short series to keep 50 exceedances.
         threshold: Instead of a quantile.
-        max_k: The largest k to consider.
+        max_k: The largest k to consider, each lag by itself; by default a few hundredths of the
+            length, in bands.
         level: The chance of not choosing too large a k.
-        **data_options: `tail`, `dim`, `time`, `segments` and `missing_values`, as for `estimate`.
+        **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
+
+    >>> import jax, jaxei
+    >>> x = jaxei.processes.MovingMaxima([0.6, 0, 0, 0, 0.4]).sample(jax.random.key(0), 5000)
+    >>> jaxei.choose_k(x).k
+    5
     """
-    data: Record = prepare(x, **data_options)
-    max_k = _checks.whole_number("max_k", max_k, 1)
     _checks.within("level", level, 0, 1)
-    by_default = quantile is None and threshold is None
-    data, find_cut = findings.cutter(data, quantile, threshold)
-
-    def on_chunks(chunks: Iterable[np.ndarray]) -> np.ndarray:
-        results: list[np.ndarray] = []
-        for rows in chunks:
-            chunk = Chunk(rows, data.starts)
-            cut = default_cut(chunk, data.only_events) if by_default else find_cut(chunk, None)
-            if data.is_single:
-                findings.require_exceedances(cut, data)
-            tests, status = run_tests(cut, max_k, level)
-            columns: list[Any] = [tests.k, status, data.sign * cut.thresholds, cut.counts]
-            results.append(np.vstack([*columns, tests.observed, tests.expected, tests.p_value]).T)
-        return np.concatenate(results)
-
-    table = data.map(on_chunks, 4 + 3 * max_k)
+    record, cut = Cut.of(prepare(x, **data_options), quantile, threshold)
+    bands = Bands.of(record.axis.length, max_k, level)
+    on_part = functools.partial(_table, cut=cut, bands=bands, with_jax=backend.uses_jax(record))
+    tests = record.map(on_part, _CHOICE, len(bands.first))
+    choice = tests[..., 0]
     return KChoice(
-        data.unpack(table[..., 0], whole=True),
-        data.unpack_text(table[..., 1], STATUSES),
-        data.unpack(table[..., 2] * (np.nan if np.ndim(threshold) else 1)),
-        data.unpack(table[..., 3], whole=True),
-        max_k,
-        _choice.critical_p(max_k, level),
-        table[..., 4:],
+        k=record.unpack(choice["k"], whole=True),
+        status=record.unpack_text(choice["status"], _STATUSES),
+        threshold=record.unpack(choice["threshold"] * (record.sign if cut.is_constant else np.nan)),
+        n_exceedances=record.unpack(choice["number"], whole=True),
+        max_k=bands.max_k,
+        critical_p=bands.critical_p,
+        _bands=bands,
+        _tests=tests,
     )
+
+
+def _test(chunk: Chunk, _: None, cut: Cut, bands: Bands) -> tuple[Extent, Exceedances, Choice]:
+    series = chunk.series()
+    tail = choice_tail(series, coarse=True) if cut == Cut() else cut.tail(series)
+    extent = Extent.of(series)
+    return extent, Exceedances.of(tail, extent, cut.level is None), lag_tests(tail, bands)
+
+
+def _table(record: Record, cut: Cut, bands: Bands, with_jax: bool) -> np.ndarray:
+    """A row for each series and a column for each lag; the choice is repeated along the lags."""
+    tables = []
+    with backend.in_float64(with_jax), _progress.bar("Choosing k"):
+        for chunk in backend.chunks(record, with_jax):
+            extent, found, (tests, excess) = backend.run(
+                _test, chunk, None, cut.for_chunk(chunk), bands
+            )
+            if record.is_single:
+                findings.require_exceedances(extent, found, record)
+            status = np.where(tests.enough_data, ~tests.fits, _STATUSES.index("too few data"))
+            fields = tests._asdict() | found._asdict() | {"status": status, "excess": excess}
+            tables.append(np.empty((len(bands.first), 1, len(chunk.rows)), _CHOICE))
+            for name in _CHOICE.names or ():
+                tables[-1][name] = fields[name]
+    return np.concatenate(tables, -1)[:, 0].T

@@ -4,10 +4,11 @@ import dataclasses
 import html
 import json
 import math
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
 
+from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
 
 if TYPE_CHECKING:
@@ -15,7 +16,11 @@ if TYPE_CHECKING:
     import xarray as xr
 
 
-def jsonable(value: Any) -> Any:
+PerSeries: TypeAlias = Container
+"""A plain value for one series; for several, an array with the labels of the input."""
+
+
+def jsonable(value: object) -> Container:
     """Plain JSON data; what is not finite becomes null."""
     if isinstance(value, dict):
         return {str(key): jsonable(entry) for key, entry in value.items()}
@@ -38,18 +43,18 @@ class Table:
     def _headline(self) -> list[str]:
         raise NotImplementedError
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         raise NotImplementedError
 
-    def _fields(self) -> dict[str, Any]:
+    def _fields(self) -> dict[str, Container]:
         fields = {name: getattr(self, name) for name in self._columns}
         return {name: value for name, value in fields.items() if value is not None}
 
     @property
-    def _first(self) -> Any:
+    def _first(self) -> Container:
         return getattr(self, self._columns[0])
 
-    def _body(self) -> Any:
+    def _body(self) -> Container:
         if hasattr(getattr(self._first, "data", self._first), "dask"):
             return self.to_xarray() if is_xarray(self._first) else None
         return self.to_frame() if np.ndim(self._first) else None
@@ -72,7 +77,7 @@ class Table:
         columns = {name: np.broadcast_to(v, shape).ravel() for name, v in self._fields().items()}
         return pd.DataFrame(columns, index)
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, Container]:
         """Plain data. For several series each column is a list, in the order of `series`."""
         if np.ndim(self._first) == 0:
             return jsonable({name: getattr(self, name) for name in self._columns} | self._extras())
@@ -115,7 +120,8 @@ class Estimate(Table):
         options: Its other settings.
         n: Time steps.
         tail: `"upper"` or `"lower"`.
-        missing: How missing values were treated: `"below"`, `"split"`, or None if refused.
+        missing: How missing values were treated: `"bridge"`, `"below"` or `"split"`; None if
+            the method allows none.
         n_segments: Independent segments given.
         interval_method: The kind of interval.
         level: Its confidence level.
@@ -123,20 +129,20 @@ class Estimate(Table):
         details: The method's own statistics, for one series.
     """
 
-    theta: Any
-    raw: Any
-    se: Any
-    lower: Any
-    upper: Any
-    threshold: Any
-    quantile: Any
-    n_exceedances: Any
-    n_missing: Any
-    k: Any
-    run_length: Any
-    reason: Any
+    theta: PerSeries
+    raw: PerSeries
+    se: PerSeries
+    lower: PerSeries
+    upper: PerSeries
+    threshold: PerSeries
+    quantile: PerSeries
+    n_exceedances: PerSeries
+    n_missing: PerSeries
+    k: PerSeries
+    run_length: PerSeries
+    reason: PerSeries
     method: str
-    options: dict[str, Any]
+    options: dict[str, object]
     n: int
     tail: str
     missing: str | None
@@ -152,14 +158,14 @@ class Estimate(Table):
     )
 
     @property
-    def interval(self) -> tuple[Any, Any] | None:
+    def interval(self) -> tuple[PerSeries, PerSeries] | None:
         """`(lower, upper)`, or None if no interval was asked for."""
         return None if self.interval_method is None else (self.lower, self.upper)
 
     def __float__(self) -> float:
         return float(self.theta)
 
-    def _extras(self) -> dict[str, Any]:
+    def _extras(self) -> dict[str, object]:
         names = [field.name for field in dataclasses.fields(self)]
         extras = {name: getattr(self, name) for name in names if name not in self._columns}
         return extras | ({} if np.ndim(self.theta) else {"interval": self.interval})
@@ -179,7 +185,7 @@ class Estimate(Table):
         if self.n_segments > 1:
             data += f" in {self.n_segments} segments"
         if self.n_missing:
-            data += f', {self.n_missing} missing (treated as "{self.missing}")'
+            data += f', {self.n_missing} missing ("{self.missing}")'
         if self.threshold is not None:
             data += f", {self.n_exceedances} exceedances"
             if not math.isnan(self.threshold):

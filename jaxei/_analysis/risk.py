@@ -7,8 +7,9 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._analysis import findings
-from jaxei._analysis.cut import Chunk
+from jaxei._analysis.backend import Chunk, in_float64
 from jaxei._analysis.estimate import estimate
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._data.record import prepare
 
 if TYPE_CHECKING:
@@ -104,11 +105,15 @@ def fit_tail(
     data.require_single("fit_tail")
     if np.ndim(threshold) or data.only_events:
         raise ValueError("fit_tail needs the values of a series, and one constant threshold.")
-    chunk = Chunk(next(data.chunks()), data.starts)
-    findings.warn_of_sentinels(chunk, data)
-    cut = findings.cutter(data, quantile, threshold)[1](chunk, None)
-    findings.require_exceedances(cut, data)
-    excess = chunk.rows[0, cut.positions[0]] - cut.thresholds[0]
+    with in_float64(data.on_device):
+        chunk = Chunk(np.asarray(data.rows()), None)
+        cut = Cut.of(data, quantile, threshold)[1]
+        tail = cut.tail(chunk.series())
+        extent = Extent.of(tail.series)
+        found = Exceedances.of(tail, extent, cut.level is None)
+    findings.warn_of_sentinels(chunk, extent, data)
+    findings.require_exceedances(extent, found, data)
+    excess = chunk.rows[0, tail.events.position.ravel()] - found.threshold.item()
     if len(excess) < _FEWEST_EXCEEDANCES or not np.isfinite(excess).all():
         raise ValueError(
             f"A tail needs at least {_FEWEST_EXCEEDANCES} exceedances, all finite; "
@@ -117,14 +122,14 @@ def fit_tail(
     side = "upper" if data.sign > 0 else "lower"
     if getattr(theta, "tail", side) != side:
         raise ValueError(f"theta is for the {theta.tail} tail; pass the same tail to both.")
-    if findings.ties_matter(cut)[0]:
-        data.warn(findings.CAUTIONS["ties"])
+    if found.ties_matter:
+        data.warn(findings.TIES)
     theta = float(estimate(data, interval=None) if theta is None else theta)
     _checks.within("theta", theta, 0, 1, "(]")
     unit = np.median(excess)  # SciPy's optimiser has absolute tolerances
     shape, _, scale = genpareto.fit(excess / unit, 0.1, floc=0, scale=1)
-    rate = len(excess) / chunk.observed[0]
-    level = float(data.sign * cut.thresholds[0])
+    rate = len(excess) / extent.observed.item()
+    level = float(data.sign * found.threshold.item())
     if shape <= -1:
         raise ValueError(
             "The exceedances pile up at an end point, where a generalised Pareto fit has no "

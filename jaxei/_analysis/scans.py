@@ -1,32 +1,38 @@
 """One series at many settings: stability scans and the information matrix tests."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Unpack
 
-import jax
 import numpy as np
 
-from jaxei import _checks
-from jaxei._analysis import findings
-from jaxei._analysis.cut import Chunk
-from jaxei._analysis.estimate import DEFAULT_METHOD, attempt, tidy
-from jaxei._data.record import DATA_OPTIONS, prepare
-from jaxei._kernels.host import quick_jit
-from jaxei.diagnostics._information import information_test
+from jaxei import _checks, _progress
+from jaxei._analysis import backend, findings
+from jaxei._analysis.backend import Chunk
+from jaxei._analysis.estimate import NameOrFunction, attempt, tidy
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._data.aliases import Container
+from jaxei._data.record import DataOptions, prepare, take_data_options
+from jaxei.diagnostics._information import InformationTest, information_test
+from jaxei.estimators._gaps import DGaps, KGaps
+from jaxei.estimators._table import DEFAULT
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_information_test = quick_jit(information_test, 2, 3, 4)
 _SCANNED = ("quantile", "threshold", "k", "run_length", "block_size")
 _QUANTILES = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.975, 0.985, 0.99)
+_TESTED = {method.name: method for method in (KGaps(), DGaps())}
 
 
-def scan(x: Any, method: str = DEFAULT_METHOD, **settings: Any) -> "pd.DataFrame":
+def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) -> "pd.DataFrame":
     """`estimate` at each value of one setting, to see where it is stable.
 
-    Give a list for one of `quantile`, `threshold`, `k`, `run_length` and `block_size`; by default
-    the quantile runs from 0.8 to 0.99. The result is indexed by that setting, and
-    `jaxei.plots.stability` draws it.
+    The result is indexed by that setting, and `jaxei.plots.stability` draws it.
+
+    Args:
+        x: One series, as for `estimate`.
+        method: As for `estimate`.
+        **settings: Those of `estimate`, with a list for one of `quantile`, `threshold`, `k`,
+            `run_length` and `block_size`. By default the quantile runs from 0.8 to 0.99.
 
     >>> import jaxei
     >>> table = jaxei.scan(jaxei.datasets.dax_returns(), "runs", k=[2, 5], interval=None)
@@ -35,34 +41,37 @@ def scan(x: Any, method: str = DEFAULT_METHOD, **settings: Any) -> "pd.DataFrame
     """
     import pandas as pd
 
-    data = prepare(x, **{name: settings.pop(name) for name in DATA_OPTIONS if name in settings})
-    data.require_single("scan")
+    record = prepare(x, **take_data_options(settings))
+    record.require_single("scan")
     listed = [name for name in _SCANNED if np.ndim(settings.get(name, 0)) == 1]
     if not listed and settings.get("quantile") is None and settings.get("threshold") is None:
         listed, settings["quantile"] = ["quantile"], _QUANTILES
     if len(listed) != 1 or not len(settings[listed[0]]):
         raise ValueError(f"Give a list for exactly one of {', '.join(_SCANNED)}.")
     name, values = listed[0], list(settings.pop(listed[0]))
-    results = [attempt(data, method, **settings, **{name: value}) for value in values]
+    with _progress.bar("Scanning"):
+        results = [
+            attempt(record, method, **settings, **{name: value}) for value in _progress.over(values)
+        ]
     if all(result.reason for result in results):
         raise ValueError(results[0].reason)
     table = tidy(pd.concat([result.to_frame() for result in results]))
     table = table.drop(columns=name, errors="ignore").set_index(pd.Index(values, name=name))
-    table.attrs |= {"method": method, "level": results[0].level}
+    table.attrs |= {"method": results[0].method, "level": results[0].level}
     return table
 
 
 def gaps_test(
-    x: Any,
+    x: Container,
     method: str = "kgaps",
     *,
-    quantile: Any = None,
-    threshold: Any = None,
-    run_length: Any = (1, 2, 3, 4, 5),
+    quantile: Container = None,
+    threshold: Container = None,
+    run_length: Container = (1, 2, 3, 4, 5),
     censored: bool = True,
     peer_sign: bool | None = None,
     missing: str = "split",
-    **data_options: Any,
+    **data_options: Unpack[DataOptions],
 ) -> "pd.DataFrame":
     """The information matrix test of the K-gaps or D-gaps model, over a grid.
 
@@ -79,39 +88,51 @@ def gaps_test(
         peer_sign: Whether to give the variance's correction the sign that exdex and mev do. By
             default K-gaps does, as it makes no difference in the limit, and D-gaps does not, as
             it would make the test far too conservative.
-        missing: `"split"` or `"below"`.
-        **data_options: `tail`, `dim`, `time`, `segments` and `missing_values`, as for `estimate`.
+        missing: `"split"`, `"bridge"` or `"below"`.
+        **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
+
+    >>> import jaxei
+    >>> table = jaxei.gaps_test(jaxei.datasets.dax_returns(), quantile=0.95, run_length=[1, 4])
+    >>> table["theta"].round(2).tolist()
+    [0.91, 0.75]
     """
     import pandas as pd
 
-    _checks.one_of("method", method, ("kgaps", "dgaps"))
-    _checks.one_of("missing", missing, ("split", "below"))
-    data = prepare(x, **data_options)
-    data.require_single("gaps_test")
-    if quantile is None and threshold is None and not data.only_events:
+    _checks.one_of("method", method, _TESTED)
+    model = _TESTED[method].configured(missing, censored=bool(censored))
+    record = prepare(x, **data_options)
+    record.require_single("gaps_test")
+    if quantile is None and threshold is None and not record.only_events:
         quantile = _QUANTILES
-    lags = [data.axis.in_steps("run_length", lag) for lag in np.atleast_1d(run_length).tolist()]
+    lags = [record.axis.in_steps("run_length", lag) for lag in np.atleast_1d(run_length).tolist()]
     lags = [_checks.whole_number("run_length", lag, 0) for lag in lags]
-    shifted = method == "kgaps"
-    sign = shifted if peer_sign is None else bool(peer_sign)
-    chunk, rows = Chunk(next(data.chunks()), data.starts), []
+    sign = model.shifted if peer_sign is None else bool(peer_sign)
     levels = np.broadcast(np.atleast_1d(quantile), np.atleast_1d(threshold))
-    cuts = [findings.cutter(data, *level)[1](chunk, None) for level in levels]
-    findings.require_exceedances(max(cuts, key=lambda cut: cut.counts[0]), data)
-    for cut in cuts:
-        events = cut.events(missing)
-        for lag in lags:
-            with jax.enable_x64():
-                test = _information_test(events, np.int32(lag), shifted, bool(censored), sign)
-            place = data.sign * cut.thresholds[0], 1 - cut.shares[0], cut.counts[0], lag
-            rows.append((*place, *(value.item() for value in test)))
-    columns = [
-        "threshold",
-        "quantile",
-        "n_exceedances",
-        "run_length",
-        "theta",
-        "statistic",
-        "p_value",
-    ]
-    return pd.DataFrame(rows, columns=columns)
+    cuts = [Cut.of(record, *level)[1] for level in levels]
+
+    with_jax, rows, tails = backend.uses_jax(record), [], []
+    with backend.in_float64(with_jax), _progress.bar("Testing"):
+        (chunk,) = backend.chunks(record, with_jax)
+        for cut in _progress.over(cuts):
+            static = cut.for_chunk(chunk), model, tuple(lags), sign
+            extent, found, tests = backend.run(_tests, chunk, None, *static)
+            tails.append(found)
+            place = {
+                "threshold": record.sign * found.threshold.item(),
+                "quantile": 1 - found.share.item(),
+                "n_exceedances": found.number.item(),
+            }
+            for lag, test in zip(lags, tests, strict=True):
+                results = {name: value.item() for name, value in test._asdict().items()}
+                rows.append(place | {"run_length": lag} | results)
+    findings.require_exceedances(extent, max(tails, key=lambda tail: tail.number.item()), record)
+    return pd.DataFrame(rows)
+
+
+def _tests(
+    chunk: Chunk, _: None, cut: Cut, model: KGaps, lags: tuple[int, ...], peer_sign: bool
+) -> tuple[Extent, Exceedances, list[InformationTest]]:
+    tail = cut.tail(chunk.series())
+    extent = Extent.of(tail.series)
+    tests = [information_test(model, tail, lag + 1, peer_sign) for lag in lags]
+    return extent, Exceedances.of(tail, extent, cut.level is None), tests

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from jaxei._cli.arguments import parser
 
 _MODULES = {"reproduce": "reproduce", "study": "study", "report": "report"}
+_COMPILING = ("reproduce", "study")
 _OPTIONS = (
     "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"
     "|run_length|block_size|k|missing|tail"
@@ -45,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings(action="always", category=UserWarning):
             warnings.showwarning = show
-            if not getattr(arguments, "distributed", False):
+            if arguments.command in _COMPILING and not getattr(arguments, "distributed", False):
                 jaxei.enable_compilation_cache()
             module = importlib.import_module(
                 f"jaxei._cli.{_MODULES.get(arguments.command, 'analyse')}"

@@ -2,14 +2,14 @@
 
 import json
 from argparse import Namespace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import jaxei
-from jaxei._analysis.result import jsonable
+from jaxei._analysis.result import Table, jsonable
 from jaxei._cli import output
+from jaxei._data.aliases import Container
 from jaxei._data.record import Record, prepare
 
 _READING = (
@@ -27,8 +27,9 @@ _READING = (
 def load(arguments: Namespace) -> Record:
     x = jaxei.read(arguments.file, arguments.column, **{n: getattr(arguments, n) for n in _READING})
     segments = arguments.segments
-    options: dict[str, Any] = {
+    options: dict[str, Container] = {
         "tail": arguments.tail,
+        "backend": arguments.backend,
         "segments": int(segments) if segments and segments.isdigit() else segments,
         "time": False if (arguments.time_column or "").lower() == "none" else None,
     }
@@ -56,12 +57,12 @@ def _log_returns(data: Record) -> Record:
     return data.without_first_step(np.diff(np.log(prices)), f"log return of {data.source.name}")
 
 
-def clustering(arguments: Namespace) -> dict[str, Any]:
+def clustering(arguments: Namespace) -> dict[str, Container]:
     names = ("quantile", "threshold", "k", "run_length", "missing")
     return {name: getattr(arguments, name) for name in names}
 
 
-def settings(arguments: Namespace) -> dict[str, Any]:
+def settings(arguments: Namespace) -> dict[str, Container]:
     interval = None if arguments.interval == "none" else arguments.interval
     blocks = {"block_size": arguments.block_size} if arguments.block_size else {}
     return (
@@ -71,7 +72,7 @@ def settings(arguments: Namespace) -> dict[str, Any]:
     )
 
 
-def _show(result: Any, as_json: bool) -> None:
+def _show(result: Table, as_json: bool) -> None:
     frame = result.to_frame()
     if as_json:
         print(result.to_json())
@@ -99,7 +100,7 @@ def diagnose(arguments: Namespace) -> None:
     _show(jaxei.choose_k(load(arguments), max_k=arguments.max_k, **where), arguments.json)
 
 
-def cluster_settings(arguments: Namespace) -> dict[str, Any]:
+def cluster_settings(arguments: Namespace) -> dict[str, Container]:
     """Those of `clustering` that were given; `decluster` has defaults of its own."""
     return {name: v for name, v in clustering(arguments).items() if v not in (None, "auto")}
 

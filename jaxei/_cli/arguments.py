@@ -2,15 +2,16 @@
 
 import argparse
 import re
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import NoReturn
 
 import jaxei
 
 
 class _Parser(argparse.ArgumentParser):
-    def __init__(self, **settings: Any) -> None:
+    def __init__(self, **settings: object) -> None:
         # An abbreviation that works today would break when a flag is added.
-        super().__init__(allow_abbrev=False, **settings)
+        super().__init__(allow_abbrev=False, **settings)  # type: ignore[arg-type]
         # So that -1e30 and -9999,9 are values, not unknown flags.
         self._negative_number_matcher = re.compile(r"-[\d.]")
 
@@ -43,6 +44,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     )
     add("--log-returns", action="store_true", help="analyse the differences of the logarithms")
     add("--segments", help="independent stretches: year, or their length in steps")
+    add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
     add("--time-column", help="likewise; none takes the rows as consecutive steps")
@@ -65,7 +67,7 @@ def _add_clustering(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--k", type=_k, default="auto", help="the k of D^(k) (default: auto)")
     add("--run-length", help="k - 1, in steps or as a duration such as 48h")
-    add("--missing", choices=["below", "split"], help="how to treat missing values")
+    add("--missing", choices=["bridge", "below", "split"], help="how to treat missing values")
 
 
 def _add_intervals(command: argparse.ArgumentParser) -> None:
@@ -90,7 +92,9 @@ def parser() -> argparse.ArgumentParser:
     root.add_argument("--version", action="version", version=f"jaxei {jaxei.__version__}")
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, purpose: str, *groups: Any) -> Any:
+    def command(
+        name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], None]
+    ) -> Callable[..., object]:
         added = commands.add_parser(name, help=purpose, description=purpose)
         for add_group in groups:
             add_group(added)
@@ -106,7 +110,7 @@ def parser() -> argparse.ArgumentParser:
     add("--json", action="store_true", help="print one JSON object")
 
     add = command("diagnose", "choose k, and show the evidence", _add_data)
-    add("--max-k", type=int, default=10, help="the largest k to consider (default: 10)")
+    add("--max-k", type=int, help="the largest k to consider (default: by the length)")
     add("--json", action="store_true", help="print one JSON object")
 
     add = command(

@@ -3,7 +3,6 @@
 import re
 import sys
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -37,7 +36,7 @@ def as_text(table: pd.DataFrame, index: bool = True) -> str:
 def as_csv(table: pd.DataFrame) -> str:
     """A spreadsheet would run a cell that starts like a formula; an apostrophe stops it."""
 
-    def inert(cell: Any) -> Any:
+    def inert(cell: object) -> object:
         return (
             f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
         )
@@ -48,7 +47,7 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    def cell(value: Any) -> str:
+    def cell(value: object) -> str:
         if isinstance(value, float):
             return f"${value:.3f}$"
         return re.sub(

@@ -3,21 +3,21 @@
 import dataclasses
 import functools
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any
+import sys
+from collections.abc import Callable
+from typing import TypedDict
 
 import numpy as np
 
 from jaxei import _checks, _warn
 from jaxei._data import containers, timeaxis
+from jaxei._data import segments as segmenting
+from jaxei._data.aliases import Container
 from jaxei._data.codes import without_codes
 from jaxei._data.containers import Input
 from jaxei._data.events import EventTimes
 from jaxei._data.timeaxis import TimeAxis
-
-# Series are handled in chunks of at most this many, and this many values.
-_CHUNK_SERIES = 256
-_CHUNK_VALUES = 2**22
+from jaxei._kernels import Array
 
 
 @dataclasses.dataclass
@@ -29,6 +29,7 @@ class Record:
     sign: int
     """-1 for the lower tail, which is analysed as the upper tail of -x."""
     only_events: bool = False
+    backend: str = "auto"
     notes: list[str] = dataclasses.field(default_factory=list)
 
     @property
@@ -36,12 +37,23 @@ class Record:
         return self.source.array.shape[:-1]
 
     @property
+    def tail(self) -> str:
+        return "upper" if self.sign > 0 else "lower"
+
+    @property
     def is_lazy(self) -> bool:
-        return not isinstance(self.source.array, np.ndarray)
+        return hasattr(self.source.array, "dask")
+
+    @property
+    def on_device(self) -> bool:
+        return not (isinstance(self.source.array, np.ndarray) or self.is_lazy)
 
     @property
     def is_single(self) -> bool:
         return not self.batch
+
+    def holding(self, array: Container) -> "Record":
+        return dataclasses.replace(self, source=dataclasses.replace(self.source, array=array))
 
     def require_single(self, what: str) -> None:
         if not self.is_single:
@@ -52,7 +64,7 @@ class Record:
             self.notes.append(message)
             _warn.warn(message)
 
-    def share(self, quantile: Any) -> float:
+    def share(self, quantile: float) -> float:
         """The share of values in the tail. For the lower tail, 0.05 and 0.95 both mean 5%."""
         _checks.probability("quantile", quantile)
         if np.ndim(quantile):
@@ -62,7 +74,7 @@ class Record:
             self.warn(f'Most values exceed the quantile {quantile}; for minima, pass tail="lower".')
         return min(quantile, 1 - quantile) if self.sign < 0 else 1 - quantile
 
-    def against(self, threshold: Any, name: str = "threshold") -> tuple["Record", float]:
+    def against(self, threshold: Container, name: str = "threshold") -> tuple["Record", float]:
         """Data and one level that stand for a threshold, which may differ by time and series."""
         array = self.source.array
         if np.ndim(threshold) == 0:
@@ -73,9 +85,9 @@ class Record:
             return self, self.sign * float(array.dtype.type(threshold) if narrow else threshold)
         kind = array.dtype if array.dtype.kind == "f" else float
         excess = array - self.spread(threshold, name).astype(kind)
-        return dataclasses.replace(self, source=dataclasses.replace(self.source, array=excess)), 0.0
+        return self.holding(excess), 0.0
 
-    def spread(self, threshold: Any, name: str) -> Any:
+    def spread(self, threshold: Container, name: str) -> Container:
         """A threshold that varies, as an array that broadcasts against the input's."""
         array, offset = self.source.array, self.source.align(threshold, name)
         if offset.shape == self.batch:
@@ -101,36 +113,44 @@ class Record:
             starts=None if self.starts is None else self.starts - 1,
         )
 
-    def chunks(self, array: Any = None) -> Iterator[np.ndarray]:
-        """The series as float64 rows on regular steps, with the tail of interest upwards."""
-        array = self.source.array if array is None else array
-        flat = array.reshape(-1, array.shape[-1])
-        size = 4 ** int(math.log(max(1, min(_CHUNK_SERIES, _CHUNK_VALUES // self.axis.length)), 4))
-        for first in range(0, len(flat), size):
-            rows = self.axis.place(np.asarray(flat[first : first + size]))
-            yield rows if self.sign > 0 else -rows
+    def rows(self, first: int = 0, stop: int | None = None) -> Array:
+        """Some of the series as float64 on regular steps, with the tail of interest upwards."""
+        array, axis = self.source.array, self.axis
+        rows = array.reshape(-1, array.shape[-1])[first:stop]
+        if not self.on_device:
+            rows = axis.place(np.asarray(rows))
+        elif axis.slots is None:
+            rows = rows.astype(float)
+        else:
+            empty = rows.__array_namespace__().full((len(rows), axis.length), np.nan, float)
+            rows = empty.at[:, axis.slots].set(rows)
+        return rows if self.sign > 0 else -rows
 
-    def map(self, function: Callable[[Iterable[np.ndarray]], np.ndarray], outputs: int) -> Any:
-        """Apply a function from chunks to (series, outputs); lazily, if the data are."""
-
-        def on_block(block: np.ndarray) -> np.ndarray:
-            return function(self.chunks(block)).reshape(*block.shape[:-1], outputs)
-
+    def map(
+        self, function: Callable[["Record"], np.ndarray], fields: np.dtype, columns: int
+    ) -> Container:
+        """Apply a function that gives a table (series, columns); lazily, if the data are."""
         array = self.source.array
         if not self.is_lazy:
-            return on_block(array)
+            return function(self).reshape(*self.batch, columns)
         if len(array.chunks[-1]) > 1:
             array = array.rechunk(dict.fromkeys(range(array.ndim - 1), "auto") | {-1: -1})
-        chunks = (*array.chunks[:-1], (outputs,))
-        return array.map_blocks(on_block, chunks=chunks, meta=np.empty((0,) * array.ndim))
+        # Each task carries a copy of the record, so that copy holds neither data nor labels.
+        axis = dataclasses.replace(self.axis, labels=None)
+        bare = dataclasses.replace(self, source=Input(np.empty(0)), axis=axis)
+        return array.map_blocks(
+            functools.partial(_on_block, function, bare),
+            chunks=(*array.chunks[:-1], (columns,)),
+            meta=np.empty((0,) * array.ndim, fields),
+        )
 
-    def unpack(self, values: Any, whole: bool = False) -> Any:
+    def unpack(self, values: Container, whole: bool = False) -> Container:
         """One value per series: a plain number for one series, else with the input's labels."""
         if self.is_single:
             return int(values) if whole else float(values)
         return self.source.wrap(values.astype(int) if whole else values)
 
-    def unpack_text(self, codes: Any, texts: list[str]) -> Any:
+    def unpack_text(self, codes: Container, texts: list[str]) -> Container:
         look_up = functools.partial(_look_up, np.array(texts, object))
         if self.is_lazy:
             return self.source.wrap(
@@ -143,41 +163,80 @@ def _look_up(texts: np.ndarray, codes: np.ndarray) -> np.ndarray:
     return texts[codes.astype(int)]
 
 
-DATA_OPTIONS = ("tail", "dim", "time", "segments", "missing_values")
+def _on_block(
+    function: Callable[[Record], np.ndarray], record: Record, block: np.ndarray
+) -> np.ndarray:
+    table = function(record.holding(block))
+    return table.reshape(*block.shape[:-1], table.shape[-1])
+
+
+class DataOptions(TypedDict, total=False):
+    tail: str
+    dim: str | None
+    time: Container
+    segments: Container
+    missing_values: Container
+    backend: str
+
+
+def take_data_options(settings: dict[str, Container]) -> DataOptions:
+    """Remove from a function's keywords those that describe the data."""
+    names = [name for name in DataOptions.__annotations__ if name in settings]
+    return DataOptions(**{name: settings.pop(name) for name in names})  # type: ignore[typeddict-item]
+
+
+def _stays_on_device(x: Container, backend: str) -> bool:
+    jax = sys.modules.get("jax")
+    if not (jax and isinstance(x, jax.Array)) or backend == "numpy" or _checks.is_traced(x):
+        return False
+    accelerated = any(device.platform != "cpu" for device in x.devices())
+    return x.ndim > 0 and x.dtype.kind != "c" and (accelerated or backend == "jax")
+
+
+def _blanked(array: Container, codes: np.ndarray) -> Container:
+    array = array if array.dtype.kind == "f" else array.astype(float)
+    if hasattr(array, "dask"):
+        return array.map_blocks(functools.partial(without_codes, codes=codes))
+    if isinstance(array, np.ndarray):
+        return without_codes(array, codes)
+    xp = array.__array_namespace__()
+    return xp.where(xp.isin(array, codes.astype(array.dtype)), np.nan, array)
 
 
 def prepare(
-    x: Any,
+    x: Container,
     tail: str = "upper",
     dim: str | None = None,
-    time: Any = None,
-    segments: Any = None,
-    missing_values: Any = (),
+    time: Container = None,
+    segments: Container = None,
+    missing_values: Container = (),
+    backend: str = "auto",
 ) -> Record:
     if isinstance(x, Record):
         return dataclasses.replace(x, notes=list(x.notes))
     _checks.one_of("tail", tail, ("upper", "lower"))
+    _checks.one_of("backend", backend, ("auto", "numpy", "jax"))
     if isinstance(x, EventTimes):
-        return Record(Input(x.indicator), x.axis, _starts(segments, x.axis), 1, only_events=True)
+        starts = segmenting.starts_of(segments, x.axis)
+        return Record(Input(x.indicator), x.axis, starts, 1, only_events=True, backend=backend)
     if isinstance(segments, str) and segments in ("rows", "columns"):
         if segments == "columns" and hasattr(x, "columns"):
-            x, time = np.concatenate([*prepare(x, time=time).chunks()]).T, None
-        x, segments = _joined(x, segments)
+            x, time = prepare(x, time=time).rows().T, None
+        x, segments = segmenting.joined(x, segments)
     time_column, time = (
         (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
     )
-    source = containers.take_apart(x, dim, time_column)
+    on_device = dim is None and _stays_on_device(x, backend)
+    source = Input(x) if on_device else containers.take_apart(x, dim, time_column)
     if np.ndim(segments):
         segments = np.ravel(source.align(segments, "segments"))
     if source.array.size == 0:
         raise ValueError("The series is empty; give it at least a few dozen values.")
-    if source.array.ndim == 1:
+    if source.array.ndim == 1 and not on_device:
         source.array = np.asarray(source.array)
     codes = np.atleast_1d(np.asarray(missing_values, float))
     if codes.size:
-        blank = functools.partial(without_codes, codes=codes)
-        array = source.array if source.array.dtype.kind == "f" else source.array.astype(float)
-        source.array = blank(array) if isinstance(array, np.ndarray) else array.map_blocks(blank)
+        source.array = _blanked(source.array, codes)
 
     rows = source.array.shape[-1]
     times = source.times if time is None else None
@@ -186,43 +245,9 @@ def prepare(
     if time is not None and time is not False and (times is None or len(times) != rows):
         raise ValueError(f"time must hold {rows} dates or numbers, one for each value.")
     axis = TimeAxis(rows) if times is None else timeaxis.from_index(times)
-    data = Record(source, axis, _starts(segments, axis), 1 if tail == "upper" else -1)
-    data.notes += axis.notes
+    starts = segmenting.starts_of(segments, axis)
+    record = Record(source, axis, starts, 1 if tail == "upper" else -1, backend=backend)
+    record.notes += axis.notes
     for warning in source.warnings if time is None else ():
-        data.warn(warning)
-    # Segments of a fixed length count absent steps too, so they excuse none.
-    if axis.mostly_absent(data.starts if np.ndim(segments) or isinstance(segments, str) else None):
-        data.warn(
-            'Most time steps are absent and count as missing. For seasons, pass missing="split" '
-            "or a label for each season in segments; for event times, use jaxei.events."
-        )
-    return data
-
-
-def _joined(x: Any, how: str) -> tuple[np.ndarray, np.ndarray]:
-    """Independent stretches of one series, laid end to end."""
-    table: Any = x if how == "rows" and isinstance(x, list | tuple) else np.asanyarray(x)
-    pieces = [
-        containers.numbers(piece, "Each segment") for piece in (table if how == "rows" else table.T)
-    ]
-    if any(piece.ndim != 1 for piece in pieces):
-        raise ValueError(f'segments="{how}" needs a table, with one segment in each of its {how}.')
-    return np.concatenate(pieces), np.repeat(np.arange(len(pieces)), [*map(len, pieces)])
-
-
-def _starts(segments: Any, axis: TimeAxis) -> np.ndarray | None:
-    if segments is None:
-        return None
-    if isinstance(segments, str):
-        _checks.one_of("segments", segments, ("year", "rows", "columns"))
-        if not hasattr(axis.labels, "year"):
-            raise ValueError('segments="year" needs data with dates.')
-        segments = axis.labels.year
-    if np.ndim(segments) == 0:
-        size = _checks.whole_number("segments", segments, 1)
-        return np.arange(size, axis.length, size)
-    steps = np.sort(axis.steps_of_rows())
-    if np.shape(segments) != steps.shape:
-        raise ValueError(f"segments needs one label for each of the {len(steps)} values.")
-    labels = np.asarray(segments)[axis.rows_at(steps)]
-    return steps[1:][labels[1:] != labels[:-1]]
+        record.warn(warning)
+    return record

@@ -1,5 +1,216 @@
-"""The only place with speed tricks or per-platform code.
+"""Sorting, selecting, searching, loops and draws: the only code that differs by array library.
 
-Time is the first axis here. The other axes are *lanes*: independent series, which a CPU's vector
-unit handles side by side.
+Each function here states a contract and hands its arrays to `host` if they are NumPy's, and to
+`xla` if any is JAX's. NumPy works at the data's true sizes. JAX needs sizes at trace time, so it
+takes a bound and pads.
+
+Time is the first axis. The other axes are *lanes*: independent series, side by side.
 """
+
+import functools
+import importlib
+from collections.abc import Callable
+from types import ModuleType
+from typing import TYPE_CHECKING, TypeAlias, TypeVar
+
+import numpy as np
+
+from jaxei._kernels import host
+from jaxei._kernels.threefry import Key
+
+if TYPE_CHECKING:
+    import jax
+
+    Array: TypeAlias = np.ndarray | jax.Array
+else:
+    Array = np.ndarray  # annotations must not import JAX
+
+State = TypeVar("State")
+Result = TypeVar("Result")
+
+_ON_HOST = (np.ndarray, np.generic, int, float, type(None))
+
+
+def _backend(*arrays: object) -> ModuleType:
+    for array in arrays:
+        if not isinstance(array, _ON_HOST):
+            return _xla()
+    return host
+
+
+@functools.cache
+def _xla() -> ModuleType:
+    return importlib.import_module("jaxei._kernels.xla")
+
+
+def namespace(*arrays: object) -> ModuleType:
+    """`jax.numpy` if any of the arrays is JAX's, and otherwise `numpy`."""
+    return _backend(*arrays).xp
+
+
+def room(counts: Array, bound: int) -> int:
+    """Rows enough for the largest count: that count if it is known, else the bound. At least 1."""
+    return _backend(counts).room(counts, bound)
+
+
+def settled(numbers: Array) -> int | Array:
+    """One plain number if all are known to be equal, since that allows cheaper code."""
+    return _backend(numbers).settled(numbers)
+
+
+def to_keys(values: Array) -> Array:
+    """Numbers that sort as the floats do, with `lowest` for NaN; the two zeros are equal."""
+    return _backend(values).to_keys(values)
+
+
+def from_keys(keys: Array) -> Array:
+    return _backend(keys).from_keys(keys)
+
+
+def lowest(keys: Array) -> Array:
+    """The key of a missing value. It sorts below everything, so it never exceeds."""
+    return _backend(keys).lowest(keys)
+
+
+def highest(keys: Array) -> Array:
+    """A key that nothing exceeds."""
+    return _backend(keys).highest(keys)
+
+
+def just_below(keys: Array) -> Array:
+    return _backend(keys).just_below(keys)
+
+
+def row_numbers(count: int, like: Array) -> Array:
+    """0, 1, ... down the first axis, shaped to broadcast against `like`."""
+    return _backend(like).row_numbers(count, like)
+
+
+def take(table: Array, rows: Array) -> Array:
+    """`table[rows[i, lane], lane]`, with rows clipped to the table; lanes broadcast."""
+    return _backend(table, rows).take(table, rows)
+
+
+def pick(table: Array, row: int | Array) -> Array:
+    """One row per lane."""
+    rows = namespace(table, row).asarray(row)
+    return take(table, rows.reshape((1,) * max(1, table.ndim - rows.ndim) + rows.shape))[0]
+
+
+def shift(array: Array, steps: int, fill: float | Array) -> Array:
+    """Move rows later by `steps` (earlier if negative)."""
+    return _backend(array).window(array, -steps, len(array), fill)
+
+
+def rows_from(array: Array, first: int | Array, size: int) -> Array:
+    """`array[first : first + size]`, which must lie within the array."""
+    return _backend(array, first).rows_from(array, first, size)
+
+
+def count(mask: Array) -> Array:
+    """How many rows are true."""
+    return _backend(mask).count(mask)
+
+
+def running_max(array: Array) -> Array:
+    return _backend(array).running_max(array)
+
+
+def sliding_max(array: Array, width: int, fill: float | Array) -> Array:
+    """The maximum of the `width` rows that start at each row, by doubling."""
+    maximum = namespace(array).maximum
+    for doubling in range((width - 1).bit_length()):
+        array = maximum(array, shift(array, -min(2**doubling, width - 2**doubling), fill))
+    return array
+
+
+def scatter_max(rows: Array, values: Array, size: int, fill: float | Array) -> Array:
+    """For each row number below `size`, the largest of the values sent there."""
+    return _backend(rows, values).scatter_max(rows, values, size, fill)
+
+
+def scatter_add(rows: Array, values: Array, size: int) -> Array:
+    """For each row number below `size`, the sum of the floats sent there."""
+    return _backend(rows, values).scatter_add(rows, values, size)
+
+
+def positions(mask: Array, bound: int) -> tuple[Array, Array]:
+    """The true rows of each lane, padded with the length, and how many there are.
+
+    JAX gives only the first `bound` of them.
+    """
+    return _backend(mask).positions(mask, bound)
+
+
+def sort(keys: Array) -> Array:
+    """Each lane in ascending order."""
+    return _backend(keys).sort(keys)
+
+
+def select(keys: Array, above: Array, bound: int) -> Array:
+    """The key that comes after `above` others in descending order; `above` is at most `bound`."""
+    return _backend(keys, above).select(keys, above, bound)
+
+
+def count_at_most(ascending: Array, queries: Array) -> Array:
+    """How many entries of each sorted lane are at most each query."""
+    return _backend(ascending, queries).count_at_most(ascending, queries)
+
+
+def ranks(keys: Array, ascending: Array) -> Array:
+    """How many keys of its lane are at most each key."""
+    return _backend(keys).ranks(keys, ascending)
+
+
+def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Array:
+    """How many sorted entries have at most `rank` reference keys at or below them."""
+    return _backend(ascending).count_of_rank_at_most(ascending, reference, rank)
+
+
+def binomial_tail(successes: Array, trials: Array, chance: Array) -> Array:
+    """The probability of at least so many successes."""
+    return _backend(successes, trials, chance).binomial_tail(successes, trials, chance)
+
+
+def erfc(x: Array) -> Array:
+    return _backend(x).erfc(x)
+
+
+def repeat(
+    times: int | Array, step: Callable[[Array, State], State], state: State, like: Array
+) -> State:
+    """`state = step(i, state)` for i below `times`, in the array library of `like`."""
+    return _backend(like).repeat(times, step, state)
+
+
+def repeat_while(
+    going: Callable[[State], Array], step: Callable[[State], State], state: State, like: Array
+) -> State:
+    return _backend(like).repeat_while(going, step, state)
+
+
+def each_lane(function: Callable[..., Result], *arrays: Array, together: bool = False) -> Result:
+    """Call a function on one lane at a time; the arrays' last axis is the lane, as is the result's.
+
+    The result is an array or a named tuple of arrays. `together` says that there is memory for
+    JAX to run all lanes side by side.
+    """
+    return _backend(*arrays).each_lane(function, arrays, together)
+
+
+def in_batches(function: Callable[[Array], Array], total: int, cost: int, like: Array) -> Array:
+    """Call a function on batches of the numbers below `total`, and join the results' first axes.
+
+    `cost` is roughly how many values the function handles for each number.
+    """
+    return _backend(like).in_batches(function, total, cost)
+
+
+def uniform_pair(key: Key, index: Array, stream: int | Array) -> tuple[Array, Array]:
+    """Two float32 uniforms for each key, index and stream, which broadcast; the same everywhere."""
+    return _backend(*key, index, stream).uniform_pair(key, index, stream)
+
+
+def sum_of_rows(table: Array, rows: Array, used: Array) -> Array:
+    """For each column of `rows`, the sum of the table's rows that it lists where `used`."""
+    return _backend(table, rows).sum_of_rows(table, rows, used)

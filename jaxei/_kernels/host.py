@@ -1,47 +1,264 @@
-"""Settings of the compiler and the allocator for programs that host code calls on a CPU."""
+"""The kernels for NumPy. Their contracts are in the package's `__init__`.
 
-import functools
-from collections.abc import Callable
-from typing import Any
+Keys are the floats themselves, so a series without missing values is never copied.
+"""
 
-import jax
+import math
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
 import numpy as np
 
+from jaxei import _progress
+from jaxei._kernels.threefry import OWN_STREAMS, Key, threefry
 
-def compiler_options(platform: str) -> dict[str, Any]:
-    # A preference only: processors without 512-bit vectors ignore it.
-    return {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else {}
+xp = np
+State = TypeVar("State")
+Lanes = tuple[int, ...]
 
-
-def quick_to_compile() -> dict[str, Any]:
-    """Options that cut compilation to a third. XLA dropped the first of them after jax 0.10."""
-    if jax.__version_info__[:2] != (0, 10) or jax.default_backend() != "cpu":
-        return {}
-    return {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_backend_optimization_level": 1,
-        "xla_llvm_disable_expensive_passes": True,
-    }
-
-
-def quick_jit(function: Callable[..., Any], *static: int) -> Callable[..., Any]:
-    """`jax.jit` for outermost calls. On small data compiling takes the time, so it is hurried."""
-
-    @functools.cache
-    def jitted(small: bool) -> Any:
-        options = quick_to_compile() if small else {}
-        return jax.jit(function, static_argnums=static, compiler_options=options)
-
-    def call(*arguments: Any) -> Any:
-        small = all(getattr(leaf, "size", 0) < 2**16 for leaf in jax.tree.leaves(arguments))
-        return jitted(small)(*arguments)
-
-    return call
+# A batch of about this many values stays in the cache.
+_BATCH = 2**15
+# From this many rows, one call for each lane beats one strided call for all.
+_LONG = 2048
+# Longer lanes are narrowed down to a few candidates before selecting.
+_SAMPLED = 2**16
+_SAMPLE_STRIDE = 61
 
 
-def keep_freed_memory() -> None:
-    """Spare each call of a compiled program the page faults of fresh scratch memory.
+def room(counts: np.ndarray, bound: int) -> int:
+    return max(1, int(np.max(counts)))
 
-    glibc hands large blocks straight back to the system until it has seen a larger one freed.
-    """
-    np.empty(31 << 20, np.uint8)
+
+def settled(numbers: np.ndarray) -> int | np.ndarray:
+    return int(numbers.min()) if numbers.min() == numbers.max() else numbers
+
+
+def to_keys(values: np.ndarray) -> np.ndarray:
+    if values.dtype.kind != "f" or values.min() > -np.inf:
+        return values
+    return np.where(np.isnan(values), -np.inf, np.maximum(values, np.finfo(values.dtype).min))
+
+
+def from_keys(keys: np.ndarray) -> np.ndarray:
+    values = np.where(keys == np.finfo(keys.dtype).min, -np.inf, keys)
+    return np.where(keys == -np.inf, np.nan, values)
+
+
+def lowest(keys: np.ndarray) -> np.generic:
+    return keys.dtype.type(-np.inf if keys.dtype.kind == "f" else np.iinfo(keys.dtype).min)
+
+
+def highest(keys: np.ndarray) -> np.generic:
+    return keys.dtype.type(np.inf if keys.dtype.kind == "f" else np.iinfo(keys.dtype).max)
+
+
+def just_below(keys: np.ndarray) -> np.ndarray:
+    return np.nextafter(keys, -np.inf) if keys.dtype.kind == "f" else keys - 1
+
+
+def _by_lane(array: np.ndarray, lanes: Lanes) -> np.ndarray:
+    """Shape (lanes, rows), a view where possible."""
+    if array.shape[1:] != lanes:
+        spare = (1,) * (len(lanes) + 1 - array.ndim)
+        array = array.reshape(len(array), *spare, *array.shape[1:])
+        array = np.broadcast_to(array, (len(array), *lanes))
+    return array.reshape(len(array), -1).T
+
+
+def row_numbers(count: int, like: np.ndarray) -> np.ndarray:
+    return np.arange(count).reshape((count,) + (1,) * (like.ndim - 1))
+
+
+def take(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    if table.size == len(table):
+        found = table.ravel().take(rows, mode="clip")
+        return found.reshape(len(rows), *(1,) * (table.ndim - rows.ndim), *rows.shape[1:])
+    # One flat index is several times as fast as one for each axis.
+    table = table if table.flags.forc else np.ascontiguousarray(table)
+    row_stride, *lane_strides = (stride // table.itemsize for stride in table.strides)
+    lanes: tuple[np.ndarray, ...] = np.indices(table.shape[1:], sparse=True)
+    offsets = sum(lane * stride for lane, stride in zip(lanes, lane_strides, strict=True))
+    flat = rows.clip(0, len(table) - 1) * np.intp(row_stride) + offsets
+    return table.ravel("K").take(flat)
+
+
+def window(array: np.ndarray, first: int, size: int, fill: float) -> np.ndarray:
+    moved = np.empty_like(array, shape=(size, *array.shape[1:]))
+    begin = min(max(-first, 0), size)
+    end = max(min(len(array) - first, size), begin)
+    moved[:begin], moved[begin:end], moved[end:] = fill, array[begin + first : end + first], fill
+    return moved
+
+
+def rows_from(array: np.ndarray, first: int, size: int) -> np.ndarray:
+    return array[first : first + size]
+
+
+def count(mask: np.ndarray) -> np.ndarray:
+    if len(mask) < _LONG or mask.strides[0] != 1:
+        return mask.sum(0)
+    counts = [np.count_nonzero(lane) for lane in _by_lane(mask, mask.shape[1:])]
+    return np.reshape(counts, mask.shape[1:])
+
+
+def running_max(array: np.ndarray) -> np.ndarray:
+    return np.maximum.accumulate(array, 0)
+
+
+def _flat_targets(rows: np.ndarray, size: int) -> np.ndarray:
+    """Places in a flat table of `size` rows, and one more for what is dropped."""
+    width = math.prod(rows.shape[1:])
+    return (np.minimum(rows, size) * width + np.arange(width).reshape(rows.shape[1:])).ravel()
+
+
+def scatter_max(rows: np.ndarray, values: np.ndarray, size: int, fill: float) -> np.ndarray:
+    rows, values = np.broadcast_arrays(rows, values)
+    table = np.full((size + 1, *values.shape[1:]), fill, values.dtype)
+    np.maximum.at(table.reshape(-1), _flat_targets(rows, size), values.ravel())
+    return table[:size]
+
+
+def scatter_add(rows: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
+    rows, values = np.broadcast_arrays(rows, values)
+    shape = (size + 1, *values.shape[1:])
+    sums = np.bincount(_flat_targets(rows, size), values.ravel(), math.prod(shape))
+    return sums.reshape(shape)[:size]
+
+
+def positions(mask: np.ndarray, bound: int) -> tuple[np.ndarray, np.ndarray]:
+    n, lanes = len(mask), mask.shape[1:]
+    found = [lane.nonzero()[0] for lane in _by_lane(mask, lanes)]
+    totals = [*map(len, found)]
+    table = np.full((max(1, *totals), len(found)), n)
+    for lane, rows in enumerate(found):
+        table[: len(rows), lane] = rows
+    return table.reshape(-1, *lanes), np.array(totals).reshape(lanes)
+
+
+def sort(keys: np.ndarray) -> np.ndarray:
+    return np.sort(keys, 0)
+
+
+def _select_one(keys: np.ndarray, above: int) -> np.generic:
+    if len(keys) > _SAMPLED:
+        # A sample gives a level a little too low, which spares a selection among the rest.
+        sample, expected = keys[::_SAMPLE_STRIDE], above / _SAMPLE_STRIDE
+        place = max(0, len(sample) - int(expected + 3 * expected**0.5) - 3)
+        near = keys[(keys >= np.partition(sample, place)[place]).nonzero()]
+        keys = near if len(near) > above else keys
+    place, keys = max(0, len(keys) - 1 - above), keys.copy()
+    keys.partition(place)
+    return keys[place]
+
+
+def select(keys: np.ndarray, above: np.ndarray, bound: int) -> np.ndarray:
+    lanes = np.broadcast(keys[0], above).shape
+    depths = (np.maximum(above, 0) + np.zeros(lanes, int)).ravel().tolist()
+    return np.array([*map(_select_one, _by_lane(keys, lanes), depths)]).reshape(lanes)
+
+
+def _count_at_most_one(ascending: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    if ascending.dtype == np.int32 and int(ascending[-1]) - int(ascending[0]) < 8 * (
+        queries.size - _LONG
+    ):
+        # Among few distinct integers, a table of all answers beats searching.
+        least = ascending[0] - 1
+        widths = np.diff(ascending, prepend=least, append=ascending[-1] + 1)
+        answers = np.arange(len(widths), dtype=np.int32).repeat(widths)
+        return answers.take(queries - least, mode="clip")
+    return ascending.searchsorted(queries, "right")
+
+
+def count_at_most(ascending: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    if ascending.size == len(ascending) and ascending.ndim <= queries.ndim:
+        return _count_at_most_one(ascending.ravel(), queries)
+    lanes = np.broadcast_shapes(ascending.shape[1:], queries.shape[1:])
+    pairs = zip(_by_lane(ascending, lanes), _by_lane(queries, lanes), strict=True)
+    found = np.array([table.searchsorted(wanted, "right") for table, wanted in pairs])
+    return found.T.reshape(len(queries), *lanes)
+
+
+def ranks(keys: np.ndarray, ascending: np.ndarray) -> np.ndarray:
+    # Counting along the sorted keys is several times as fast as searching for each.
+    n = len(keys)
+    ends_tie = ascending != window(ascending, 1, n, ascending[-1])
+    own = np.where(ends_tie, row_numbers(n, keys).astype(np.int32) + 1, np.int32(n))
+    found = np.empty_like(keys, np.int32)
+    np.put_along_axis(found, keys.argsort(0), np.minimum.accumulate(own[::-1], 0)[::-1], 0)
+    return found
+
+
+def count_of_rank_at_most(
+    ascending: np.ndarray, reference: np.ndarray, rank: np.ndarray
+) -> np.ndarray:
+    first_beyond = select(reference, len(reference) - 1 - rank, len(reference))
+    return np.where(rank < len(reference), count(ascending < first_beyond), len(ascending))
+
+
+def binomial_tail(successes: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
+    # Summed here, since importing SciPy would take longer than all the rest of an analysis.
+    # Ten standard deviations from the mean, the terms no longer count.
+    mean, reach = trials * chance, 10 * np.sqrt(trials * chance * (1 - chance)) + 20
+    first = np.maximum(successes, np.floor(mean - reach)).astype(int)
+    counts = first + row_numbers(int(2 * reach.max()), first[None])
+    failures = trials.astype(int) - counts
+    log_factorial = np.log(np.arange(int(trials.max()) + 1).clip(1)).cumsum()
+    logs = (
+        log_factorial[trials.astype(int)]
+        - log_factorial.take(counts, mode="clip")
+        - log_factorial.take(failures, mode="clip")
+        + counts * np.log(np.maximum(chance, 1e-300))
+        + failures * np.log(np.maximum(1 - chance, 1e-300))
+    )
+    return np.minimum(np.exp(np.where(failures >= 0, logs, -np.inf)).sum(0), 1)
+
+
+erfc = np.vectorize(math.erfc, otypes=[float])
+
+
+def repeat(times: int, step: Callable[[int, State], State], state: State) -> State:
+    for index in _progress.over(range(int(times))):
+        state = step(index, state)
+    return state
+
+
+def repeat_while(
+    going: Callable[[State], bool], step: Callable[[State], State], state: State
+) -> State:
+    while going(state):
+        state = step(state)
+    return state
+
+
+def each_lane(
+    function: Callable[..., tuple[np.ndarray, ...]], arrays: Sequence[np.ndarray], together: bool
+) -> object:
+    lanes = _progress.over(range(arrays[0].shape[-1]))
+    found = [function(*(array[..., lane] for array in arrays)) for lane in lanes]
+    if not isinstance(found[0], tuple):
+        return np.stack(found, -1)
+    return type(found[0])(*(np.stack(parts, -1) for parts in zip(*found, strict=True)))
+
+
+def in_batches(function: Callable[[np.ndarray], np.ndarray], total: int, cost: int) -> np.ndarray:
+    size = max(1, _BATCH // cost)
+    firsts = _progress.over(range(0, total, size))
+    return np.concatenate([function(np.arange(at, min(at + size, total))) for at in firsts])
+
+
+def uniform_pair(
+    key: Key, index: np.ndarray, stream: int | np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    def unit(word: np.ndarray) -> np.ndarray:
+        return np.minimum((word.astype(np.float32) + 0.5) * 2.0**-32, 1 - 2.0**-24)
+
+    counters = np.asarray(stream, np.uint32) | OWN_STREAMS, index.astype(np.uint32)
+    left, right, _ = np.broadcast_arrays(*counters, key.high)
+    first, second = threefry(Key(*np.atleast_1d(*key)), left, right)
+    return unit(first), unit(second)  # type: ignore[arg-type]
+
+
+def sum_of_rows(table: np.ndarray, rows: np.ndarray, used: np.ndarray) -> np.ndarray:
+    # Counting the draws and multiplying once is cheaper than gathering each row.
+    times_drawn = scatter_add(rows, used.astype(float)[:, None], len(table))
+    return np.einsum("rc,rt->ct", times_drawn, table, optimize=False)

@@ -1,16 +1,17 @@
-"""Standard errors and intervals for every method. All of it can be traced."""
+"""From a tail to each method's `Outcome`: its estimate with a standard error and an interval."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
-
-import jax.numpy as jnp
-from jax import Array
+from typing import NamedTuple
 
 from jaxei import _checks
-from jaxei._uncertainty import _blocks, _clusters, _theory
-from jaxei.estimators._events import Events
-from jaxei.estimators._methods import INTERVALS, Estimator, Method
-from jaxei.estimators._series import Tail
+from jaxei._core.arithmetic import Lag
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, Key, namespace
+from jaxei._uncertainty import _blocks, _clusters
+from jaxei.estimators._method import Additive, Method, Named
+from jaxei.estimators._spread import Spread
+
+_CLUSTER_RESAMPLES, _BLOCK_RESAMPLES = 500, 192
 
 
 class Request(NamedTuple):
@@ -20,7 +21,9 @@ class Request(NamedTuple):
     resamples: int | None
 
     @classmethod
-    def of(cls, kind: Any, level: Any, resamples: Any, methods: Sequence[Method]) -> "Request":
+    def of(
+        cls, kind: str | None, level: float, resamples: int | None, methods: Sequence[Method]
+    ) -> "Request":
         for method in methods:
             _checks.one_of(f"interval for {method.name}", kind, ("auto", None, *method.intervals))
         _checks.probability("level", level)
@@ -31,54 +34,28 @@ class Request(NamedTuple):
         return method.intervals[0] if self.kind == "auto" else self.kind
 
 
-def _stack(theta: Array, se: Array, lower: Array, upper: Array) -> Array:
-    spread = jnp.stack(jnp.broadcast_arrays(se, jnp.clip(lower, 0, 1), jnp.clip(upper, 0, 1)))
-    return jnp.concatenate([theta[None], jnp.where(jnp.isnan(theta), jnp.nan, spread)])
+class Outcome(NamedTuple):
+    theta: Array
+    """Not capped."""
+    spread: Spread | None
+    details: Named
+    """What the interval has to add to the method's own."""
 
 
-def assess_events(
-    estimator: Estimator, events: Events, lag: Any, request: Request, keys: Array
-) -> tuple[Array, dict[str, Array]]:
-    """θ alone, or θ, se, lower and upper, stacked on a new first axis; and further details."""
-    compute: Any = estimator.method.compute
-    options, kind = estimator.options(lag), request.kind_for(estimator.method)
-    theta = compute(events, **options)
+def assess(method: Method, tail: Tail, k: Lag, request: Request, key: Key) -> Outcome:
+    theta, kind = method(tail, k), request.kind_for(method)
     if kind is None:
-        return theta[None], {}
-    if kind != "bootstrap" and compute is INTERVALS:
-        return _stack(theta, *_theory.for_intervals(theta, events, kind, request.level)), {}
-    if kind != "bootstrap":
-        spread = _theory.for_gaps(theta, compute, events, options, kind, request.level)
-        return _stack(theta, *spread), {}
-    se, lower, upper, mean = _clusters.bootstrap(
-        compute, events, estimator, lag, keys, request.level, request.resamples or 500
-    )
-    return _stack(theta, se, lower, upper), {"bootstrap_mean": mean}
-
-
-def assess(
-    estimators: Sequence[Estimator], tail: Tail, lags: Sequence[Any], request: Request, keys: Array
-) -> list[Array]:
-    """The same for several estimators on a tail; those that resample blocks share the resamples."""
-    kinds = [request.kind_for(estimator.method) for estimator in estimators]
-    resampled = [i for i, kind in enumerate(kinds) if kind == "block_bootstrap"]
-    errors = _blocks.standard_errors(
-        [estimators[i] for i in resampled],
-        [lags[i] for i in resampled],
-        tail,
-        keys,
-        request.resamples or 192,
-    )
-    results = []
-    for i, (estimator, lag, kind) in enumerate(zip(estimators, lags, kinds, strict=True)):
-        if kind is None:
-            results.append(estimator(tail, lag)[None])
-        elif kind == "block_bootstrap":
-            theta, se = jnp.broadcast_arrays(estimator(tail, lag), errors[resampled.index(i)])
-            results.append(_stack(theta, se, *_theory.normal(theta, se, request.level)))
-        elif estimator.method.on_events:
-            events = tail.under(estimator.missing).events
-            results.append(assess_events(estimator, events, lag, request, keys)[0])
-        else:
-            results.append(_stack(*_theory.for_maxima(tail, estimator, kind, request.level)))
-    return results
+        return Outcome(theta, None, {})
+    xp, treated, details = namespace(theta), method.treat(tail, k), {}
+    if kind == "bootstrap":
+        assert isinstance(method, Additive)
+        resamples = request.resamples or _CLUSTER_RESAMPLES
+        found = _clusters.bootstrap(method, treated, k, key, request.level, resamples)
+        spread, details = Spread(found.se, found.lower, found.upper), {"bootstrap_mean": found.mean}
+    elif kind == "block_bootstrap":
+        se = _blocks.standard_error(method, treated, k, key, request.resamples or _BLOCK_RESAMPLES)
+        spread = Spread.normal(theta, se, request.level)
+    else:
+        spread = method.theory(treated, k, theta, kind, request.level)
+    parts = spread.se, xp.clip(spread.lower, 0, 1), xp.clip(spread.upper, 0, 1)
+    return Outcome(theta, Spread(*(xp.where(xp.isnan(theta), xp.nan, p) for p in parts)), details)

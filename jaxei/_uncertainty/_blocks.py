@@ -1,86 +1,127 @@
-"""A block bootstrap that cuts the series only where it is quiet."""
+"""A block bootstrap that cuts the series only where it is quiet.
+
+A resample is a weight for each block: how often it was drawn. Formulas sum their terms within each
+block once, so a resample costs as much as there are blocks, not values.
+"""
 
 import dataclasses
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
 
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jaxei._kernels import noise, order
-from jaxei._kernels.lanes import shift, sliding_max, take
-from jaxei.estimators._methods import Estimator
-from jaxei.estimators._series import Series, Tail
+from jaxei import _kernels
+from jaxei._core.arithmetic import Lag, whole
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._core.tally import Tally
+from jaxei._kernels import Array, Key, count_at_most, lowest, namespace, row_numbers, shift, take
+from jaxei._uncertainty import _draws
+from jaxei.estimators._method import Method
 
 # A cut is judged by the largest value within this many steps on either side.
 _MARGIN = 5
-# Resamples are estimated in batches of at most this many values.
-_BATCH = 2**22
 
 
-def quiet_cuts(keys: Array, length: Array) -> tuple[Array, Array]:
+def quiet_cuts(series: Series) -> tuple[Array, Array]:
     """The edges of about √length blocks, each moved to the quietest place nearby, and how many."""
-    most = math.isqrt(len(keys))
-    blocks = jnp.sqrt(length).astype(jnp.int32).clip(1, most)
-    loudness = shift(sliding_max(keys, 2 * _MARGIN, order.lowest(keys)), _MARGIN, keys.max())
-    index = jnp.arange(most + 1, dtype=jnp.int32)
+    xp, keys = namespace(series.keys), series.keys
+    length = xp.broadcast_to(xp.asarray(series.length, np.int32), keys.shape[1:])
+    most, top = math.isqrt(len(keys)), _kernels.highest(keys)
+    blocks = whole(xp.sqrt(length)).clip(1, most)
+    loudness = shift(_kernels.sliding_max(keys, 2 * _MARGIN, lowest(keys)), _MARGIN, top)
+    index = row_numbers(most + 1, keys)
     nominal = index * (length // blocks) + index * (length % blocks) // blocks
-    moves = jnp.arange(-(most // 4) - 1, most // 4 + 2, dtype=jnp.int32)[:, None]
-    allowed = 4 * jnp.abs(moves) <= length // blocks
-    nearby = jnp.where(allowed, take(loudness, nominal + moves), jnp.iinfo(keys.dtype).max)
-    cuts = nominal + moves[jnp.argmin(nearby, 0), 0]
-    return jnp.where(index == 0, 0, jnp.where(index >= blocks, length, cuts)), blocks
+    reach = most // 4 + 1
+    moves = row_numbers(2 * reach + 1, keys[None]) - reach
+    nearby = take(loudness, (nominal + moves).reshape(-1, *keys.shape[1:]))
+    allowed = 4 * xp.abs(moves) <= length // blocks
+    nearby = xp.where(allowed, nearby.reshape(len(moves), *nominal.shape), top)
+    move = whole(xp.argmin(nearby, 0)) - reach
+    cuts = nominal + xp.where(4 * xp.abs(move) <= length // blocks, move, 0)
+    return xp.where(index == 0, 0, xp.where(index >= blocks, length, cuts)), blocks
 
 
-def resample(series: Series, keys: Array) -> Series:
-    """From one series, a resample of the same length for each key, with lanes (1, keys)."""
-    cuts, blocks = quiet_cuts(series.keys, jnp.asarray(series.length, jnp.int32))
-    # No block is under half the mean length, so twice their number always fills the series.
-    drawn = (noise.uniform_pair(keys, 2 * len(cuts), 0)[0] * blocks).astype(jnp.int32)
-    ends = jnp.cumsum(jnp.diff(cuts)[drawn], 0, dtype=jnp.int32)
-    time = series.time[:, None]
-    source = time + take(cuts[drawn + 1] - ends, order.count_at_most(ends, time))
-    values = jnp.where(time < series.length, take(series.keys, source), order.lowest(series.keys))
-    starts = None if series.starts is None else take(series.starts, source)[:, None]
-    return dataclasses.replace(series, keys=values[:, None], starts=starts)
+@dataclasses.dataclass(eq=False)
+class Resampled(Tally):
+    cuts: Array
+    """Shape (blocks + 1, 1, series)."""
+    drawn: Array
+    """The blocks of each resample, and as many again: shape (draws, resamples, 1, series)."""
+    weights: Array
+    """Shape (blocks, resamples, 1, series)."""
 
-
-def standard_errors(
-    estimators: Sequence[Estimator], lags: Sequence[Any], tail: Tail, keys: Array, resamples: int
-) -> Array:
-    """The spread of each estimator over the resamples, shape (estimators, quantiles, series)."""
-    series = tail.series
-    width, quantiles = series.keys.shape[-1], len(tail.share)
-    if not estimators:
-        return jnp.zeros((0, quantiles, width))
-    batches = -(-resamples * len(series.keys) // _BATCH)
-    batches = min(batches, resamples)
-    indices = jnp.arange(resamples // batches * batches).reshape(batches, -1)
-
-    def one_series(lane: Array) -> Array:
-        def own(value: Any) -> Any:
-            if value is None or isinstance(value, int):
-                return value
-            return jnp.broadcast_to(value, (1, width))[0, lane]
-
-        single = dataclasses.replace(
-            series,
-            keys=series.keys[:, 0, lane],
-            length=own(series.length),
-            starts=None if series.starts is None else series.starts[:, 0, lane],
+    @classmethod
+    def of(cls, series: Series, key: Key, resamples: int) -> "Resampled":
+        cuts, blocks = quiet_cuts(series)
+        draw, numbers = row_numbers(len(cuts), cuts[None]), row_numbers(resamples, cuts)
+        first, second = (
+            whole(uniform * blocks.astype(np.float32))
+            for uniform in _kernels.uniform_pair(key, draw, numbers)
         )
-        share = jnp.broadcast_to(tail.share, (quantiles, width))[:, lane, None]
-        # Estimators share their cycles only if they are handed the very same k.
-        own_lags = {id(lag): own(lag) for lag in lags}
+        weights = _kernels.scatter_add(first, (draw < blocks).astype(series.dtype), len(cuts) - 1)
+        return cls(cuts, namespace(cuts).concatenate([first, second]), weights)
 
-        def batch(indices: Array) -> Array:
-            drawn = resample(single, noise.child_keys(own(keys), indices))
-            redrawn = Tail.at_share(drawn, share, tail.max_share)
-            pairs = zip(estimators, lags, strict=True)
-            thetas = [estimator(redrawn, own_lags[id(lag)]) for estimator, lag in pairs]
-            return jnp.stack([jnp.broadcast_to(t, (quantiles, len(indices))) for t in thetas])
+    def sum(self, terms: Array, times: Array) -> Array:
+        xp = namespace(terms)
+        rows = count_at_most(times, self.cuts - 1)
+        before = xp.where(rows > 0, take(xp.cumsum(terms, 0), rows - 1), 0)
+        return (self.weights * xp.diff(before, axis=0)[:, None]).sum(0)
 
-        return jnp.nanstd(lax.map(batch, indices), axis=(0, 3), ddof=1)
+    def growth(self, mask: Callable[[], Array], times: Array) -> Array:
+        terms = mask().astype(self.weights.dtype)
+        return self.sum(terms, times) / terms.sum(0).clip(1)
 
-    return jnp.moveaxis(lax.map(one_series, jnp.arange(width)), 0, -1)
+    def rank_drift(
+        self, series: Series, tops: Array, slopes: Callable[[], Array], times: Array
+    ) -> Array:
+        # To first order: a value drawn once more raises F at each rank from its own upwards.
+        xp, present = namespace(tops), series.present
+        by_rank = _kernels.scatter_add(tops.clip(0), slopes(), len(tops) + 1)
+        pull = take(xp.cumsum(by_rank[::-1], 0)[::-1], series.ranks) * present
+        centred = (pull - pull.sum(0) / series.observed) * present
+        return self.sum(centred, times) / series.observed
+
+    def of_sorted(
+        self, statistic: Callable[[Array], Array], values: Array, used: Array, times: Array
+    ) -> Array:
+        # The one sort serves all resamples: each takes evenly spaced quantiles of its own weights.
+        xp = namespace(values)
+        order = xp.argsort(-values, axis=0, stable=True)
+        descending, kept = take(values, order)[:, None], take(used, order)[:, None]
+        block = take(count_at_most(self.cuts, times) - 1, order)[:, None]
+        shares = (row_numbers(len(values), kept) + 0.5) / kept.sum(0).clip(1)
+
+        def batch(numbers: Array) -> Array:
+            weights = xp.take(self.weights, numbers, axis=1, mode="clip")
+            running = xp.cumsum(take(weights, block) * kept, 0)
+            rows = count_at_most(running, shares.astype(running.dtype) * running[-1])
+            return statistic(take(descending, rows) * kept)
+
+        return _kernels.in_batches(batch, self.weights.shape[1], values.size // 8 + 1, like=values)
+
+    def of_tail(self, statistic: Callable[[Tail], Array], tail: Tail) -> Array:
+        def one(numbers: Array) -> Array:
+            return statistic(
+                Tail.at_share(self.rebuild(tail.series, numbers), tail.share, tail.max_share)
+            )
+
+        cost = tail.series.keys.size // 64 + 1
+        return _kernels.in_batches(one, self.weights.shape[1], cost, like=self.cuts)
+
+    def rebuild(self, series: Series, numbers: Array) -> Series:
+        """Resamples as whole series of the same length, with lanes (resamples, 1, series)."""
+        xp = namespace(series.keys)
+        # No block is under half the mean length, so twice their number always fills the series.
+        drawn, cuts = xp.take(self.drawn, numbers, axis=1, mode="clip"), self.cuts[:, None]
+        ends = xp.cumsum(take(cuts, drawn + 1) - take(cuts, drawn), 0, dtype=np.int32)
+        time = row_numbers(len(series.keys), ends)
+        source = time + take(take(cuts, drawn + 1) - ends, count_at_most(ends, time))
+        return dataclasses.replace(series, keys=take(series.keys[:, None], source))
+
+
+def standard_error(method: Method, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
+    """The method's spread over the resamples, which all methods on one series share."""
+    series = tail.series
+    tally = series.remember(("blocks", resamples), lambda: Resampled.of(series, key, resamples))
+    return _draws.mean_and_sd(method.estimate(tail, k, tally))[1]

@@ -1,82 +1,71 @@
 """Ferro and Segers' cluster bootstrap, on sums rather than on rebuilt series."""
 
-from typing import Any
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-from jax import Array, lax
+import numpy as np
 
-from jaxei._kernels import noise
-from jaxei.estimators._events import Events
-from jaxei.estimators._methods import Additive, Estimator
-
-# Resamples are drawn in batches of about this many clusters.
-_BATCH = 2**15
+from jaxei import _kernels
+from jaxei._core.arithmetic import Lag, running_count, whole
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, Key, count, namespace, row_numbers, sum_of_rows
+from jaxei._uncertainty import _draws
+from jaxei.estimators._method import Additive
 
 
-def resampled_sums(terms: Array, opens: Array, key: Array, resamples: int) -> Array:
+class Bootstrap(NamedTuple):
+    se: Array
+    lower: Array
+    upper: Array
+    mean: Array
+
+
+def resampled_sums(terms: Array, opens: Array, key: Key, resamples: int) -> Array:
     """Draw clusters, and independently the times between them. `terms` is (exceedances, sums)."""
-    capacity = len(opens)
-    cluster = jnp.cumsum(opens, dtype=jnp.int32) - 1
-    clusters = cluster[-1] + 1
-    inner = jax.ops.segment_sum(jnp.where(opens[:, None], 0, terms), cluster, capacity)
-    between = jax.ops.segment_sum(jnp.where(opens[:, None], terms, 0), cluster, capacity)
-    slot = jnp.arange(capacity)
-    in_use = (slot < clusters).astype(terms.dtype)
+    xp, clusters = namespace(terms), count(opens)
+    cluster, size = running_count(opens).clip(1)[:, None] - 1, _kernels.room(clusters, len(opens))
+    inner = _kernels.scatter_add(cluster, terms * ~opens[:, None], size)
+    between = _kernels.scatter_add(cluster, terms * opens[:, None], size)
+    slot, choices = row_numbers(size, terms), clusters.astype(np.float32)
+    in_use = slot[:, 0] < clusters
 
-    def resample(index: Array) -> Array:
-        first, second = noise.uniform_pair(key, capacity, index)
+    def resample(numbers: Array) -> Array:
+        first, second = _kernels.uniform_pair(key, slot, numbers)
         # No time precedes the first cluster, so its opening stays where it is.
-        opening = jnp.where(slot == 0, 0, 1 + (second * (clusters - 1)).astype(jnp.int32))
-        return in_use @ (inner[(first * clusters).astype(jnp.int32)] + between[opening])
+        opening = xp.where(slot == 0, 0, 1 + whole(second * (choices - 1)))
+        drawn = sum_of_rows(inner, whole(first * choices), in_use)
+        return drawn + sum_of_rows(between, opening, in_use)
 
-    return lax.map(resample, jnp.arange(resamples), batch_size=_batch_size(resamples, capacity))
-
-
-def _batch_size(resamples: int, capacity: int) -> int:
-    """A divisor of `resamples`: a remainder would be compiled a second time."""
-    most = max(1, min(resamples, _BATCH // capacity))
-    return next(size for size in range(most, 0, -1) if resamples % size == 0)
+    return _kernels.in_batches(resample, resamples, size, like=terms)
 
 
 def bootstrap(
-    additive: Additive,
-    events: Events,
-    estimator: Estimator,
-    lag: Any,
-    keys: Array,
-    level: float,
-    resamples: int,
-) -> Array:
-    """The standard error, the percentile interval and the mean. NaN for only one cluster."""
-    options = estimator.options(lag)
-    terms, structure = jax.tree.flatten(additive.terms(events, **options))
-    opens = events.opens_cluster(additive.cluster_run_length(events, **options))
-    lanes = opens.shape[1:]
-    tail = (1 - level) / 2
-
-    def one_series(lane: tuple[Array, Array, Array, Array]) -> Array:
-        terms, opens, key, own_lag = lane
-
-        def estimate(sums: Array) -> Array:
-            parts = jax.tree.unflatten(structure, list(sums.T))
-            return jnp.clip(additive.from_sums(parts, **estimator.options(own_lag)), 0, 1)
-
-        with jax.default_matmul_precision("highest"):
-            draws = estimate(resampled_sums(terms, opens, key, resamples))
-        lower, upper = jnp.nanquantile(draws, jnp.array([tail, 1 - tail], draws.dtype))
-        # A resample cannot show a kind of cluster that the data lack, as when all are single
-        # exceedances. Such clusters could still make up a share 1 - tail^(1/C).
-        clusters = opens.sum(dtype=draws.dtype)
-        lower = jnp.minimum(lower, estimate(terms.sum(0)) * tail ** (1 / clusters))
-        found = jnp.stack([jnp.nanstd(draws, ddof=1), lower, upper, jnp.nanmean(draws)])
-        return jnp.where(clusters > 1, found, jnp.nan)
-
-    stacked = jnp.stack([jnp.broadcast_to(term, opens.shape) for term in terms], -1)
-    by_lane = (
-        jnp.moveaxis(stacked.reshape(len(opens), -1, len(terms)), 1, 0),
-        opens.reshape(len(opens), -1).T,
-        jnp.broadcast_to(keys, lanes).ravel(),
-        jnp.broadcast_to(0 if lag is None else lag, lanes).ravel(),
+    method: Additive, tail: Tail, k: Lag, key: Key, level: float, resamples: int
+) -> Bootstrap:
+    """The percentile interval. NaN for only one cluster."""
+    events = method.events(tail)
+    terms, opens = (
+        method.terms(events, k),
+        events.opens_cluster(method.cluster_run_length(events, k)),
     )
-    return lax.map(one_series, by_lane).T.reshape(4, *lanes)
+    xp, lanes, outside = namespace(opens), opens.shape[1:], (1 - level) / 2
+
+    def one_series(terms: Array, opens: Array, high: Array, low: Array) -> Array:
+        return resampled_sums(terms, opens, Key(high, low), resamples)
+
+    stacked = xp.stack([xp.broadcast_to(term, opens.shape) for term in terms], 1)
+    sums = _kernels.each_lane(
+        one_series,
+        stacked.reshape(len(opens), len(terms), -1),
+        opens.reshape(len(opens), -1),
+        *(xp.broadcast_to(word, lanes).ravel() for word in key),
+    )
+    by_field = xp.moveaxis(sums.reshape(resamples, len(terms), *lanes), 1, 0)
+    draws = xp.clip(method.formula(type(terms)(*by_field), k), 0, 1)
+    lower, upper = _draws.percentiles(draws, outside, 1 - outside)
+    # A resample cannot show a kind of cluster that the data lack, as when all are single
+    # exceedances. Such clusters could still make up a share 1 - outside^(1/C).
+    clusters = count(opens).astype(draws.dtype)
+    theta = xp.clip(method.formula(method.sums(tail, k), k), 0, 1)
+    lower = xp.minimum(lower, theta * outside ** (1 / clusters))
+    mean, se = _draws.mean_and_sd(draws)
+    return Bootstrap(*(xp.where(clusters > 1, v, xp.nan) for v in (se, lower, upper, mean)))

@@ -1,29 +1,33 @@
 """The automatic choice of k, from the times between exceedances."""
 
-import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
-from jax.scipy.special import betainc
 
-from jaxei import _checks
-from jaxei._kernels.lanes import count, row_numbers, total
-from jaxei.estimators._arrays import Threshold, as_series_array, keeps_float64, make_tail
-from jaxei.estimators._events import Events
-from jaxei.estimators._series import Series, Tail
+from jaxei import _checks, _kernels
+from jaxei._core.arithmetic import Lag, each, ratio, whole
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, shift, sort
+from jaxei.estimators._arrays import Threshold, Values, length_of, make_tail, run_pure
 
-MAX_K = 10
 LEVEL = 0.98
-FEWEST_TIMES = 15
+SINGLE_LAGS = 10
+"""Lags below this are tested one by one; from it on, in bands that double."""
+_FEWEST_TIMES = 15
+# A band begins at no more than this share of the length.
+_REACH = 1 / 50
+# Seasons and volatility raise the hazard a little for a long time. A cluster raises it this much.
+_STRONG = 4
+# Clusters lie this many of their own run lengths apart. What is closer together is a season.
+_APART = 3
 
 
 class LagTests(NamedTuple):
     """The choice of k and its evidence, which has one entry for each lag from 1 to max_k.
 
-    The last entry pools the lags from max_k to 2 max_k - 1.
+    The last entry pools the lags from max_k to 2 max_k - 1. Without a max_k that is 10 to 19;
+    `jaxei.choose_k` also shows the longer lags.
     """
 
     k: Array
@@ -35,62 +39,160 @@ class LagTests(NamedTuple):
     p_value: Array
 
 
-def choice_share(observed: Any) -> Any:
+class Bands(NamedTuple):
+    """The lags that are tested. A user's `max_k` allows one band; otherwise the length decides."""
+
+    singles: int
+    doublings: int
+    level: float
+    limited: bool
+
+    @classmethod
+    def of(cls, n: int, max_k: int | None = None, level: float = LEVEL) -> "Bands":
+        if max_k is not None:
+            return cls(_checks.whole_number("max_k", max_k, 1) - 1, 1, level, True)
+        return cls(
+            SINGLE_LAGS - 1, max(1, int(n * _REACH / SINGLE_LAGS).bit_length()), level, False
+        )
+
+    @property
+    def first(self) -> np.ndarray:
+        doubling = (self.singles + 1) << np.arange(self.doublings)
+        return np.append(np.arange(1, self.singles + 1), doubling).astype(np.int32)
+
+    @property
+    def last(self) -> np.ndarray:
+        return np.where(self.first > self.singles, 2 * self.first - 1, self.first)
+
+    @property
+    def max_k(self) -> int:
+        return self.singles + 1 if self.limited else int(self.last[-1]) + 1
+
+    @property
+    def critical_p(self) -> float:
+        return (1 - self.level) / (self.singles + 1)
+
+    @property
+    def critical_long_p(self) -> float:
+        """The long lags share the chance of a false alarm of one short lag."""
+        return self.critical_p / self.doublings
+
+
+class Choice(NamedTuple):
+    tests: LagTests
+    excess: Array
+    """For each lag or band, whether it is over-represented."""
+
+
+def choice_share(observed: Array) -> Array:
     """1 - quantile: 0.02, but more on short series, to keep about 50 exceedances."""
-    return (50 / observed.clip(500, 2500)).astype(float)
+    return 50 / observed.clip(500, 2500)
 
 
-def choice_tail(series: Series) -> Tail:
-    bound = float(choice_share(np.int64(len(series.keys)))) if series.complete else 0.1
+def choice_tail(series: Series, coarse: bool = False) -> Tail:
+    """With `coarse`, a tied value that would swallow the tail counts as an exceedance."""
     share = choice_share(series.observed).astype(series.dtype).reshape(1, -1)
-    return Tail.at_share(series, share, bound)
+    tail = Tail.at_share(series, share, float(choice_share(np.asarray(len(series.keys)))))
+    if not coarse:
+        return tail
+    swallowed = count(tail.exceeds) < share * series.observed / 2
+    swallowed &= count(series.keys < tail.level) > series.absent
+    level = namespace(share).where(swallowed, _kernels.just_below(tail.level), tail.level)
+    return Tail(series, lambda: level, share, 1.0, len(series.keys))
 
 
-def critical_p(max_k: int, level: float) -> float:
-    return (1 - level) / max_k
+def _end_of_excess(times: Array, first: Array, last: Array, chance_rate: Array) -> Array:
+    """The sorted time of a band up to which times outnumber twice what chance gives by the most."""
+    xp, inside = namespace(times), (times >= first) & (times <= last)
+    surplus = row_numbers(len(times), times) - 2 * chance_rate * times
+    return pick(times, xp.argmax(xp.where(inside, surplus, -xp.inf), 0))
 
 
-def lag_tests(events: Events, max_k: int = MAX_K, level: float = LEVEL) -> LagTests:
+def _longest_echo(times: Array, bands: Bands, dtype: np.dtype) -> Array:
+    """The longest sorted time that is far too common by itself, which a band would dilute; or 0.
+
+    Chernoff's bound stands in for the p-value, since every time is tested.
+    """
+    xp, row = namespace(times), row_numbers(len(times), times)
+    run_start = running_max(row * (times != shift(times, 1, -1)))
+    observed, longer, lag = (
+        v.astype(dtype) for v in (row - run_start + 1, len(times) - 1 - row, times)
+    )
+    waiting = shift(xp.cumsum(lag[::-1], 0)[::-1], -1, 0) - longer * lag
+    expected = (observed + longer) * ratio(longer, waiting)
+    surprise = observed * xp.log(observed / expected) - observed + expected
+    # A plain cycle makes every multiple of its period common. Those are no clusters.
+    leaves_clusters = 3 * longer >= count(times > bands.singles)
+    echo = (observed >= _STRONG * expected) & (surprise > xp.log(lag / bands.critical_long_p))
+    echo &= (times > bands.singles) & (times < bands.max_k) & (times != shift(times, -1, -1))
+    return (times * (echo & leaves_clusters)).max(0)
+
+
+def lag_tests(tail: Tail, bands: Bands) -> Choice:
     """Under D^(k), a time of exactly j ≥ k is no likelier than the longer times' hazard implies.
 
     Given how many times reach j, the number that end there is binomial, with the share of the
     waiting time that was spent at j.
     """
-    times = events.times[:, None]
-    first = row_numbers(max_k, events.position) + 1
-    last = jnp.where(first == max_k, 2 * max_k - 1, first)
-    waited = jnp.maximum(times - first + 1, 0)
-    reached, observed, exposure, waiting = events.floats(
-        count(times >= first),
-        count((times >= first) & (times <= last)),
-        total(jnp.minimum(waited, last - first + 1)),
-        total(waited),
-    )
-    share = exposure / jnp.maximum(waiting, 1)
-    p_value = jnp.where(observed > 0, betainc(observed, reached - observed + 1, share), 1)
-    expected = exposure * (reached - observed) / jnp.maximum(waiting - exposure, 1)
-    k = jnp.where(p_value < critical_p(max_k, level), first, 0).max(0) + 1
-    enough = count(events.follows) >= FEWEST_TIMES
-    return LagTests(jnp.minimum(k, max_k), k <= max_k, enough, observed, expected, p_value)
+    events = tail.under("bridge").events.joined
+    xp, times = namespace(events.position), events.times[:, None]
+    shape = (-1,) + (1,) * (times.ndim - 2)
+    first, last = (xp.asarray(edge).reshape(shape) for edge in (bands.first, bands.last))
+    # The bands adjoin, so each one's sums are differences of sums beyond their edges.
+    edges = xp.concatenate([first, last[-1:] + 1])
+    beyond, waiting = events.floats(count(times >= edges), xp.maximum(times - edges + 1, 0).sum(0))
+    observed, exposure = beyond[:-1] - beyond[1:], waiting[:-1] - waiting[1:]
+    p_value = _kernels.binomial_tail(observed, beyond[:-1], exposure / waiting[:-1].clip(1))
+    expected = exposure * beyond[1:] / waiting[1:].clip(1)
+
+    excess = (p_value < bands.critical_p) & (first <= bands.singles + 1)
+    k, fits = xp.minimum((first * excess).max(0) + 1, bands.singles + 1), ~excess[-1]
+    if not bands.limited:
+        strong = (p_value < bands.critical_long_p) & (observed >= _STRONG * expected)
+        strong &= (first > bands.singles) & (waiting[1:] >= _APART * last * beyond[1:])
+        band, ascending = (row_numbers(len(first), first) * strong).max(0), sort(events.times)
+        begin, end = pick(first, band), pick(last, band)
+        longest = _end_of_excess(ascending, begin, end, pick(expected, band) / begin)
+        echo = _longest_echo(ascending, bands, expected.dtype)
+        k = xp.maximum(k, xp.maximum(longest * strong.any(0), echo) + 1)
+        excess, fits = excess | strong | ((first <= echo) & (echo <= last)), ~strong[-1]
+    enough = count(events.follows) >= _FEWEST_TIMES
+    return Choice(LagTests(whole(k), fits, enough, observed, expected, p_value), excess)
 
 
-@keeps_float64
-def choose_k(x: Any, *, quantile: Any = None, max_k: int = MAX_K, level: float = LEVEL) -> LagTests:
+def automatic_k(tests: LagTests, series: Series, least_k: int) -> Lag:
+    """The chosen k, raised to a method's least. Methods share work only if it is the same array."""
+    return series.remember(("k", least_k), lambda: _kernels.settled(tests.k.clip(least_k)))
+
+
+def choose_k(
+    x: Values, *, quantile: Values | None = None, max_k: int | None = None, level: float = LEVEL
+) -> LagTests:
     """The least k for which no time between exceedances of k or more is over-represented.
 
-    `jaxei.choose_k` explains the same choice. By default the quantile is 0.98, or lower on short
-    series. `level` is the chance of not choosing too large a k. A missing value splits the series.
+    `jaxei.choose_k` explains the same choice. Missing values are bridged.
+
+    Args:
+        x: Series, with time last.
+        quantile: By default 0.98, or lower on short series.
+        max_k: The largest k to consider; by default a few hundredths of the length.
+        level: The chance of not choosing too large a k.
+
+    >>> import jax, jaxei
+    >>> paths = jaxei.processes.CauchyAR(-0.6).sample(jax.random.key(0), 5000, shape=4)
+    >>> jaxei.diagnostics.choose_k(paths).k.tolist()
+    [3, 3, 3, 3]
     """
     _checks.probability("level", level)
-    threshold = None if quantile is None else Threshold.of(quantile, None)
-    limit = _checks.whole_number("max_k", max_k, 1)
-    return _choose_k(as_series_array(x), *(threshold or (None, 0.1)), limit, level)
+    threshold, max_share = (None, 1.0) if quantile is None else Threshold.of(quantile, None)
+    return run_pure(_choose_k, x, (threshold,), max_share, Bands.of(length_of(x), max_k, level))
 
 
-@functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def _choose_k(
-    x: Array, threshold: Threshold | None, max_share: float, max_k: int, level: float
+    x: Array, traced: tuple[Threshold | None], max_share: float, bands: Bands
 ) -> LagTests:
-    tail, restore = make_tail(x, threshold or Threshold(max_share, None), max_share)
-    tail = choice_tail(tail.series) if threshold is None else tail
-    return jax.tree.map(restore, lag_tests(tail.under("split").events, max_k, level))
+    (threshold,) = traced
+    tail, restore = make_tail(x, threshold or Threshold(np.asarray(0.5), None), max_share)
+    tests = lag_tests(choice_tail(tail.series) if threshold is None else tail, bands).tests
+    shown = {name: getattr(tests, name)[: bands.singles + 1] for name in LagTests._fields[3:]}
+    return each(restore, tests._replace(**shown))

@@ -2,21 +2,22 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
 from jaxei import _checks
-from jaxei._kernels import order
-from jaxei._kernels.lanes import count, pick, shift
-from jaxei.estimators._arrays import as_series_array, float_type, keeps_float64, keys_like
-from jaxei.estimators._events import ratio
-from jaxei.estimators._series import Series, order_statistics_above
+from jaxei._core.arithmetic import ratio
+from jaxei._core.series import Series, order_statistics_above
+from jaxei._kernels import Array, count, lowest, pick, shift, sort
+from jaxei.estimators._arrays import Values, as_series_array, float_type, keeps_float64, keys_like
 
 _NEVER = 2**30
+# The largest keys so far, their times, and the number of values observed.
+_Largest = tuple[Array, Array, Array]
 
 
 class Trajectories(NamedTuple):
@@ -33,12 +34,12 @@ class Trajectories(NamedTuple):
 
 @keeps_float64
 def local_dependence(
-    x: Any,
-    k: Any = (1, 2, 3, 4, 5),
+    x: Values,
+    k: Values = (1, 2, 3, 4, 5),
     *,
-    tau: Any = (50, 100),
-    s: Any = 3.0,
-    prefixes: Any = 100,
+    tau: Values = (50, 100),
+    s: Values = 3.0,
+    prefixes: Values = 100,
     cycles_k: int | None = None,
 ) -> Trajectories:
     """p_k and d_k on prefixes of m values, with threshold quantile 1 - τ/m and window r_m.
@@ -71,7 +72,7 @@ def local_dependence(
     return Trajectories(p, d, *map(jnp.asarray, (ks, taus, exponents, lengths, window)))
 
 
-def _prefix_lengths(prefixes: Any, n: int) -> np.ndarray:
+def _prefix_lengths(prefixes: Values, n: int) -> np.ndarray:
     if np.ndim(prefixes) == 0:
         points = _checks.whole_number("prefixes", prefixes, 1)
         prefixes = np.unique(np.linspace(0, n, points + 1).round().clip(2)[1:])
@@ -90,20 +91,20 @@ def _trajectories(
     flat = keys_like(x, x).reshape(-1, x.shape[-1]).T[:, None]
     series = Series(flat, dtype, len(flat)).cycles(size)
 
-    def insert(time: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+    def insert(time: Array, state: _Largest) -> _Largest:
         top, where, observed = state
         new = series.keys[time]
         above = shift(top, 1, jnp.iinfo(top.dtype).max)
         where = jnp.where(top >= new, where, jnp.where(above >= new, time, shift(where, 1, 0)))
         top = jnp.maximum(top, jnp.minimum(above, new))
-        return top, where, observed + (new > order.lowest(new))
+        return top, where, observed + (new > lowest(new))
 
-    def prefix(state: Any, bounds: tuple[Array, ...]) -> tuple[Any, tuple[Array, Array]]:
+    def prefix(state: _Largest, bounds: tuple[Array, ...]) -> tuple[_Largest, tuple[Array, Array]]:
         begin, m, share, r = bounds
         top, where, observed = state = lax.fori_loop(begin, m, insert, state)
         share = share.astype(dtype)[:, None]
         exceeds = top > pick(top, order_statistics_above(observed, share))
-        position = order.sort(jnp.where(exceeds, where, _NEVER))
+        position = sort(jnp.where(exceeds, where, _NEVER))
         # Axes from here on: exceedance, k, s, tau, series.
         gap = (shift(position, -1, _NEVER) - position)[:, None, None]
         k, r = ks[:, None, None, None], r[:, None, None]
@@ -112,8 +113,8 @@ def _trajectories(
         defined = (r > k) & (share < 1)
         return state, (jnp.where(defined, p, jnp.nan), jnp.where(defined, count(quiet), jnp.nan))
 
-    empty = jnp.full((kept, *flat.shape[1:]), order.lowest(flat))
-    start = empty, jnp.zeros(empty.shape, jnp.int32), jnp.zeros(flat.shape[1:], jnp.int32)
+    empty = jnp.full((kept, *flat.shape[1:]), lowest(flat))
+    start: _Largest = empty, jnp.zeros(empty.shape, jnp.int32), jnp.zeros(flat.shape[1:], jnp.int32)
     _, results = lax.scan(prefix, start, (shift(lengths, 1, 0), lengths, shares, window.T))
     p, d = (values.astype(dtype).transpose(4, 1, 3, 2, 0) for values in results)
     return p.reshape(*x.shape[:-1], *p.shape[1:]), d.reshape(*x.shape[:-1], *d.shape[1:])

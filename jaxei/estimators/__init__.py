@@ -1,12 +1,13 @@
 """Pure estimators of θ, for `jit`, `vmap` and batches. Time is the last axis.
 
-Each returns its raw value in the float type of `x`, and NaN where it is undefined. They share
-these arguments:
+Each returns its raw value in the float type of `x`, and NaN where it is undefined. 64-bit data
+that JAX would round are handled by NumPy, at once. They share these arguments:
 
 - `quantile`: the type 7 quantile to exceed, 0.95 by default. Several add a last axis to the result.
 - `threshold`: a level instead, which broadcasts against the batch axes.
 - `k`: the k of the condition D^(k). It may be traced, with one value per series.
-- `missing`: a NaN is either `"below"` the threshold, or a place to `"split"` the series.
+- `missing`: `"bridge"` fills short holes and cuts out long ones, as `jaxei.estimate` does. A NaN
+  can also be `"below"` the threshold, or a place to `"split"` the series.
 - `segments`: a label for each time step. A change of label starts an independent segment.
 
 >>> import jax, jaxei
@@ -15,12 +16,9 @@ these arguments:
 (64, 2)
 """
 
-from typing import Any
-
-from jax import Array
-
-from jaxei.estimators._arrays import apply
-from jaxei.estimators._custom import register
+from jaxei._kernels import Array
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._table import register
 
 __all__ = [
     "blend",
@@ -46,14 +44,14 @@ __all__ = [
 
 
 def runs(
-    x: Any,
+    x: Values,
     *,
     run_length: int | Array | None = None,
     k: int | Array | None = None,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Clusters over exceedances, where `run_length` non-exceedances end a cluster.
 
@@ -63,12 +61,12 @@ def runs(
 
 
 def intervals(
-    x: Any,
+    x: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Ferro and Segers (2003): 2 (Σ(T-1))² / ((N-1) Σ(T-1)(T-2)), capped at 1.
 
@@ -78,37 +76,37 @@ def intervals(
 
 
 def upcrossings(
-    x: Any,
+    x: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Nandagopalan (1990): upcrossings over exceedances. Assumes D^(2)."""
     return apply(x, "upcrossings", quantile, threshold, missing, segments)
 
 
 def suveges(
-    x: Any,
+    x: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "split",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Süveges (2007): `kgaps` with run length 1 and no end gaps. Assumes D^(2)."""
     return apply(x, "suveges", quantile, threshold, missing, segments)
 
 
 def cycles(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Ferreira and Ferreira's θ̂: upcrossings by the cycles, over the exceedances of x.
 
@@ -118,14 +116,14 @@ def cycles(
 
 
 def cycles_upcrossings(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
     cycle_threshold: str = "own",
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """θ̂^U: `upcrossings` of the cycles, times N^Z / N^X.
 
@@ -145,14 +143,14 @@ def cycles_upcrossings(
 
 
 def cycles_intervals(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
     cycle_threshold: str = "own",
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """θ̂^I: `intervals` of the cycles, times N^Z / N^X."""
     return apply(
@@ -168,14 +166,14 @@ def cycles_intervals(
 
 
 def cycles_ml(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
     cycle_threshold: str = "own",
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """θ̂^ML: `suveges` of the cycles, times N^Z / N^X."""
     return apply(
@@ -184,14 +182,14 @@ def cycles_ml(
 
 
 def cycles_tdc(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
     cycle_threshold: str = "own",
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """θ̂^SS: one minus the cycles' tail dependence coefficient, times N^Z / N^X."""
     return apply(
@@ -207,26 +205,28 @@ def cycles_tdc(
 
 
 def cycles_ff(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """θ̂^FF: 1/(1 - mean max(F(Z_i), F(Z_{i+1}))) - 2, times N^Z / N^X. For max-stable data."""
     return apply(x, "cycles_ff", quantile, threshold, missing, segments, k=k)
 
 
 def cycles_ff_star(
-    x: Any, *, k: int | Array, missing: str = "below", segments: Any = None
+    x: Values, *, k: int | Array, missing: str = "below", segments: Values | None = None
 ) -> Array:
     """θ̂^FF*: the FF estimate for the cycles, times -log F_Z(1)/(k - 1) on the Fréchet scale."""
     return apply(x, "cycles_ff_star", missing=missing, segments=segments, k=k)
 
 
-def max_stable(x: Any, *, k: int | Array, missing: str = "below", segments: Any = None) -> Array:
+def max_stable(
+    x: Values, *, k: int | Array, missing: str = "below", segments: Values | None = None
+) -> Array:
     """e_k - e_{k-1}, where e_j is the extremal coefficient of j consecutive values.
 
     e_j = μ/(1 - μ), with μ the mean over sliding windows of the largest rank/(n + 1).
@@ -235,14 +235,14 @@ def max_stable(x: Any, *, k: int | Array, missing: str = "below", segments: Any 
 
 
 def blocks(
-    x: Any,
+    x: Values,
     *,
     block_size: int,
     form: str = "log",
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "below",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """From the K of m blocks that hold the N exceedances.
 
@@ -255,15 +255,15 @@ def blocks(
 
 
 def kgaps(
-    x: Any,
+    x: Values,
     *,
     run_length: int | Array | None = None,
     k: int | Array | None = None,
     censored: bool = True,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "split",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Süveges and Davison (2010): maximum likelihood for the gaps max(T - run_length, 0).
 
@@ -283,15 +283,15 @@ def kgaps(
 
 
 def dgaps(
-    x: Any,
+    x: Values,
     *,
     run_length: int | Array | None = None,
     k: int | Array | None = None,
     censored: bool = True,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "split",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """Holešovský and Fusek (2020): maximum likelihood with times up to `run_length` censored.
 
@@ -310,43 +310,61 @@ def dgaps(
     )
 
 
-def iwls(x: Any, *, max_fits: int = 99, quantile: Any = None, threshold: Any = None) -> Array:
+def iwls(
+    x: Values,
+    *,
+    max_fits: int = 99,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
     """Süveges (2007): iterated weighted least squares on the largest gaps.
 
-    NaN if a value is missing. The iteration can cycle; `jaxei.estimate` reports when it does.
+    The iteration can cycle; `jaxei.estimate` reports when it does.
     """
-    return apply(x, "iwls", quantile, threshold, max_fits=max_fits)
+    return apply(x, "iwls", quantile, threshold, missing, segments, max_fits=max_fits)
 
 
 def spm(
-    x: Any,
+    x: Values,
     *,
     block_size: int,
     form: str = "N2015",
     maxima: str = "sliding",
     bias: str = "BB3",
     disjoint: str = "last",
+    missing: str = "bridge",
+    segments: Values | None = None,
 ) -> Array:
     """Semiparametric maxima: Northrop (2015), or Berghaus and Bücher (2018).
 
     With F the empirical distribution function at a block maximum, `"N2015"` is 1/mean(-b log F),
     `"BB2018"` is 1/mean(b (1 - F)), and `"BB2018b"` is that minus 1/b. `maxima` are `"sliding"` or
     `"disjoint"`; disjoint blocks cover the `"last"` or `"first"` values. `bias` is `"BB3"`,
-    `"BB1"`, `"N"` or `"none"`. Ties count in full. NaN if a value is missing.
+    `"BB1"`, `"N"` or `"none"`. Ties count in full.
     """
     return apply(
-        x, "spm", block_size=block_size, form=form, maxima=maxima, bias=bias, disjoint=disjoint
+        x,
+        "spm",
+        missing=missing,
+        segments=segments,
+        block_size=block_size,
+        form=form,
+        maxima=maxima,
+        bias=bias,
+        disjoint=disjoint,
     )
 
 
 def blend(
-    x: Any,
+    x: Values,
     *,
     k: int | Array,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str = "split",
-    segments: Any = None,
+    segments: Values | None = None,
 ) -> Array:
     """The default of `jaxei.estimate`: min((runs + H(k - 1))/2, H(max(k - 1, 9))).
 

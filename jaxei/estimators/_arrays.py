@@ -1,108 +1,144 @@
-"""From users' arrays, with time last, to a `Tail` and back."""
+"""From researchers' arrays, with time last, to a `Tail` and back."""
 
 import functools
+import math
+import sys
 from collections.abc import Callable
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, ParamSpec, TypeAlias, TypeVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
-from jaxei import _checks
-from jaxei._kernels import order
-from jaxei._kernels.lanes import shift
-from jaxei.estimators._methods import Estimator
-from jaxei.estimators._series import Series, Tail
+from jaxei import _checks, _kernels
+from jaxei._core.arithmetic import Lag
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, namespace, shift
+from jaxei.estimators._method import DEFAULT_SHARE
+from jaxei.estimators._table import METHODS
 
-DEFAULT_QUANTILE = 0.95
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    Values: TypeAlias = ArrayLike | Array
+else:
+    Values = Array | list
 
 P = ParamSpec("P")
 R = TypeVar("R")
 
 
-def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
-    """Run in float64, and return NumPy, when the data are 64-bit and JAX would round them.
+def _jax_would_round(data: object, others: object) -> bool:
+    """Whether the data are 64-bit while JAX is not. Under `jit` or `grad` JAX's rule applies."""
+    jax = sys.modules.get("jax")
+    if jax and (jax.config.jax_enable_x64 or _checks.is_traced((data, others))):
+        return False
+    dtype = data.dtype if jax and isinstance(data, jax.Array) else np.asarray(data).dtype
+    return dtype.itemsize >= 8
 
-    Rounding makes ties. Inside `jit` or `grad` the switch is impossible, and JAX's rule applies.
-    """
+
+def keeps_float64(function: Callable[P, R]) -> Callable[P, R]:
+    """Run JAX code in float64, and return NumPy, if JAX would round the data into ties."""
 
     @functools.wraps(function)
     def wrapped(*args: P.args, **kwargs: P.kwargs) -> R:
+        import jax
+
         data = args[0] if args else kwargs.get("x", kwargs.get("series"))
-        if _checks.float_dtype(None).itemsize == 8 or _checks.is_traced((args, kwargs)):
-            return function(*args, **kwargs)
-        dtype = data.dtype if isinstance(data, jax.Array) else np.asarray(data).dtype
-        if dtype.itemsize < 8 or _checks.is_traced(jnp.negative(0)):
+        if not _jax_would_round(data, (args, kwargs)) or _checks.is_traced(jax.numpy.negative(0)):
             return function(*args, **kwargs)
         with jax.enable_x64():
             result = function(*args, **kwargs)
-            return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, Array) else x, result)
+            return jax.tree.map(lambda x: np.asarray(x) if isinstance(x, jax.Array) else x, result)
 
     return wrapped
 
 
-def as_series_array(x: Any) -> Array:
+def as_series_array(x: Values, on_host: bool = False) -> Array:
+    """A checked array of at least 32 bits: JAX's, or NumPy's if `on_host`."""
     if hasattr(x, "columns") or "time" in getattr(x, "dims", ())[:-1]:
         raise ValueError("x has time on another axis than its last; pass its values, transposed.")
     if isinstance(x, np.ma.MaskedArray):
         x = np.ma.filled(x.astype(float), np.nan)
-    x = jnp.asarray(x if _checks.is_traced(x) or isinstance(x, Array) else np.asarray(x))
-    if x.ndim == 0 or x.size == 0:
-        raise ValueError(f"x has shape {x.shape}; it needs values along its last axis, time.")
-    if jnp.iscomplexobj(x):
+    if on_host:
+        array: Array = np.asarray(x)
+    else:
+        import jax
+
+        is_jax = _checks.is_traced(x) or isinstance(x, jax.Array)
+        array = jax.numpy.asarray(x if is_jax else np.asarray(x))
+    if array.ndim == 0 or array.size == 0:
+        raise ValueError(f"x has shape {array.shape}; it needs values along its last axis, time.")
+    if array.dtype.kind == "c":
         raise ValueError("x is complex; pass its modulus or its real part.")
-    return x if x.dtype.itemsize >= 4 else x.astype(jnp.float32)
+    if array.dtype.kind in "OUSMm":
+        raise TypeError("x must hold numbers only; convert it, with NaN for what is missing.")
+    return array if array.dtype.itemsize >= 4 else array.astype(np.float32)
 
 
 def float_type(x: Array) -> np.dtype:
-    return x.dtype if jnp.issubdtype(x.dtype, jnp.floating) else _checks.float_dtype(None)
+    if x.dtype.kind == "f":
+        return x.dtype
+    return np.dtype(float) if isinstance(x, np.ndarray) else _checks.float_dtype(None)
 
 
 def keys_like(x: Array, values: Array) -> Array:
     """Keys of `values`, which are `x` itself or thresholds for it."""
-    if jnp.issubdtype(x.dtype, jnp.floating):
-        return order.to_keys(values.astype(x.dtype))
-    signed = jnp.dtype(f"int{8 * x.dtype.itemsize}")
-    whole = jnp.floor(values).astype(x.dtype)
+    if x.dtype.kind == "f":
+        return _kernels.to_keys(values if values.dtype == x.dtype else values.astype(x.dtype))
+    xp, signed = namespace(x, values), np.dtype(f"int{8 * x.dtype.itemsize}")
+    whole = values
+    if values.dtype.kind == "f":
+        # A float beyond the integers' range would wrap around.
+        least, most = np.iinfo(x.dtype).min, np.iinfo(x.dtype).max
+        whole = xp.floor(xp.maximum(values, float(least))).astype(x.dtype)
+        whole = xp.where(values >= float(most), x.dtype.type(most), whole)
     if x.dtype == signed:
-        return whole
-    return jnp.where(values < 0, 0, whole).astype(signed) ^ jnp.iinfo(signed).min
+        return whole.astype(signed)
+    return xp.where(values < 0, 0, whole).astype(signed) ^ np.iinfo(signed).min
 
 
 class Threshold(NamedTuple):
     """Either a share above (1 - quantile) or a level."""
 
-    share: Any
-    level: Any
+    share: Array | None
+    level: Array | None
 
     @classmethod
-    def of(cls, quantile: Any, threshold: Any) -> tuple["Threshold", float]:
+    def of(cls, quantile: Values | None, threshold: Values | None) -> tuple["Threshold", float]:
         """Also returns a bound on the share that is known at trace time."""
         if threshold is not None:
             if quantile is not None:
                 raise ValueError("Give quantile or threshold, not both.")
-            return cls(None, jnp.asarray(threshold)), 1.0
-        quantile = DEFAULT_QUANTILE if quantile is None else quantile
+            return cls(None, as_array(threshold)), 1.0
+        quantile = 1 - DEFAULT_SHARE if quantile is None else quantile
         _checks.probability("quantile", quantile)
         # Both branches go by way of the decimal digits, so that a float32 0.95 means 0.95.
         if _checks.is_traced(quantile):
-            share = 1 - jnp.asarray(quantile)
-            decimal = jnp.round(share, 6)
-            is_decimal = jnp.abs(share - decimal) < jnp.finfo(share.dtype).eps / 2
-            return cls(jnp.where(is_decimal, decimal, share), None), 1.0
+            share = 1 - as_array(quantile)
+            decimal = share.round(6)
+            is_decimal = abs(share - decimal) < np.finfo(share.dtype).eps / 2
+            return cls(namespace(share).where(is_decimal, decimal, share), None), 1.0
         share = 1 - np.asarray(quantile).astype(str).astype(float)
         return cls(share, None), float(share.max())
+
+
+def as_array(values: object) -> Array:
+    """JAX's if it holds a tracer, and otherwise NumPy's."""
+    return (
+        sys.modules["jax"].numpy.asarray(values)
+        if _checks.is_traced(values)
+        else np.asarray(values)
+    )
 
 
 def make_tail(
     x: Array, threshold: Threshold, max_share: float, segments: Array | None = None
 ) -> tuple[Tail, Callable[[Array], Array]]:
     """A tail with lanes (quantiles, series), and the function that restores the user's axes."""
-    batch = x.shape[:-1]
+    xp, batch, n = namespace(x), x.shape[:-1], x.shape[-1]
     if threshold.level is not None:
         try:
-            batch = jnp.broadcast_shapes(batch, threshold.level.shape)
+            batch = np.broadcast_shapes(batch, threshold.level.shape)
         except ValueError:
             raise ValueError(
                 f"threshold has shape {threshold.level.shape}, but needs one value for each series,"
@@ -110,76 +146,96 @@ def make_tail(
             ) from None
 
     def time_first(array: Array) -> Array:
-        return jnp.broadcast_to(array, (*batch, x.shape[-1])).reshape(-1, x.shape[-1]).T[:, None]
+        return xp.broadcast_to(array, (*batch, n)).reshape(-1, n).T[:, None]
 
     starts = None
     if segments is not None:
         starts = time_first(segments) != shift(time_first(segments), 1, 0)
-    series = Series(time_first(keys_like(x, x)), float_type(x), x.shape[-1], starts)
+    keys = keys_like(x, x)
+    series = Series(time_first(keys), float_type(x), n, starts, complete=keys is x)
+    last: tuple[int, ...] = ()
     if threshold.level is None:
-        share = jnp.asarray(threshold.share, series.dtype)
+        share = xp.asarray(threshold.share, series.dtype)
         tail, last = Tail.at_share(series, share.reshape(-1, 1), max_share), share.shape
     else:
-        level = jnp.broadcast_to(threshold.level, batch).reshape(1, -1)
-        nothing_exceeds = jnp.iinfo(series.keys.dtype).max
-        level = jnp.where(jnp.isnan(level), nothing_exceeds, keys_like(x, level))
-        tail, last = Tail.at_level(series, level), ()
+        level = xp.broadcast_to(threshold.level, batch).reshape(1, -1)
+        level = xp.where(xp.isnan(level), _kernels.highest(keys), keys_like(x, level))
+        tail = Tail.at_level(series, level)
 
     def restore(result: Array) -> Array:
-        lanes = (int(np.prod(last)), series.keys.shape[-1])
         inner = result.shape[:-2]
-        result = jnp.broadcast_to(result, (*inner, *lanes))
-        return jnp.moveaxis(result, (-1, -2), (0, 1)).reshape(*batch, *last, *inner)
+        result = xp.broadcast_to(result, (*inner, math.prod(last), series.keys.shape[-1]))
+        return xp.moveaxis(result, (-1, -2), (0, 1)).reshape((*batch, *last, *inner))
 
     return tail, restore
 
 
-def as_segments(segments: Any, n: int) -> Array | None:
+def run_pure(function: Callable[..., R], x: Values, traced: tuple, *static: object) -> R:
+    """Call `function(x, traced, *static)`: on NumPy if JAX would round x, else compiled."""
+    if _jax_would_round(x, traced):
+        with np.errstate(all="ignore"):
+            return function(as_series_array(x, on_host=True), traced, *static)
+    return _compiled(function, len(static))(as_series_array(x), traced, *static)
+
+
+@functools.cache
+def _compiled(function: Callable[..., R], static: int) -> Callable[..., R]:
+    import jax
+
+    return jax.jit(function, static_argnums=range(2, 2 + static))
+
+
+def _as_segments(segments: Values | None, n: int) -> Array | None:
     if segments is None:
         return None
-    if np.shape(segments)[-1:] != (n,):
+    labels = as_array(segments)
+    if labels.shape[-1:] != (n,):
         raise ValueError(f"segments needs one label for each of the {n} time steps.")
-    if _checks.is_traced(segments):
-        return jnp.asarray(segments)
-    return jnp.asarray(np.unique(segments, return_inverse=True)[1].reshape(np.shape(segments)))
+    if _checks.is_traced(labels):
+        return labels
+    return np.unique(labels, return_inverse=True)[1].reshape(labels.shape)
 
 
-@keeps_float64
+def length_of(x: Values) -> int:
+    shape = x.shape if hasattr(x, "shape") else as_array(x).shape
+    if not shape or not math.prod(shape) or hasattr(x, "columns"):
+        as_series_array(x, on_host=True)  # names the fault
+    return shape[-1]
+
+
 def apply(
-    x: Any,
-    method: str,
-    quantile: Any = None,
-    threshold: Any = None,
+    x: Values,
+    name: str,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     missing: str | None = None,
-    segments: Any = None,
-    k: Any = None,
-    run_length: Any = None,
-    **options: Any,
+    segments: Values | None = None,
+    k: Lag | None = None,
+    run_length: Lag | None = None,
+    **options: object,
 ) -> Array:
-    x = as_series_array(x)
-    estimator = Estimator.of(method, missing, **options)
-    if estimator.method.lag == "run_length" and k is None and run_length is None:
+    """What each public estimator does."""
+    n, method = length_of(x), METHODS[name].configured(missing, **options)
+    if method.takes == "run_length" and k is None and run_length is None:
         run_length = 1
-    lag = estimator.lag_from(k, run_length)
-    estimator.check_length(x.shape[-1], lag)
-    static, traced = (lag, None) if isinstance(lag, int) else (None, lag)
+    k = method.k_from(k, run_length)
+    method.check_length(n, k)
     if quantile is None and threshold is None:
-        quantile = 1 - estimator.method.default_share(np.float64(x.shape[-1]))
-    labels = as_segments(segments, x.shape[-1])
-    return _apply(x, *Threshold.of(quantile, threshold), labels, estimator, static, traced)
+        quantile = 1 - method.default_share(np.asarray(float(n)))
+    level, max_share = Threshold.of(quantile, threshold)
+    static_k, traced_k = (k, None) if isinstance(k, int) else (None, k)
+    traced = level, _as_segments(segments, n), traced_k
+    return run_pure(_apply, x, traced, max_share, method, static_k)
 
 
-@functools.partial(jax.jit, static_argnums=(2, 4, 5))
 def _apply(
     x: Array,
-    threshold: Threshold,
+    traced: tuple[Threshold, Array | None, Array | None],
     max_share: float,
-    segments: Array | None,
-    estimator: Estimator,
-    static_lag: int | None,
-    traced_lag: Array | None,
+    method: Callable[[Tail, Lag], Array],
+    static_k: int | None,
 ) -> Array:
+    threshold, segments, traced_k = traced
     tail, restore = make_tail(x, threshold, max_share, segments)
-    if traced_lag is None:
-        return restore(estimator(tail, static_lag))
-    return restore(estimator(tail, jnp.broadcast_to(traced_lag, x.shape[:-1]).reshape(1, -1)))
+    k = static_k or namespace(x).broadcast_to(traced_k, x.shape[:-1]).reshape(1, -1)
+    return restore(method(tail, k)).copy()

@@ -6,25 +6,15 @@ high if k is too small, which the hazard after a longer spell reveals. The const
 `experiments/tune_default.py`.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import jax.numpy as jnp
-from jax import Array
-
-from jaxei.estimators._events import Events, ratio
-from jaxei.estimators._gaps import end_times, step_terms
+from jaxei._core.arithmetic import Lag, ratio
+from jaxei._core.events import Events
+from jaxei._kernels import Array, count, namespace
+from jaxei.estimators._method import Additive
 
 RUNS_WEIGHT = 0.5
 LONG_SPELL = 9
-
-
-def default_share(observed: Any) -> Any:
-    """1 - quantile: 0.7 n^(-1/3), and at most 0.14."""
-    return 0.7 * observed.clip(125) ** (-1 / 3)
-
-
-def long_spell(k: int | Array, least: int | Array = LONG_SPELL) -> Array:
-    return jnp.maximum(k - 1, least)
 
 
 class Spells(NamedTuple):
@@ -39,29 +29,55 @@ class Spells(NamedTuple):
     steps: Array
 
 
-def terms(events: Events, k: int | Array, least_spell: int | Array = LONG_SPELL) -> Spells:
-    before, after = end_times(events)
+def _following(events: Events, spell: Lag) -> list[Array]:
+    """The exceedances and the steps that follow `spell` quiet steps of their own segment."""
+    xp, series = namespace(events.position), events.series
+    before, after = events.end_times
+    waited = xp.maximum(events.times + events.leads + before - spell, 0)
+    ends, steps = events.floats(waited > 0, waited + xp.maximum(after - spell, 0))
+    if series.starts is None:
+        return [ends, steps]
+    # Segments without an exceedance have no row, so their steps are shared among the rows.
+    everywhere = count(
+        (series.time - series.segment_start >= spell) & (series.time < series.length)
+    )
+    with_rows = (xp.maximum(events.end - events.start - spell, 0) * events.leads).sum(0)
+    (idle,) = events.floats(everywhere - with_rows)
+    return [ends, steps + events.step_terms * ratio(idle, events.steps)]
 
-    def following(spell: int | Array) -> tuple[Array, Array]:
-        waited = jnp.maximum(events.times + events.leads + before - spell, 0)
-        # Segments without an exceedance have no row, so their steps are shared among the rows.
-        idle = jnp.maximum(events.empty_segments - spell, 0).sum(0)
-        shared = step_terms(events) * (idle / events.steps)
-        return waited > 0, waited + jnp.maximum(after - spell, 0) + shared
 
-    counts = events.opens_cluster(k - 1), events.valid
-    spells = *following(k - 1), *following(long_spell(k, least_spell))
-    return Spells(*events.floats(*counts, *spells, step_terms(events)))
+def _long_spell(k: Lag, least: Lag) -> Array:
+    return namespace(k, least).maximum(k - 1, least)
 
 
-def formula(sums: Spells, runs_weight: float = RUNS_WEIGHT) -> Array:
-    runs = ratio(sums.n_clusters, sums.n_exceedances)
+class Blend(Additive[Spells]):
+    name = "blend"
+    takes = "k"
+    least_k = 1
 
-    def from_hazard(ends: Array, steps: Array, otherwise: Array | float) -> Array:
-        # After a quiet spell, a max-stable process stays quiet with probability F(u)^θ.
-        theta = jnp.log1p(-ratio(ends, steps)) / jnp.log1p(-sums.n_exceedances / sums.steps)
-        return jnp.where(ends > 0, jnp.minimum(theta, 1), otherwise)
+    def default_share(self, observed: Array) -> Array:
+        """0.7 n^(-1/3), and at most 0.14."""
+        return 0.7 * observed.clip(125) ** (-1 / 3)
 
-    short = from_hazard(sums.ends_short, sums.after_short, runs)
-    long = from_hazard(sums.ends_long, sums.after_long, 1.0)
-    return jnp.minimum(short + runs_weight * (runs - short), long)
+    def cluster_run_length(self, events: Events, k: Lag) -> Lag:
+        return _long_spell(k, LONG_SPELL)
+
+    def terms(self, events: Events, k: Lag, least_spell: Lag = LONG_SPELL) -> Spells:
+        opens, valid = events.floats(events.opens_cluster(k - 1), events.valid)
+        ends_short, after_short = _following(events, k - 1)
+        ends_long, after_long = _following(events, _long_spell(k, least_spell))
+        return Spells(
+            opens, valid, ends_short, after_short, ends_long, after_long, events.step_terms
+        )
+
+    def formula(self, sums: Spells, k: Lag, runs_weight: float = RUNS_WEIGHT) -> Array:
+        xp, runs = namespace(sums.steps), ratio(sums.n_clusters, sums.n_exceedances)
+
+        def from_hazard(ends: Array, steps: Array, otherwise: Array | float) -> Array:
+            # After a quiet spell, a max-stable process stays quiet with probability F(u)^θ.
+            theta = xp.log1p(-ratio(ends, steps)) / xp.log1p(-sums.n_exceedances / sums.steps)
+            return xp.where(ends > 0, xp.minimum(theta, 1), otherwise)
+
+        short = from_hazard(sums.ends_short, sums.after_short, runs)
+        long = from_hazard(sums.ends_long, sums.after_long, 1.0)
+        return xp.minimum(short + runs_weight * (runs - short), long)

@@ -1,61 +1,101 @@
 """Users' own estimators, as methods like any other."""
 
+import dataclasses
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Literal, Self
 
-import jax
-import jax.numpy as jnp
-from jax import Array
+import numpy as np
 
-from jaxei._kernels import order
-from jaxei.estimators._methods import METHODS, Method
-from jaxei.estimators._series import Tail
+from jaxei._core.arithmetic import Lag
+from jaxei._core.tail import Tail
+from jaxei._core.tally import Tally
+from jaxei._kernels import Array, from_keys
+from jaxei.estimators._method import Method
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+_GIVEN = ("quantile", "k")
 
 
-def method_from(function: Callable[..., Any], name: str | None = None) -> Method:
-    name = name or getattr(getattr(function, "func", function), "__name__", "custom")
-    takes = inspect.signature(function).parameters
-    fixed = getattr(function, "keywords", {})
-    wanted = [option for option in ("quantile", "k") if option in takes and option not in fixed]
+@dataclasses.dataclass(frozen=True)
+class _ByIdentity:
+    """Lets an option that has no hash, such as a list or an array, be part of a method."""
 
-    def compute(tail: Tail, k: int | Array | None = None) -> Array:
-        def one(x: Array, quantile: Array, traced_k: Array) -> Array:
-            offered = {"quantile": quantile, "k": k if isinstance(k, int) else traced_k}
+    identity: object
+    value: object = dataclasses.field(compare=False)
+
+    @classmethod
+    def of(cls, value: object) -> "_ByIdentity":
+        plain = isinstance(value, int | float | str | None)
+        return cls((type(value), value) if plain else object(), value)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class UserFunction(Method):
+    allows_breaks = False
+    needs_jax = True
+
+    name: str
+    takes: Literal["k"] | None
+    uses_threshold: bool
+    function: Callable[..., object]
+    given: tuple[tuple[str, _ByIdentity], ...] = ()
+
+    @classmethod
+    def of(cls, function: Callable[..., object], name: str | None = None) -> "UserFunction":
+        inner = getattr(function, "func", function)
+        wanted = inspect.signature(function).parameters.keys() - getattr(function, "keywords", {})
+        return cls(
+            name=name or getattr(inner, "__name__", "custom"),
+            takes="k" if "k" in wanted else None,
+            uses_threshold="quantile" in wanted,
+            function=function,
+        )
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {name: option.value for name, option in self.given}
+
+    def configured(self, missing: str | None = None, **options: object) -> Self:
+        signature = inspect.signature(self.function)
+        own = [name for name in [*signature.parameters][1:] if name not in _GIVEN]
+        for name, value in options.items():
             try:
-                theta = jnp.asarray(function(x, **{key: offered[key] for key in wanted}), x.dtype)
+                signature.bind_partial(None, **{name: value})
+            except TypeError:
+                known = ", ".join(own) or "none"
+                message = f"{self.name} has no option {name!r}; its options: {known}."
+                raise ValueError(message) from None
+        given = dict(self.given) | {name: _ByIdentity.of(v) for name, v in options.items()}
+        return dataclasses.replace(self._with_missing(missing), given=tuple(given.items()))
+
+    def treat(self, tail: Tail, k: Lag) -> Tail:
+        return tail
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        return tally.of_tail(lambda drawn: self._on_each_series(drawn, k), tail)
+
+    def _on_each_series(self, tail: Tail, k: Lag) -> Array:
+        import jax
+        import jax.numpy as jnp
+
+        def one(x: jax.Array, quantile: jax.Array, traced_k: jax.Array) -> jax.Array:
+            arguments = self.options
+            if self.uses_threshold:
+                arguments["quantile"] = quantile
+            if self.takes:
+                arguments["k"] = k if isinstance(k, int) else traced_k
+            try:
+                theta = jnp.asarray(self.function(x, **arguments), x.dtype)
             except (jax.errors.JAXTypeError, jax.errors.JAXIndexError) as error:
                 raise ValueError(
-                    f"JAX cannot trace {name}; write it with jax.numpy, and with masks in place "
-                    "of `if` and boolean indexing."
+                    f"JAX cannot trace {self.name}; write it with jax.numpy, and with masks in "
+                    "place of `if` and boolean indexing."
                 ) from error
             if theta.ndim:
-                raise ValueError(f"{name} must return one number, not shape {theta.shape}.")
+                raise ValueError(f"{self.name} must return one number, not shape {theta.shape}.")
             return theta
 
-        x = jnp.moveaxis(order.from_keys(tail.series.keys), 0, -1)
-        over_lanes = jnp.vectorize(one, signature="(n),(),()->()")
-        return over_lanes(x, 1 - tail.share, 0 if k is None else k)
-
-    lag: Any = "k" if "k" in wanted else None
-    return Method(
-        name, compute, lag=lag, missing=(), uses_threshold="quantile" in wanted, source=function
-    )
-
-
-def register(function: Function, name: str | None = None) -> Function:
-    """Make an estimator of your own known to `estimate`, `compare` and studies, by its name.
-
-    The function takes one series and returns one number, and JAX can trace it. If it has
-    parameters named `quantile` or `k`, it is given them, possibly as tracers. Series with missing
-    values are refused for it. Its intervals come from the block bootstrap.
-    """
-    method = method_from(function, name)
-    if method.name == "default" or METHODS.get(method.name, method).source is None:
-        raise ValueError(
-            f"{method.name!r} is a built-in method; register yours under another name."
-        )
-    METHODS[method.name] = method
-    return function
+        series = tail.series
+        x = jnp.moveaxis(from_keys(series.keys), 0, -1)
+        theta = jnp.vectorize(one, signature="(n),(),()->()")(x, 1 - tail.share, k)
+        return jnp.where(series.observed == series.length, theta, np.nan)

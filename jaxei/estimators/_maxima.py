@@ -1,21 +1,113 @@
 """The semiparametric maxima estimators of Northrop and of Berghaus and Bücher.
 
-Everything here is for one series. Pairs of results run N2015, BB2018.
+Pairs of results run N2015, BB2018.
 """
 
+import dataclasses
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple, Self
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
 
-from jaxei._kernels import order
-from jaxei._kernels.lanes import sliding_max
-from jaxei.estimators._series import Series
+from jaxei import _kernels
+from jaxei._core.arithmetic import Lag, bisect, ratio, whole
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._core.tally import AS_OBSERVED, Tally
+from jaxei._kernels import Array, count, namespace, row_numbers, shift, sliding_max, sort, take
+from jaxei.estimators._method import Method, Named
+from jaxei.estimators._spread import Spread, z_for
 
-FORMS = ("N2015", "BB2018", "BB2018b")
+_LARGEST_DEFAULT_BLOCK = 256
+
+
+def _scores(below: Array, reference: Array, maxima: Array, b: int, own: int = 0) -> Array:
+    """-b log F and b(1 - F), where `below` of `reference` values lie at or under a maximum."""
+    xp = namespace(below)
+    excess = (reference - below) / (reference - own)
+    log_f = xp.where(below > own, xp.log1p(-excess), -xp.log(reference - b + maxima))
+    return b * xp.stack([-log_f, excess])
+
+
+def _raw(below: Array, used: Array, reference: Array, b: int, bias: str) -> Array:
+    maxima = count(used).astype(below.dtype)
+    scores = _scores(below, reference, maxima, b, b if bias == "N" else 0)
+    return ratio(maxima, namespace(below).where(used, scores, 0).sum(1))
+
+
+class _Blocks(NamedTuple):
+    """The disjoint blocks of one series."""
+
+    ranks: Array
+    """Shape (b, blocks), each in descending order; blocks past the end hold zeros."""
+    used: Array
+    left_out: Array
+    """The ranks of the values in no block, in ascending order."""
+
+    def below(self, maxima: Array) -> Array:
+        """R_j: how many of the blocks' values are at most each maximum."""
+        return maxima - _kernels.count_at_most(self.left_out, maxima)
+
+
+def _disjoint(padded: Array, n: Array, b: int, offset: Array) -> _Blocks:
+    """`padded` has b spare rows after the ranks."""
+    xp, columns = namespace(padded), len(padded) // b - 1
+    used = row_numbers(columns, padded) < n // b
+    blocks = _kernels.rows_from(padded, offset, columns * b).reshape(columns, b).T
+    # Fewer than b values are left out, some at each end.
+    spare = row_numbers(b, padded)
+    left_out = take(padded, xp.where(spare < offset, spare, spare + n // b * b))
+    left_out = xp.where(spare < n % b, left_out, len(padded))
+    return _Blocks(sort(blocks)[::-1] * used, used, sort(left_out))
+
+
+def _variance(blocks: _Blocks, b: int, dtype: np.dtype) -> Array:
+    """σ² at one offset.
+
+    Leaving out block i lowers R_j by b, less the number of its values above M_j. So its e-th
+    largest value raises R_j from R_j - b + e - 1 by one, for every j with M_j below it. Only the
+    few values above the least maximum take part.
+    """
+    xp, used = namespace(blocks.ranks), blocks.used
+    k = count(used).astype(dtype)
+    maxima = sort(xp.where(used, blocks.ranks[0], np.iinfo(np.int32).max))
+    depth = _kernels.room(count(blocks.ranks.max(1) > maxima[0]), b)
+    under = _kernels.count_at_most(maxima, blocks.ranks[:depth].ravel() - 1).reshape(depth, -1)
+
+    remaining = (blocks.below(maxima) - b + row_numbers(depth, under)).astype(dtype)
+    rise = xp.log1p(xp.where(remaining > 0, 1 / remaining, k / (k * b - b)))
+    rise_below = shift(xp.cumsum(rise.T, 0), 1, 0)
+    # (k - 1) Z̄_(-i), up to a constant that the centring removes.
+    log_gain = take(rise_below, under.T).sum(1)
+    without = -xp.stack([log_gain * b * (k - 1), under.sum(0).astype(dtype)]) / k
+
+    scores = _scores(blocks.below(blocks.ranks[0]).astype(dtype), k * b, k, b)
+    pseudo = xp.where(used, scores - without, 0)
+    centred = pseudo - pseudo.sum(1, keepdims=True) / k
+    return xp.where(used, centred**2, 0).sum(1) / k
+
+
+class _Pairs(NamedTuple):
+    raw: Array
+    sigma2: Array
+
+
+def _sliding(padded: Array, n: Array, b: int, bias: str, dtype: np.dtype) -> _Pairs:
+    xp = namespace(padded)
+    below = sliding_max(padded, b, 0).astype(dtype)
+    raw = _raw(below, row_numbers(len(padded), padded) <= n - b, n.astype(dtype), b, bias)
+
+    def add_offset(offset: Array, so_far: Array) -> Array:
+        return so_far + _variance(_disjoint(padded, n, b, offset), b, dtype)
+
+    summed = _kernels.repeat(n % b + 1, add_offset, xp.zeros(2, dtype), like=padded)
+    sigma2 = summed / (n % b + 1) - (3 - 4 * math.log(2)) / raw**2
+    return _Pairs(raw, xp.where(sigma2 > 0, sigma2, xp.nan))
+
+
+def _ranks(series: Series) -> Array:
+    """Missing values that were left in place are the lowest."""
+    return series.ranks + whole(series.length - series.observed)
 
 
 class MaximaFit(NamedTuple):
@@ -26,105 +118,93 @@ class MaximaFit(NamedTuple):
     sigma2: Array
 
 
-def _scores(below: Array, reference: Array, maxima: Array, b: int, own: int = 0) -> Array:
-    """-b log F and b(1 - F), where `below` of `reference` values lie at or under a maximum."""
-    excess = (reference - below) / (reference - own)
-    log_f = jnp.where(below > own, jnp.log1p(-excess), -jnp.log(reference - b + maxima))
-    return b * jnp.stack([-log_f, excess])
+@dataclasses.dataclass(frozen=True)
+class SemiparametricMaxima(Method):
+    name = "spm"
+    intervals = ("normal", "normal_log", "likelihood", "block_bootstrap")
+    uses_threshold = False
+    uses_ranks = True
 
+    block_size: int | None = None
+    form: Literal["N2015", "BB2018", "BB2018b"] = "N2015"
+    maxima: Literal["sliding", "disjoint"] = "sliding"
+    bias: Literal["BB3", "BB1", "N", "none"] = "BB3"
+    own_variance: bool = True
+    disjoint: Literal["last", "first"] = "last"
 
-def _raw(below: Array, used: Array, reference: Array, b: int, bias: str) -> Array:
-    maxima = used.sum(dtype=below.dtype)
-    scores = _scores(below, reference, maxima, b, b if bias == "N" else 0)
-    total = jnp.where(used, scores, 0).sum(1)
-    return jnp.where(total > 0, maxima / total, jnp.nan)
+    def at_length(self, n: int) -> Self:
+        """The block size is by default the power of two nearest √n."""
+        nearest = min(_LARGEST_DEFAULT_BLOCK, 2 ** round(math.log2(n) / 2))
+        return dataclasses.replace(self, block_size=self.block_size or nearest)
 
+    @property
+    def _b(self) -> int:
+        assert self.block_size is not None
+        return self.block_size
 
-class _Blocks(NamedTuple):
-    ranks: Array
-    """Shape (b, blocks); blocks past the end hold a rank above all others."""
-    below: Array
-    """R_j: how many of the blocks' values are at most each block's maximum."""
-    used: Array
+    def _pairs(self, series: Series) -> _Pairs:
+        xp, b, dtype, lanes = namespace(series.keys), self._b, series.dtype, series.keys.shape[1:]
 
+        def one_series(ranks: Array, n: Array) -> _Pairs:
+            rows = max(_kernels.room(n, len(ranks)), b)
+            padded = xp.pad(ranks[:rows], (0, b + max(0, rows - len(ranks))))
+            if self.maxima == "sliding":
+                return _sliding(padded, n, b, self.bias, dtype)
+            blocks = _disjoint(padded, n, b, n % b * (self.disjoint == "last"))
+            below, size = blocks.below(blocks.ranks[0]).astype(dtype), (n - n % b).astype(dtype)
+            return _Pairs(_raw(below, blocks.used, size, b, self.bias), _variance(blocks, b, dtype))
 
-def _disjoint(ranks: Array, n: Array, b: int, offset: Array, dtype: np.dtype) -> _Blocks:
-    columns, beyond = len(ranks) // b, len(ranks) + 1
-    padded = jnp.pad(ranks, (0, b))
-    used = jnp.arange(columns) < n // b
-    blocks = lax.dynamic_slice_in_dim(padded, offset, columns * b).reshape(columns, b).T
-    blocks = jnp.where(used, blocks, beyond)
-    # Fewer than b values are left out, some at each end.
-    spare = jnp.arange(b, dtype=jnp.int32)
-    left_out = padded[jnp.where(spare < offset, spare, spare + n // b * b)]
-    left_out = jnp.where(spare < n % b, left_out, beyond)
-    maxima = blocks.max(0)
-    below = maxima - (left_out[:, None] <= maxima).sum(0, dtype=jnp.int32)
-    return _Blocks(blocks, below.astype(dtype), used)
+        lengths = xp.broadcast_to(xp.asarray(series.length, np.int32), lanes).ravel()
+        ranks = _ranks(series).reshape(len(series.keys), -1)
+        found = _kernels.each_lane(one_series, ranks, lengths, together=True)
+        return _Pairs(*(pair.reshape(2, *lanes) for pair in found))
 
-
-def _variance(blocks: _Blocks, b: int) -> Array:
-    """σ² at one offset, in O(n log n).
-
-    Leaving out block i lowers R_j by the number of its values at or below M_j. So its c-th
-    smallest value takes R_j from R_j - c + 1 to R_j - c, for every j with M_j at or above it.
-    """
-    dtype = blocks.below.dtype
-    k = blocks.used.sum(dtype=dtype)
-    m = k * b
-    maxima, below = lax.sort((blocks.ranks.max(0), blocks.below), num_keys=1)
-    under = order.count_at_most(maxima, order.sort(blocks.ranks).ravel() - 1).reshape(b, -1)
-
-    remaining = below - jnp.arange(1, b + 1, dtype=dtype)[:, None]
-    drop = jnp.where(remaining > 0, jnp.log1p(1 / remaining), jnp.log1p(k / (m - b)))
-    drop_above = lax.cumsum(jnp.where(blocks.used, drop, 0), axis=1, reverse=True)
-    log_loss = jnp.take_along_axis(drop_above, under, 1, mode="clip").sum(0)
-    # (k - 1) Z̄_(-i), up to a constant that the centring removes.
-    without = jnp.stack([log_loss * b * (k - 1) / k, -under.sum(0, dtype=dtype) / k])
-
-    pseudo = jnp.where(blocks.used, _scores(blocks.below, m, k, b) - without, 0)
-    centred = pseudo - pseudo.sum(1, keepdims=True) / k
-    return jnp.where(blocks.used, centred**2, 0).sum(1) / k
-
-
-def fit(
-    series: Series,
-    block_size: int,
-    form: str | Array,
-    maxima: str,
-    bias: str,
-    own_variance: bool,
-    disjoint: str,
-) -> MaximaFit:
-    """`form` may be a traced index into `FORMS`."""
-    b, dtype = block_size, series.dtype
-    index = FORMS.index(form) if isinstance(form, str) else form
-
-    def one_series(ranks: Array, n: Array) -> MaximaFit:
-        k = (n // b).astype(dtype)
-        if maxima == "sliding":
-            below = sliding_max(ranks, b, 0).astype(dtype)
-            raw = _raw(below, jnp.arange(len(ranks)) <= n - b, n.astype(dtype), b, bias)
-
-            def add_offset(offset: Array, so_far: Array) -> Array:
-                return so_far + _variance(_disjoint(ranks, n, b, offset, dtype), b)
-
-            summed = lax.fori_loop(jnp.int32(0), n % b + 1, add_offset, jnp.zeros(2, dtype))
-            sigma2 = summed / (n % b + 1) - (3 - 4 * math.log(2)) / raw**2
-            sigma2 = jnp.where(sigma2 > 0, sigma2, jnp.nan)
-        else:
-            blocks = _disjoint(ranks, n, b, n % b * (disjoint == "last"), dtype)
-            raw, sigma2 = _raw(blocks.below, blocks.used, k * b, b, bias), _variance(blocks, b)
-
-        which = jnp.minimum(index, 1)
+    def _fit(self, series: Series) -> MaximaFit:
+        shared = dataclasses.replace(self, form="N2015", own_variance=True)
+        raw, sigma2 = series.remember(shared, lambda: self._pairs(series))
+        xp, which = namespace(raw), int(self.form != "N2015")
         theta, own = raw[which], sigma2[which]
-        se = theta**2 * jnp.sqrt((own if own_variance else sigma2[1]) / k)
-        adjustment = theta / k * (bias in ("BB1", "BB3")) + jnp.asarray(index == 2, dtype) / b
-        if bias == "BB3":
-            adjustment += jnp.where(jnp.isnan(se + own), 0, theta**3 * own / k)
-        return MaximaFit(jnp.where(k >= 2, theta - adjustment, jnp.nan), se, theta, own)
+        k = xp.asarray(series.length // self._b, series.dtype)
+        se = theta**2 * xp.sqrt((own if self.own_variance else sigma2[1]) / k)
+        adjustment = theta / k * (self.bias in ("BB1", "BB3")) + (self.form == "BB2018b") / self._b
+        if self.bias == "BB3":
+            adjustment += xp.where(xp.isnan(se + own), 0, theta**3 * own / k)
+        return MaximaFit(xp.where(k >= 2, theta - adjustment, xp.nan), se, theta, own)
 
-    lanes = series.keys.shape[1:]
-    lengths = jnp.broadcast_to(jnp.asarray(series.length, jnp.int32), lanes)
-    flat = jax.vmap(one_series, (1, 0))(series.ranks.reshape(len(series.keys), -1), lengths.ravel())
-    return jax.tree.map(lambda value: value.reshape(lanes), flat)
+    def _resampled(self, series: Series, tally: Tally) -> Array:
+        """Without the bias adjustment, which hardly varies."""
+        xp, b, time = namespace(series.keys), self._b, series.time
+        used = time <= series.length - b
+        if self.maxima == "disjoint":
+            used &= time % b == series.length % b * (self.disjoint == "last")
+        tops = sliding_max(_ranks(series), b, 0)
+        f = xp.where(used, tops.astype(series.dtype) / series.length, 1)
+        score, slope = (-xp.log(f), -1 / f) if self.form == "N2015" else (1 - f, -xp.ones_like(f))
+        summed = tally.sum(score, time)
+        summed += tally.rank_drift(
+            series, sliding_max(series.ranks, b, 0), lambda: slope * used, time
+        )
+        return ratio(count(used) * tally.growth(lambda: used, time), b * summed)
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        if tally is AS_OBSERVED:
+            return self._fit(tail.series).theta
+        return self._resampled(tail.series, tally)
+
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+        xp, se = namespace(theta), self._fit(tail.series).se
+        if kind == "normal":
+            return Spread.normal(theta, se, level)
+        if kind == "normal_log":
+            return Spread.normal_log(theta, se, se / xp.clip(theta, 0, 1), level)
+
+        # The exponential likelihood, rescaled to agree with se: t - 1 - log t = (z se/θ)²/2.
+        height, one = (z_for(level) * se / theta) ** 2 / 2, xp.ones_like(theta)
+        lower = bisect(lambda t: t - 1 - xp.log(t) < height, 0 * one, one)
+        upper = bisect(lambda t: t - 1 - xp.log(t) > height, one, 4 + 2 * height)
+        centre = xp.where(xp.isnan(se), xp.nan, theta)
+        return Spread(se, centre * lower, centre * upper)
+
+    def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        fit = self._fit(tail.series)
+        return {"unadjusted": fit.unadjusted, "sigma2": fit.sigma2}

@@ -1,20 +1,22 @@
 """θ that depends on covariates, through a logit link in the Süveges likelihood."""
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array
 from jax.scipy.special import gammaincc, ndtri
 
 from jaxei import _checks
-from jaxei._kernels.lanes import shift, total
-from jaxei.estimators import _gaps
+from jaxei._core.arithmetic import total
+from jaxei._kernels import Array, shift, take
+from jaxei.estimators import _gap_likelihood as _gaps
 from jaxei.estimators._arrays import (
     Threshold,
+    Values,
+    as_array,
     as_series_array,
     float_type,
     keeps_float64,
@@ -38,7 +40,7 @@ class CovariateFit(NamedTuple):
     p_value: Array
     converged: Array
 
-    def predict(self, covariates: Any, level: float = 0.95) -> tuple[Array, Array, Array]:
+    def predict(self, covariates: Values, level: float = 0.95) -> tuple[Array, Array, Array]:
         """θ, and the lower and upper ends of its interval, at each row of `covariates`."""
         _checks.probability("level", level)
         rows = jnp.asarray(covariates, float).reshape(-1, self.coefficients.shape[-1] - 1)
@@ -55,12 +57,12 @@ def _with_intercept(columns: Array) -> Array:
 
 @keeps_float64
 def covariates(
-    x: Any,
-    covariates: Any,
+    x: Values,
+    covariates: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
-    rate: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    rate: Values | None = None,
     run_length: int = 1,
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 200,
@@ -85,7 +87,7 @@ def covariates(
     dtype, n = float_type(x), x.shape[-1]
     if np.shape(covariates)[:1] != (n,) or np.ndim(covariates) > 2:
         raise ValueError(f"covariates needs shape ({n},) or ({n}, p), not {np.shape(covariates)}.")
-    if np.ndim(quantile):
+    if as_array(quantile).ndim:
         raise ValueError("The fit takes one quantile; use jax.vmap for several.")
     if not _checks.is_traced(covariates):
         covariates = _checked_covariates(np.asarray(covariates, float).reshape(n, -1))
@@ -142,9 +144,11 @@ def _fit(
     )
 
     def one_series(series: Array) -> CovariateFit:
-        events = make_tail(series, threshold, max_share)[0].under("split").events
-        terms = jax.tree.map(jnp.ravel, _gaps.kgaps_terms(events, run_length))
-        position = events.position.ravel()
+        tail = make_tail(series, threshold, max_share)[0].under("split")
+        events = tail.events
+        terms = jax.tree.map(jnp.ravel, _gaps.gap_terms(events, run_length))
+        origin = tail.series.time if tail.series.origin is None else tail.series.origin
+        position = take(origin, events.position).ravel()
         opened = shift(position, 1, 0)
         if rate is None:
             scaled = total(terms).rate * terms.length_sum
@@ -178,7 +182,7 @@ def _fit(
             by_cluster = jax.ops.segment_sum(scores, shift(cluster, 1, 0), len(cluster) + 1)
             return by_cluster.T @ by_cluster
 
-        constant = _gaps.kgaps_formula(pooled)
+        constant = _gaps.kgaps_maximum(pooled)
         start = (
             jnp.zeros_like(back[0]).at[0].set(jax.scipy.special.logit(constant.clip(0.01, 0.99)))
         )

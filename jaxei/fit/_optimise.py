@@ -1,12 +1,17 @@
 """One loop for any optax optimiser."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array, lax
+from jax import lax
+
+from jaxei._kernels import Array
+
+# The parameters, the loss with its gradient, the optimiser's state, and the steps taken.
+_Carry = tuple[Array, tuple[Array, Array], optax.OptState, Array]
 
 LBFGS = optax.lbfgs(memory_size=6)
 
@@ -29,7 +34,7 @@ def minimise(
     optimizer = optax.with_extra_args_support(optimizer)
     evaluate = jax.value_and_grad(loss)
 
-    def step(carry: tuple[Any, ...]) -> tuple[Any, ...]:
+    def step(carry: _Carry) -> _Carry:
         parameters, (value, gradient), state, steps = carry
         extra = {"value": value, "grad": gradient, "value_fn": loss}
         updates, new_state = optimizer.update(gradient, state, parameters, **extra)
@@ -38,7 +43,7 @@ def minimise(
         parameters = optax.apply_updates(parameters, updates)
         return parameters, evaluate(parameters), state, steps + 1
 
-    def unfinished(carry: tuple[Any, ...]) -> Array:
+    def unfinished(carry: _Carry) -> Array:
         return (jnp.abs(carry[1][1]).max() > tolerance) & (carry[3] < max_steps)
 
     first = start, evaluate(start), jax.tree.map(jnp.asarray, optimizer.init(start)), jnp.int32(0)

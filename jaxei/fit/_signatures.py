@@ -6,18 +6,18 @@ G is the series on the Gumbel scale (Capéraà, Fougères and Genest's estimator
 """
 
 import functools
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax import Array, lax
+from jax import lax
 
 from jaxei import _checks
-from jaxei._kernels.lanes import shift
-from jaxei.estimators._arrays import as_series_array, float_type, keeps_float64, keys_like
-from jaxei.estimators._series import Series
+from jaxei._core.series import Series
+from jaxei._kernels import Array, shift
+from jaxei.estimators._arrays import Values, as_series_array, float_type, keeps_float64, keys_like
 from jaxei.fit._optimise import minimise
 from jaxei.processes import MovingMaxima
 from jaxei.processes._moving_maxima import least_k
@@ -48,13 +48,13 @@ class SignatureFit(NamedTuple):
 
 @keeps_float64
 def signatures(
-    series: Any,
+    series: Values,
     lags: int,
     patterns: int = 1,
     *,
     quantile: float | None = None,
     starts: int = 16,
-    key: Array | None = None,
+    key: jax.Array | None = None,
     optimizer: optax.GradientTransformation | None = None,
     steps: int = 400,
 ) -> SignatureFit:
@@ -97,7 +97,7 @@ def _weight_vectors(width: int) -> np.ndarray:
     return np.maximum(weights, 1e-6)
 
 
-def _empirical(series: Series, weights: Array, quantile: Any) -> Array:
+def _empirical(series: Series, weights: Array, quantile: float | None) -> Array:
     """log ℓ at each weight vector."""
     uniform = series.ranks.astype(series.dtype) / (series.observed + 1)
     gumbel = jnp.where(series.present, -jnp.log(-jnp.log(uniform)), jnp.nan)
@@ -132,7 +132,11 @@ def _canonical(table: Array, tolerance: Array) -> Array:
 
 @functools.partial(jax.jit, static_argnums=3)
 def _fit(
-    x: Array, first: Array, quantile: Any, optimizer: optax.GradientTransformation, steps: int
+    x: Array,
+    first: Array,
+    quantile: float | None,
+    optimizer: optax.GradientTransformation,
+    steps: int,
 ) -> SignatureFit:
     weights = jnp.asarray(_weight_vectors(max(first.shape[-1], 2)), first.dtype)
 

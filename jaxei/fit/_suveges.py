@@ -2,17 +2,17 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import optax
-from jax import Array
 
 from jaxei import _checks
-from jaxei._kernels.lanes import total
-from jaxei.estimators import _gaps
-from jaxei.estimators._arrays import Threshold, as_series_array, keeps_float64, make_tail
+from jaxei._core.arithmetic import total
+from jaxei._kernels import Array
+from jaxei.estimators import _gap_likelihood as _gaps
+from jaxei.estimators._arrays import Threshold, Values, as_series_array, keeps_float64, make_tail
 from jaxei.fit._optimise import minimise
 
 # In the angle of `_fit`, the curvature per gap is between 2 and 8 whatever the data, so a fixed
@@ -35,22 +35,24 @@ def _sums(
     x: Array, threshold: Threshold, max_share: float, run_length: int, censored: bool
 ) -> _gaps.Gaps:
     tail, restore = make_tail(x, threshold, max_share)
-    terms = _gaps.kgaps_terms(tail.under("split").events, run_length, censored)
+    terms = _gaps.gap_terms(tail.under("split").events, run_length, censored)
     return jax.tree.map(restore, total(terms))
 
 
 @keeps_float64
-def _gap_sums(x: Any, quantile: Any, threshold: Any, run_length: int, censored: bool) -> _gaps.Gaps:
+def _gap_sums(
+    x: Values, quantile: Values | None, threshold: Values | None, run_length: int, censored: bool
+) -> _gaps.Gaps:
     lag = _checks.whole_number("run_length", run_length, 0)
     return _sums(as_series_array(x), *Threshold.of(quantile, threshold), lag, censored)
 
 
 def suveges_log_likelihood(
-    theta: Any,
-    x: Any,
+    theta: Values,
+    x: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     run_length: int = 1,
     censored: bool = False,
 ) -> Array:
@@ -66,10 +68,10 @@ def suveges_log_likelihood(
 
 @keeps_float64
 def suveges(
-    x: Any,
+    x: Values,
     *,
-    quantile: Any = None,
-    threshold: Any = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
     run_length: int = 1,
     censored: bool = False,
     optimizer: optax.GradientTransformation | None = None,

@@ -1,11 +1,12 @@
 """The figures that the paper's captions describe, from fresh samples."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from jaxei import datasets, diagnostics
+from jaxei._kernels import Array
 from jaxei.paper._study import models
 
 if TYPE_CHECKING:
@@ -37,7 +38,7 @@ _DIAGNOSTICS: dict[str, tuple[bool, tuple[int, ...], list[tuple[str, int, float]
 def figures(seed: int = 0) -> dict[str, "Figure"]:
     """The paper's seven figures by name, as matplotlib figures."""
     keys = jax.random.split(jax.random.key(seed), len(models()))
-    samples: dict[str, Any] = {"DAX": datasets.dax_returns()}
+    samples: dict[str, Array] = {"DAX": datasets.dax_returns()}
     for key, (name, model) in zip(keys, models().items(), strict=True):
         samples[name] = model.process.sample(key, _LENGTH)
     drawn = {name: _diagnostic(samples, *layout) for name, layout in _DIAGNOSTICS.items()}
@@ -45,7 +46,7 @@ def figures(seed: int = 0) -> dict[str, "Figure"]:
 
 
 def _diagnostic(
-    samples: dict[str, Any],
+    samples: dict[str, Array],
     on_cycles: bool,
     tau: tuple[int, ...],
     panels: list[tuple[str, int, float]],

@@ -4,52 +4,66 @@ Two departures from its text: a cycle is the larger of its block's first and las
 intervals estimator always takes its first formula.
 """
 
-import dataclasses
-from collections.abc import Callable
-
-import jax.numpy as jnp
-from jax import Array
-
-from jaxei.estimators import _counts, _cycles
-from jaxei.estimators._cycles import Cycles
-from jaxei.estimators._methods import INTERVALS, KGAPS, METHODS, UPCROSSINGS, Method
-from jaxei.estimators._series import Series, Tail
-
-_PLAIN_INTERVALS = dataclasses.replace(
-    INTERVALS, formula=lambda sums: jnp.minimum(_counts.plain_intervals(sums), 1)
-)
+from jaxei._core.arithmetic import Lag
+from jaxei._core.series import Series
+from jaxei._kernels import Array, namespace
+from jaxei.estimators import _cycles
+from jaxei.estimators._intervals import Intervals, Moments
+from jaxei.estimators._method import Method
+from jaxei.estimators._runs import Runs
 
 
-def _end_cycles(tail: Tail, k: int, shared: bool) -> Cycles:
-    def ends() -> Series:
-        keys, size = tail.series.keys, k - 1
-        last = keys[size - 1 :: size]
-        larger = jnp.maximum(keys[::size][: len(last)], last)
-        return Series(larger, tail.series.dtype, len(larger), complete=True)
+class _FirstFormula(Intervals):
+    name = "intervals as published"
 
-    series = tail.remember(("ends", k), ends)
-    return tail.remember(("ends", k, shared), lambda: Cycles(tail, series, k - 1, shared))
+    def formula(self, sums: Moments, k: Lag) -> Array:
+        return namespace(sums.excess).minimum(sums.uncorrected, 1)
 
 
-def _on_ends(name: str, estimator: Callable[[Cycles], Array], shared: bool = False) -> Method:
-    return Method(
-        f"{name} as published", lambda tail, k: estimator(_end_cycles(tail, k, shared)), lag="k"
-    )
+class _OnEnds(_cycles.OnCycles):
+    def maxima(self, series: Series, k: Lag) -> Series:
+        def ends() -> Series:
+            last = series.keys[k - 2 :: k - 1]
+            larger = namespace(last).maximum(series.keys[:: k - 1][: len(last)], last)
+            origin = series.time[: len(last)] * (k - 1)
+            return Series(larger, series.dtype, len(larger), complete=True, origin=origin)
+
+        return series.remember("ends", ends, k)
 
 
-AS_PUBLISHED = {
-    "runs": METHODS["runs"],
-    "intervals": Method("intervals as published", _PLAIN_INTERVALS, on_events=True),
-    "cycles": _on_ends("cycles", lambda z: _cycles.indirect(z, UPCROSSINGS), shared=True),
-    **{
-        name: _on_ends(name, estimator)
-        for name, estimator in {
-            "cycles_upcrossings": lambda z: _cycles.indirect(z, UPCROSSINGS),
-            "cycles_intervals": lambda z: _cycles.indirect(z, _PLAIN_INTERVALS),
-            "cycles_ml": lambda z: _cycles.indirect(z, KGAPS),
-            "cycles_tdc": _cycles.tdc,
-            "cycles_ff": _cycles.ff,
-            "cycles_ff_star": _cycles.ff_star,
-        }.items()
-    },
+class _Upcrossings(_OnEnds, _cycles.CyclesUpcrossings):
+    name = "cycles_upcrossings as published"
+
+
+class _Intervals(_OnEnds, _cycles.CyclesIntervals):
+    name = "cycles_intervals as published"
+    inner = _FirstFormula()
+
+
+class _Likelihood(_OnEnds, _cycles.CyclesLikelihood):
+    name = "cycles_ml as published"
+
+
+class _Tdc(_OnEnds, _cycles.CyclesTdc):
+    name = "cycles_tdc as published"
+
+
+class _FF(_OnEnds, _cycles.CyclesFF):
+    name = "cycles_ff as published"
+
+
+class _FFStar(_OnEnds, _cycles.CyclesFFStar):
+    name = "cycles_ff_star as published"
+
+
+AS_PUBLISHED: dict[str, Method] = {
+    "runs": Runs(),
+    "intervals": _FirstFormula(),
+    "cycles": _Upcrossings(cycle_threshold="shared"),
+    "cycles_upcrossings": _Upcrossings(),
+    "cycles_intervals": _Intervals(),
+    "cycles_ml": _Likelihood(),
+    "cycles_tdc": _Tdc(),
+    "cycles_ff": _FF(),
+    "cycles_ff_star": _FFStar(),
 }

@@ -1,17 +1,16 @@
 """The paper's simulation study and its DAX estimates."""
 
 from importlib.resources import files
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import jax
-import jax.numpy as jnp
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxei import _checks, datasets, processes
-from jaxei._kernels import order
-from jaxei._kernels.host import quick_jit
-from jaxei.estimators._methods import Estimator
-from jaxei.estimators._series import Series, Tail
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei.estimators._method import Method
+from jaxei.estimators._table import METHODS
 from jaxei.paper._published import AS_PUBLISHED
 from jaxei.study import Model, Results, Study
 
@@ -39,8 +38,8 @@ def models() -> dict[str, Model]:
     }
 
 
-def _methods(as_published: bool) -> dict[str, Any]:
-    return AS_PUBLISHED if as_published else {name: name for name in AS_PUBLISHED}
+def _methods(as_published: bool) -> dict[str, Method]:
+    return AS_PUBLISHED if as_published else {name: METHODS[name] for name in AS_PUBLISHED}
 
 
 def simulation_study(
@@ -49,7 +48,7 @@ def simulation_study(
     as_published: bool = False,
     *,
     n: int = 1000,
-    dtype: Any = "float32",
+    dtype: DTypeLike = "float32",
     progress: bool | None = None,
 ) -> Results:
     """Run the study behind Tables 1 and 2: six models, nine estimators and three quantiles."""
@@ -60,7 +59,11 @@ def simulation_study(
 
 
 def simulation_table(
-    replicates: int = 1000, seed: int = 0, *, dtype: Any = "float32", progress: bool | None = None
+    replicates: int = 1000,
+    seed: int = 0,
+    *,
+    dtype: DTypeLike = "float32",
+    progress: bool | None = None,
 ) -> "pd.DataFrame":
     """The 150 cells of Tables 1 and 2: as printed, as published and as defined."""
     import pandas as pd
@@ -82,24 +85,18 @@ def simulation_table(
     return table[[*table.columns.drop("note"), "note"]]
 
 
-def _dax_estimates(returns: jax.Array, k: int) -> jax.Array:
-    series = Series(order.to_keys(returns)[:, None], returns.dtype, len(returns), complete=True)
-    tail = Tail.at_share(series, jnp.array([0.05]), 0.05)
-    estimators = [Estimator.of(m) for kind in (True, False) for m in _methods(kind).values()]
-    return jnp.stack([estimator(tail, estimator.lag_from(k)) for estimator in estimators])
-
-
-_compiled_dax_estimates = quick_jit(_dax_estimates, 1)
-
-
 def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
     """The DAX estimates at quantile 0.95: as printed (for k = 5), as published and as defined."""
     import pandas as pd
 
     returns = datasets.dax_returns()
-    Estimator.of("cycles").check_length(len(returns), _checks.whole_number("k", k, 2))
-    with jax.enable_x64():
-        published, defined = np.asarray(_compiled_dax_estimates(returns, int(k))).reshape(2, -1)
+    k = _checks.whole_number("k", k, 2)
+    METHODS["cycles"].check_length(len(returns), k)
+    tail = Tail.at_share(Series.of(returns[:, None]), np.full((1, 1), 0.05), 0.05)
+    published, defined = (
+        [method(tail, k).item() for method in _methods(as_published).values()]
+        for as_published in (True, False)
+    )
     printed = _DAX_PRINTED if k == _DAX_K else np.nan
     columns = {"printed": printed, "published": published, "defined": defined}
     return pd.DataFrame(columns, pd.Index(list(AS_PUBLISHED), name="method"))

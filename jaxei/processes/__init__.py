@@ -13,6 +13,7 @@ from jaxei.processes._base import Process
 from jaxei.processes._garch import GARCH
 from jaxei.processes._logistic import LogisticMarkov
 from jaxei.processes._moving_maxima import MovingMaxima
+from jaxei.processes._observed import Observed
 
 __all__ = [
     "GARCH",
@@ -22,6 +23,7 @@ __all__ = [
     "LogisticMarkov",
     "MaxAR",
     "MovingMaxima",
+    "Observed",
     "Process",
     "UniformAR",
 ]

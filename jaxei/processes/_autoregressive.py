@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxei import _checks
-from jaxei._kernels import noise
+from jaxei._kernels.xla import noise
 from jaxei.processes._base import Process, at_start, recurse
 
 

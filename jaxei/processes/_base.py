@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxei import _checks
-from jaxei._kernels import noise
+from jaxei._kernels.xla import noise
 
 REGISTRY: dict[str, type["Process"]] = {}
 
@@ -80,16 +80,19 @@ def simulate(process: Process, key: Array, indices: Array, n: int, dtype: np.dty
         is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
         return jnp.asarray(leaf, dtype) if is_float else leaf
 
-    process = jax.tree.map(cast, process)
-    keys = noise.child_keys(key, indices)
-    if type(process).path.__module__.startswith("jaxei."):
-        # These take a batch of keys, which spares the transposes that `vmap` would add.
+    return paths_of(jax.tree.map(cast, process), noise.child_keys(key, indices), n, dtype)
+
+
+def paths_of(process: Process, keys: Array, n: int, dtype: np.dtype) -> Array:
+    """A path for each key, or for the one key, time first."""
+    if type(process).path.__module__.startswith("jaxei.") or keys.ndim == 0:
+        # Built-in processes take a batch of keys, which spares the transposes of `vmap`.
         paths = process.path(keys, n, dtype)
     else:
         paths = jax.vmap(lambda child: process.path(child, n, dtype), out_axes=-1)(keys)
-    if paths.shape[:-1] != (n,):
-        name = type(process).__name__
-        raise ValueError(f"{name}.path must return shape ({n},), not {paths.shape[:-1]}.")
+    shape = paths.shape[: paths.ndim - keys.ndim]
+    if shape != (n,):
+        raise ValueError(f"{type(process).__name__}.path must return shape ({n},), not {shape}.")
     return paths.astype(dtype)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxei import _checks
-from jaxei._kernels import noise
+from jaxei._kernels.xla import noise
 from jaxei.processes._base import Process, TailChainIndex
 
 # The burn-in ends when the more distant past has about this chance of mattering.

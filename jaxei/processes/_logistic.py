@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 
 from jaxei import _checks
-from jaxei._kernels import noise
-from jaxei._kernels.elementary import log, log1p
+from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.elementary import log, log1p
 from jaxei.processes._base import Process, TailChainIndex, at_start, recurse
 
 # The tail chain stops when going on could lower θ by less than this.

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxei import _checks
-from jaxei._kernels import noise
+from jaxei._kernels.xla import noise
 from jaxei.processes._base import Process
 
 if TYPE_CHECKING:

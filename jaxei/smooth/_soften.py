@@ -1,16 +1,15 @@
 """Smooth stand-ins for "exceeds the threshold" and for ranks. Time is the first axis."""
 
 import math
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import lax
 
-from jaxei._kernels import order
-from jaxei._kernels.lanes import pick, shift
-from jaxei.estimators._series import capacity_for
+from jaxei._core.series import capacity_for
+from jaxei._kernels import Array, count_at_most, from_keys, pick, to_keys
+from jaxei._kernels.xla.order import largest
 
 # With a given threshold, the scale of the tail is measured around this share.
 _SCALE_SHARE = 0.05
@@ -18,12 +17,12 @@ _SCALE_SHARE = 0.05
 _RANK_BANDWIDTH = 0.25
 
 
-def _tie_offset(temperature: Any) -> Array:
+def _tie_offset(temperature: float | Array) -> Array:
     """Negligible at working temperatures; in the limit it settles ties as exact estimators do."""
     return jnp.log1p(1e-3 / temperature)
 
 
-def _positive(*candidates: Any) -> Array:
+def _positive(*candidates: Array) -> Array:
     """The first candidate above zero."""
     result = jnp.ones_like(candidates[0])
     for candidate in reversed(candidates):
@@ -32,23 +31,27 @@ def _positive(*candidates: Any) -> Array:
 
 
 def exceedance_probabilities(
-    x: Array, share: Any, max_share: float, threshold: Array | None, temperature: Any
+    x: Array,
+    share: float | Array | None,
+    max_share: float,
+    threshold: Array | None,
+    temperature: float | Array,
 ) -> Array:
     """sigmoid((x - u) / (temperature × scale)), where scale is the tail's own."""
     n = len(x)
-    if threshold is not None:
+    if share is None:
         share = max_share = _SCALE_SHARE
-    keys = order.to_keys(x)
-    top = order.largest(keys, min(n, capacity_for(n, min(1, 2 * max_share)) + 2))
+    keys = to_keys(x)
+    top = largest(jnp.asarray(keys), min(n, capacity_for(n, min(1, 2 * max_share)) + 2))
 
     def order_statistic(above: Array) -> Array:
         # Found among the keys, then read from x so that the gradient reaches it.
         is_it = keys == pick(top, above)
-        value = order.from_keys(pick(top, above))
+        value = from_keys(pick(top, above))
         change = jnp.where(is_it, x - lax.stop_gradient(x), 0).sum(0)
         return value + change / is_it.sum(0, dtype=x.dtype)
 
-    def upper_quantile(share: Any) -> Array:
+    def upper_quantile(share: float | Array) -> Array:
         depth = jnp.minimum((n - 1) * jnp.asarray(share, x.dtype), n - 1)
         # 1000 × (1 - 0.95) is meant to be a whole number.
         whole = jnp.round(depth)
@@ -64,7 +67,7 @@ def exceedance_probabilities(
     return jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - _tie_offset(temperature))
 
 
-def mean_pair_rank(z: Array, temperature: Any) -> Array:
+def mean_pair_rank(z: Array, temperature: float | Array) -> Array:
     """The mean of max(F(Z_i), F(Z_{i+1})) for one series, with F smoothed by a Laplace kernel.
 
     That kernel's sums follow from two passes over the sorted values, so memory stays linear.
@@ -80,15 +83,15 @@ def mean_pair_rank(z: Array, temperature: Any) -> Array:
     offset = _tie_offset(temperature)
     decay = jnp.exp(-jnp.diff(knots, prepend=knots[0]) / width)
 
-    def accumulate(carried: Array, factor: Array) -> tuple[Array, Array]:
+    def accumulate(carried: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
         return (1 + carried * factor,) * 2
 
     zero = jnp.zeros((), z.dtype)
     from_below = lax.scan(accumulate, zero, decay)[1]
-    from_above = lax.scan(accumulate, zero, shift(decay, -1, 0), reverse=True)[1]
+    from_above = lax.scan(accumulate, zero, jnp.append(decay[1:], 0), reverse=True)[1]
 
     peak = tamed(jnp.maximum(z[:-1], z[1:]))
-    under = order.count_at_most(order.to_keys(knots), order.to_keys(peak + offset * width))
+    under = count_at_most(to_keys(knots), to_keys(peak + offset * width))
     below, above = jnp.maximum(under - 1, 0), jnp.minimum(under, m - 1)
     lost = from_below[below] * jnp.exp(-jnp.abs((peak - knots[below]) / width + offset))
     gained = from_above[above] * jnp.exp(-jnp.abs((knots[above] - peak) / width - offset))

@@ -14,9 +14,11 @@ import jax
 import numpy as np
 
 from jaxei import _checks
-from jaxei.estimators._custom import method_from
-from jaxei.estimators._methods import Estimator, Method
+from jaxei.estimators._custom import UserFunction
+from jaxei.estimators._method import Method
+from jaxei.estimators._table import look_up
 from jaxei.processes import Process
+from jaxei.processes._observed import underlying
 
 _DATA = int | float | str | tuple | np.ndarray | np.generic | jax.Array
 
@@ -61,6 +63,8 @@ def label(name: str, settings: Mapping[str, Any]) -> str:
     def short(value: Any) -> str:
         if isinstance(value, list):
             return f"[{', '.join(map(short, value))}]"
+        if isinstance(value, dict) and value.keys() == {"type", "parameters"}:
+            return label(value["type"], value["parameters"])
         return f"{value:.6g}" if isinstance(value, float) else str(value)
 
     listed = ", ".join(f"{key}={short(_plain(value))}" for key, value in settings.items())
@@ -123,8 +127,11 @@ def digest(data: Any) -> str:
 
 
 def point_key(seed: int, process: Process, n: int) -> np.ndarray:
-    """The key data of a design point. It does not depend on what else the study holds."""
-    words = bytes.fromhex(digest([seed, describe_process(process), n]))
+    """The key data of a design point. It does not depend on what else the study holds.
+
+    Nor on how the process is observed, so that holes are judged on the very same series.
+    """
+    words = bytes.fromhex(digest([seed, describe_process(underlying(process)), n]))
     return np.frombuffer(words, ">u4").astype(np.uint32)
 
 
@@ -132,7 +139,7 @@ def point_key(seed: int, process: Process, n: int) -> np.ndarray:
 class Column:
     """One method of a study. A `k` or `run_length` of its own overrides the study's k."""
 
-    estimator: Estimator
+    method: Method
     k: int | str | None = None
     run_length: int | None = None
     own_threshold: bool = False
@@ -143,33 +150,34 @@ class Column:
         options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
         if "method" not in options:
             raise ValueError(f"{entry!r} needs a 'method' key that names the method.")
-        method = options.pop("method")
-        if method == "default" and not options:
-            return "default", cls(Estimator.of("blend"), "auto", own_threshold=True)
-        method = _method_from(method) if callable(method) else method
-        name = label(method.name if isinstance(method, Method) else str(method), options)
+        wanted = options.pop("method")
+        method = look_up(wanted)
+        if wanted == "default" and options.keys() <= {"missing"}:
+            return label(wanted, options), cls(
+                method.configured(**options), "auto", own_threshold=True
+            )
+        name = label(method.name, options)
         k, run_length = options.pop("k", None), options.pop("run_length", None)
-        estimator = Estimator.of(method, **options)
-        if estimator.method.lag is None and (k, run_length) != (None, None):
-            raise ValueError(f"{estimator.method.name} takes neither k nor run_length.")
-        return name, cls(estimator, k, run_length)
+        if method.takes is None and (k, run_length) != (None, None):
+            raise ValueError(f"{method.name} takes neither k nor run_length.")
+        return name, cls(method.configured(**options), k, run_length)
 
-    def fixed_lag(self, k: int | str) -> Any:
-        """The k or run length to use when the study's is `k`; "auto" if the data decide."""
+    def fixed_k(self, k: int | str) -> int | None:
+        """The k to use when the study's is `k`; None if the data decide."""
         if self.run_length is not None:
-            return self.estimator.lag_from(self.k, self.run_length)
+            return int(self.method.k_from(self.k, self.run_length))
         k = k if self.k is None else self.k
-        return "auto" if k == "auto" and self.estimator.method.lag else self.estimator.lag_from(k)
+        return None if k == "auto" and self.method.takes else int(self.method.k_from(k))
 
-    def describe(self) -> dict[str, Any]:
-        method = self.estimator.method
-        options = {**dict(self.estimator.settings), "k": self.k, "run_length": self.run_length}
+    def describe(self, with_holes: bool) -> dict[str, Any]:
+        method = self.method
+        defaults = {field.name: field.default for field in dataclasses.fields(method)}
+        options = {**method.options, "k": self.k, "run_length": self.run_length}
+        options |= {"missing": method.missing} if with_holes else {}
         return {
-            "method": _plain(method.source) if method.source else method.name,
-            "options": {key: v for key, v in options.items() if v != method.defaults.get(key)},
+            "method": _plain(method.function) if isinstance(method, UserFunction) else method.name,
+            "options": {
+                key: _plain(v) for key, v in options.items() if _plain(v) != defaults.get(key)
+            },
             "own_threshold": self.own_threshold,
         }
-
-
-# The same function must give the same method, or each study would compile it again.
-_method_from = functools.lru_cache(maxsize=64)(method_from)

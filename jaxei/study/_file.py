@@ -12,10 +12,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from jaxei import _checks
+from jaxei.processes import Observed
 from jaxei.processes._base import REGISTRY
 from jaxei.study._design import Column, Model, grid
 
 Study = TypeVar("Study")
+
+_KEYS = ("type", "k", "theta", "grid", "observed")
 
 
 @contextlib.contextmanager
@@ -61,7 +64,7 @@ def _models(name: str, table: Any, folder: Path) -> dict[str, Model]:
     if not isinstance(table, dict) or "type" not in table:
         raise ValueError('it needs a type, such as type = "MaxAR".')
     parameters = dict(table)
-    kind, k, theta, sweep = (parameters.pop(key, None) for key in ("type", "k", "theta", "grid"))
+    kind, k, theta, sweep, observed = (parameters.pop(key, None) for key in _KEYS)
     if ":" in str(kind):
         process = _import(kind, folder)
     else:
@@ -69,12 +72,17 @@ def _models(name: str, table: Any, folder: Path) -> dict[str, Model]:
         process = REGISTRY[kind]
     if not isinstance(sweep, dict | None):
         raise ValueError("grid must be a table of lists, such as grid.phi = [0.2, 0.5].")
+    if not isinstance(observed, dict | None):
+        raise ValueError("observed must be a table, such as observed.holes = 0.05.")
+    for key in observed or ():
+        _checks.one_of("each key of observed", key, [*inspect.signature(Observed).parameters][1:])
     fields = [field.name for field in dataclasses.fields(process)]
     for key in [*parameters, *(sweep or ())]:
-        _checks.one_of("each key", key, [*fields, "type", "k", "theta", "grid"])
+        _checks.one_of("each key", key, [*fields, *_KEYS])
 
     def build(**point: Any) -> Any:
-        return process(**parameters, **point)
+        whole = process(**parameters, **point)
+        return whole if observed is None else Observed(whole, **observed)
 
     build.__name__ = name
     return {label: Model(built, k, theta) for label, built in grid(build, **sweep or {}).items()}

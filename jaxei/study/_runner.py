@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jaxei._kernels import host
+from jaxei._kernels.xla import compiler
 from jaxei.processes import Process
 from jaxei.study import _step
 from jaxei.study._step import Shape, Task
@@ -26,6 +26,9 @@ class Point(NamedTuple):
     n: int
     key: np.ndarray
     tasks: tuple[Task, ...]
+
+    def with_max_k(self, max_k: int | None) -> "Point":
+        return self._replace(tasks=tuple(task._replace(max_k=max_k) for task in self.tasks))
 
 
 class Part(NamedTuple):
@@ -136,7 +139,7 @@ def run(
                 last = min(first + step, stop)
                 yield Part(index, first, last), range(first, last, size)
 
-    host.keep_freed_memory()
+    compiler.keep_freed_memory()
     with ThreadPoolExecutor(workers) as pool:
         compiling = (in_precision(make, *arguments) for arguments, make in programs.items())
         compiled = dict(zip(programs, _in_order(pool, compiling, len(programs)), strict=True))

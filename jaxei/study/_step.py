@@ -15,10 +15,11 @@ from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from jaxei import _uncertainty
-from jaxei._kernels import host, noise, order
-from jaxei._kernels.lanes import count
-from jaxei.diagnostics._choice import choice_tail, lag_tests
-from jaxei.estimators._series import Series, Tail
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._kernels import Key, count
+from jaxei._kernels.xla import compiler, noise
+from jaxei.diagnostics._choice import Bands, automatic_k, choice_tail, lag_tests
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
 from jaxei.study._design import Column
@@ -51,6 +52,9 @@ class Task(NamedTuple):
     n_quantiles: int
     max_share: float
     request: _uncertainty.Request
+    complete: bool
+    """Whether the process is observed at every step; a NaN is then a fault."""
+    max_k: int | None = None
 
 
 def _indices(shape: Shape, first: Array) -> Array:
@@ -66,32 +70,21 @@ def draw(shape: Shape, process: Process, key: Array, first: Array) -> Array:
     return simulate(process, _key(key), _indices(shape, first), shape.n, shape.dtype)
 
 
-def _estimate_tile(task: Task, paths: Array, shares: Array, keys: Array) -> Array:
-    n = len(paths)
-    series = Series(order.to_keys(paths)[:, None], paths.dtype, n, complete=True)
-    lags = [column.fixed_lag(task.k) for column in task.columns]
-    if "auto" in lags:
-        k = lag_tests(choice_tail(series).events).k
-        chosen = {c.estimator.lag_kind: c.estimator.lag_from_choice(k) for c in task.columns}
-        pairs = zip(task.columns, lags, strict=True)
-        lags = [chosen[c.estimator.lag_kind] if lag == "auto" else lag for c, lag in pairs]
-
-    def assess(members: list[int], tail: Tail) -> dict[int, Array]:
-        estimators = [task.columns[i].estimator.at_length(n) for i in members]
-        found = _uncertainty.assess(
-            estimators, tail, [lags[i] for i in members], task.request, keys
-        )
-        return dict(zip(members, found, strict=True))
-
-    shared = [i for i, column in enumerate(task.columns) if not column.own_threshold]
-    results = assess(shared, Tail.at_share(series, shares[:, None], task.max_share))
-    for i in set(range(len(lags))) - set(shared):
-        share = float(task.columns[i].estimator.method.default_share(np.float64(n)))
-        results |= assess([i], Tail.at_share(series, jnp.full((1, 1), share, paths.dtype), share))
-
-    full = (len(results[0]), task.n_quantiles, paths.shape[1])
-    stacked = jnp.stack([jnp.broadcast_to(results[i], full) for i in range(len(lags))], 1)
-    return jnp.where(count(jnp.isnan(paths)) > 0, jnp.nan, stacked)
+def _estimate_tile(task: Task, paths: Array, shares: Array, keys: Key) -> Array:
+    n, series = len(paths), Series.of(paths, complete=task.complete)
+    shared = Tail.at_share(series, shares[:, None], task.max_share)
+    chosen = functools.cache(lambda: lag_tests(choice_tail(series), Bands.of(n, task.max_k)).tests)
+    results = []
+    for column in task.columns:
+        method = column.method.at_length(n)
+        k = column.fixed_k(task.k) or automatic_k(chosen(), series, method.least_k)
+        tail = method.default_tail(series) if column.own_threshold else shared
+        outcome = _uncertainty.assess(method, tail, k, task.request, keys)
+        statistics = outcome.theta, *(outcome.spread or ())
+        lanes = task.n_quantiles, paths.shape[1]
+        results.append(jnp.stack([jnp.broadcast_to(values, lanes) for values in statistics]))
+    faulty = count(jnp.isnan(paths)) > (0 if task.complete else n - 1)
+    return jnp.where(faulty, jnp.nan, jnp.stack(results, 1))
 
 
 def estimate(
@@ -101,7 +94,7 @@ def estimate(
 
     def tile(start: Array) -> Array:
         indices = lax.dynamic_slice_in_dim(_indices(shape, first), start, shape.tile)
-        keys = noise.child_keys(_key(~key), indices)
+        keys = noise.words_of(noise.child_keys(_key(~key), indices))
         part = lax.dynamic_slice_in_dim(paths, start, shape.tile, 1)
         return _estimate_tile(task, part, shares, keys)
 
@@ -126,7 +119,7 @@ def _compile(
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    return program.lower(*arguments).compile(host.compiler_options(shape.devices[0].platform))
+    return program.lower(*arguments).compile(compiler.options(shape.devices[0].platform))
 
 
 _KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)

@@ -19,7 +19,9 @@ import jaxei
 from jaxei.study._design import digest
 from jaxei.study._runner import Part
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# Format 1 differs in that its automatic k stops here.
+_MAX_K_OF_FORMAT_1 = 10
 MANIFEST = "study.json"
 _PART_NAME = re.compile(r"point(\d+)-(\d+)-(\d+)\.npz")
 
@@ -88,6 +90,10 @@ class Store:
             if manifest["checksum"] == digest([manifest["design"], manifest["theta"]]):
                 return manifest
         raise StorageError(f"{path} is damaged; restore it from a copy, or choose another folder.")
+
+    def max_k(self) -> int | None:
+        """The limit under which the stored replicates chose k, and under which new ones must."""
+        return _MAX_K_OF_FORMAT_1 if self.manifest()["format_version"] == 1 else None
 
     def check_design(self, design: dict[str, Any]) -> None:
         stored = self.manifest()["design"]

@@ -10,6 +10,7 @@ import jax
 import numpy as np
 
 from jaxei import _checks, _progress, _uncertainty
+from jaxei.processes._observed import Observed, underlying
 from jaxei.study import _design, _runner, _step, _storage
 from jaxei.study._design import Column, Model, as_tuple
 from jaxei.study._results import Results, from_store
@@ -62,7 +63,7 @@ class Study:
         name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
         _checks.one_of("dtype", name, ("float32", "float64"))
         self._dtype = np.dtype(name)
-        used = [column.estimator.method for column in self._columns.values()]
+        used = [column.method for column in self._columns.values()]
         self._request = _uncertainty.Request.of(interval, level, resamples, used)
         self._points = [self._point(m, n) for m in self._models.values() for n in self._lengths]
 
@@ -84,9 +85,10 @@ class Study:
         ks = [(model.k or "auto") if k == "model" else k for k in self._ks]
         for column in columns:
             for k in ks:
-                column.estimator.at_length(n).check_length(n, column.fixed_lag(k))
+                column.method.at_length(n).check_length(n, column.fixed_k(k))
         shares = len(self._quantiles), 1 - min(self._quantiles)
-        tasks = tuple(_step.Task(columns, k, *shares, self._request) for k in ks)
+        complete = not isinstance(model.process, Observed)
+        tasks = tuple(_step.Task(columns, k, *shares, self._request, complete) for k in ks)
         return Point(model.process, n, _design.point_key(self._seed, model.process, n), tasks)
 
     def _describe(self) -> dict[str, Any]:
@@ -94,15 +96,20 @@ class Study:
             {
                 "label": name,
                 **_design.describe_process(model.process),
-                "code": _design.code_digest(model.process.path, model.process.extremal_index),
+                "code": _design.code_digest(
+                    underlying(model.process).path, underlying(model.process).extremal_index
+                ),
                 "k": model.k,
                 "theta": model.theta,
             }
             for name, model in self._models.items()
         ]
+        with_holes = any(isinstance(model.process, Observed) for model in self._models.values())
         design = {
             "models": models,
-            "methods": [{"label": name, **c.describe()} for name, c in self._columns.items()],
+            "methods": [
+                {"label": name, **c.describe(with_holes)} for name, c in self._columns.items()
+            ],
             "n": self._lengths,
             "k": self._ks,
             "quantiles": self._quantiles,
@@ -148,7 +155,7 @@ class Study:
             replicates: Overrides the study's number.
             memory: Roughly how many bytes of scratch memory to use on each device.
             devices: By default, all of JAX's.
-            progress: Whether to show a progress bar; by default, only on a terminal.
+            progress: Whether to show a progress bar; by default, in terminals and notebooks.
         """
         total = self._replicates if replicates is None else replicates
         total = _checks.whole_number("replicates", total, 1)
@@ -156,11 +163,15 @@ class Study:
         shares = (1 - np.array(self._quantiles)).astype(self._dtype)
         chosen = tuple(devices or jax.devices())
 
-        def compute(wanted: list[Part], keep: Callable[[Part, np.ndarray], None]) -> None:
+        def compute(
+            wanted: list[Part], keep: Callable[[Part, np.ndarray], None], max_k: int | None = None
+        ) -> None:
+            points = [point.with_max_k(max_k) for point in self._points]
             left = sum(part.stop - part.start for part in wanted)
             show = progress if jax.process_index() == 0 else False
-            with _progress.bar("Replicates", total * len(self._points), left, show) as advance:
-                parts = _runner.run(self._points, wanted, shares, chosen, memory, advance)
+            with _progress.bar("Replicates", total * len(self._points), show) as advance:
+                advance(total * len(self._points) - left)
+                parts = _runner.run(points, wanted, shares, chosen, memory, advance)
                 with contextlib.closing(parts):
                     for part, values in parts:
                         keep(part, values)
@@ -174,7 +185,7 @@ class Study:
         store = _storage.Store(path)
         with contextlib.ExitStack() as stack:
 
-            def open_store() -> tuple[str, list[Part]]:
+            def open_store() -> tuple[str, list[Part], int | None]:
                 stack.enter_context(store.locked())
                 if not store.exists():
                     store.create(self._describe(), self._thetas())
@@ -182,15 +193,19 @@ class Study:
                 checksum, stored = store.manifest()["checksum"], store.parts()
                 for part in stored:
                     store.read(part, checksum)
-                return checksum, _storage.missing_parts(stored, len(self._points), total)
+                return (
+                    checksum,
+                    _storage.missing_parts(stored, len(self._points), total),
+                    store.max_k(),
+                )
 
-            checksum, missing = _on_first_host(open_store)
+            checksum, missing, max_k = _on_first_host(open_store)
 
             def write(part: Part, values: np.ndarray) -> None:
                 if jax.process_index() == 0:
                     store.write(part, values, checksum)
 
-            compute([Part(*part) for part in missing], write)
+            compute([Part(*part) for part in missing], write, max_k)
             _on_first_host(lambda: None)  # the other hosts wait here for the last write
         return from_store(store, total)
 

@@ -45,7 +45,7 @@ def dated(values, start="2001-01-01", freq="D", **more):
 def test_every_container_gives_the_same_number(clustered, convert):
     x = clustered.argsort().argsort() * 1.0
     x[np.flatnonzero(x[:-1] > 1400)[::3]] = np.nan
-    fit = runs(convert(x), quantile=0.9)
+    fit = runs(convert(x), quantile=0.9, missing="below")
     assert fit.theta == plain.runs(x > np.nanquantile(x, 0.9), 1)
     assert (fit.n, fit.n_missing) == (1500, np.isnan(x).sum())
 
@@ -210,13 +210,6 @@ def test_dates_in_other_guises_keep_their_gaps(clustered):
         assert np.sum(runs(data, **settings).n_missing) == 10
     with pytest.warns(UserWarning, match="looks like dates"):
         runs(x.set_axis(x.index.strftime("%d/%m/%Y")))
-
-
-def test_holes_inside_segments_are_warned_of(clustered):
-    x = dated(clustered)
-    for months, segments in (([12, 1, 2], "year"), ([6, 7, 8], 92)):
-        with pytest.warns(UserWarning, match="Most time steps are absent"):
-            runs(x[x.index.month.isin(months)], segments=segments)
 
 
 def test_pure_functions_refuse_a_table_with_time_down_its_rows():

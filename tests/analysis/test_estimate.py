@@ -65,7 +65,7 @@ def test_bad_input_gets_one_clear_sentence(function, x, settings, message):
         ({"method": "cycle"}, "did you mean 'cycles'"),
         ({"method": "runs", "block_size": 5}, "no option 'block_size'"),
         ({"method": "runs", "interval": "likelihood"}, "interval for runs"),
-        ({"method": "spm", "segments": 100}, "one unbroken series"),
+        ({"method": lambda x: x[0], "segments": 100}, "one unbroken series"),
         ({"k": 3, "run_length": 2}, "not both"),
         ({"run_length": "48h"}, "needs data with dates"),
     ],
@@ -139,15 +139,24 @@ def test_sentinels_are_noticed_and_can_be_declared(clustered):
     with pytest.warns(UserWarning, match="9999.9 looks like a code"):
         jaxei.estimate(np.append(x, 9999.9), "runs", interval=None)
     fit = runs(coded.astype("f4"), missing_values=[9999.9])
-    assert (fit.theta, fit.n_missing, fit.missing) == (runs(blank).theta, (x < -1).sum(), "below")
+    assert (fit.theta, fit.n_missing, fit.missing) == (runs(blank).theta, (x < -1).sum(), "bridge")
 
 
-def test_500_stations_compile_a_handful_of_programs(compilations):
-    x = np.asarray(jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 12_000))
-    compilations.clear()
-    thetas = [jaxei.estimate(x[:n], resamples=20).theta for n in range(2000, 12_000, 20)]
-    assert np.abs(np.subtract(thetas, 0.5)).max() < 0.15
-    assert len(compilations) <= 6
+@pytest.mark.core
+def test_an_analysis_on_the_host_imports_neither_jax_nor_scipy(root):
+    code = f"""
+import sys, warnings, jaxei
+warnings.simplefilter("ignore")
+x = jaxei.datasets.dax_returns()
+jaxei.estimate(x), jaxei.choose_k(x), jaxei.estimators.cycles(x, k=3)
+assert "pandas" not in sys.modules
+jaxei.compare(x), jaxei.decluster(x), jaxei.scan(x), jaxei.gaps_test(x)
+from jaxei._cli import main
+for command in ("estimate", "diagnose", "decluster"):
+    assert main([command, {str(root / "jaxei/datasets/dax.csv")!r}, "--log-returns"]) == 0
+assert not {{"jax", "scipy.special"}} & sys.modules.keys()
+"""
+    assert subprocess.run([sys.executable, "-c", code], stdout=subprocess.DEVNULL).returncode == 0
 
 
 def test_ten_million_values():

@@ -37,8 +37,11 @@ def test_the_evidence_is_the_times_between_exceedances(clustered):
 
 def test_it_says_when_no_k_fits_or_the_data_are_few(clustered):
     echo = np.maximum(clustered[14:], 0.9 * clustered[:-14])
-    assert jaxei.choose_k(echo).status == "none fits"
-    with pytest.warns(UserWarning, match="No k up to 10 fits"):
-        jaxei.estimate(echo, "runs", interval=None)
+    assert jaxei.choose_k(echo, max_k=10).status == "none fits"
+    bursts = np.random.default_rng(0).random(1900)
+    bursts[(np.arange(1900) % 630 < 400) & (np.arange(1900) % 630 % 25 == 0)] += 1
+    assert jaxei.choose_k(bursts).status == "none fits"
+    with pytest.warns(UserWarning, match="No k fits"):
+        jaxei.estimate(bursts, "runs", interval=None)
     assert jaxei.choose_k(clustered[:60]).status == "too few data"
     assert "too few" in repr(jaxei.choose_k(clustered[:60]))

@@ -82,10 +82,11 @@ def test_rank_windows_skip_missing_values_and_breaks(holed):
     assert found == pytest.approx(mean / (1 - mean) - 1)
 
 
-def test_methods_without_a_treatment_give_nan_for_that_series_alone(holed):
+def test_a_users_function_gives_nan_only_for_a_series_with_holes(holed):
     x = np.stack([holed[0], np.nan_to_num(holed[0])])
-    for theta in (estimators.iwls(x, threshold=U), estimators.spm(x, block_size=8)):
-        assert np.isnan(theta).tolist() == [True, False]
+    fit = jaxei.estimate(x, lambda x: 0.5 + 0 * x[0], interval=None)
+    assert np.isnan(fit.theta).tolist() == [True, False]
+    assert "unbroken" in fit.reason[0]
 
 
 @pytest.mark.parametrize("missing", ["below", "split"])

@@ -5,13 +5,13 @@ import pytest
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from jaxei._kernels import elementary, noise
+from jaxei._kernels.xla import elementary, noise
 
 
 @pytest.mark.core
 def test_threefry_is_jaxs_own():
     key, counts = jax.random.key(12345), jnp.arange(20, dtype=jnp.uint32) * 214748364
-    ours = jnp.concatenate(noise.threefry(key, counts[:10], counts[10:]))
+    ours = jnp.concatenate(noise.random_words(noise.words_of(key), counts[:10], counts[10:]))
     np.testing.assert_array_equal(ours, threefry_2x32(jax.random.key_data(key), counts))
 
 

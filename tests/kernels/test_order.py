@@ -2,7 +2,7 @@ import jax
 import numpy as np
 import pytest
 
-from jaxei._kernels import lanes, order
+from jaxei._kernels.xla import lanes, order
 
 
 @pytest.fixture(params=["cpu", "other"])

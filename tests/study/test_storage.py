@@ -59,7 +59,7 @@ def test_a_damaged_part_is_named_and_can_be_redone(folder, damage):
 
 
 @pytest.mark.parametrize(
-    ("change", "message"), [({"theta": [0.4]}, "damaged"), ({"format_version": 2}, "upgrade")]
+    ("change", "message"), [({"theta": [0.4]}, "damaged"), ({"format_version": 99}, "upgrade")]
 )
 def test_a_damaged_or_newer_manifest_is_refused(folder, change, message):
     manifest = folder / "study.json"

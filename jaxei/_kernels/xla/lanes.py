@@ -1,16 +1,13 @@
 """Indexing and batching for arrays whose first axis is time."""
 
-import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-
-Terms = TypeVar("Terms")
+from jax.typing import ArrayLike
 
 
 def by_platform(*arrays: Array, cpu: Callable[..., Array], other: Callable[..., Array]) -> Array:
@@ -30,12 +27,11 @@ def lanewise(kernel: Callable[[Array], Array], array: Array) -> Array:
 
 
 def row_numbers(count: int, like: Array) -> Array:
-    """0, 1, ... down the first axis, shaped to broadcast against `like`."""
     return lax.broadcasted_iota(jnp.int32, (count,) + (1,) * (like.ndim - 1), 0)
 
 
 def take(table: Array, rows: Array) -> Array:
-    """`table[rows[i, lane], lane]`, with rows clipped to the table; lanes broadcast."""
+    table = jnp.asarray(table)
     rows = lax.clamp(jnp.int32(0), rows.astype(jnp.int32), jnp.int32(len(table) - 1))
     if table.size >= 2**31:
         return jnp.take_along_axis(table, rows, axis=0)
@@ -44,13 +40,11 @@ def take(table: Array, rows: Array) -> Array:
     return table.reshape(-1).at[flat].get(mode="promise_in_bounds", wrap_negative_indices=False)
 
 
-def pick(table: Array, row: Any) -> Array:
-    """One row per lane."""
-    row = jnp.asarray(row)
-    return take(table, row.reshape((1,) * (table.ndim - row.ndim) + row.shape))[0]
+def rows_from(array: Array, first: int | Array, size: int) -> Array:
+    return lax.dynamic_slice_in_dim(array, first, size)
 
 
-def window(array: Array, first: int, size: int, fill: Any) -> Array:
+def window(array: Array, first: int, size: int, fill: ArrayLike) -> Array:
     """Rows `first` to `first + size`, with `fill` for those outside the array.
 
     `lax.pad` would do, but XLA does not vectorise a loop that holds one.
@@ -64,11 +58,6 @@ def window(array: Array, first: int, size: int, fill: Any) -> Array:
     return lax.select(inside, moved, lax.full_like(moved, fill))
 
 
-def shift(array: Array, steps: int, fill: Any) -> Array:
-    """Move rows later by `steps` (earlier if negative)."""
-    return window(array, -steps, len(array), fill)
-
-
 def grouped(mask: Array) -> Array:
     """Shape (groups, up to 32, lanes); a size that divides the length spares the padding."""
     size = next((size for size in range(32, 19, -1) if len(mask) % size == 0), 32)
@@ -76,7 +65,6 @@ def grouped(mask: Array) -> Array:
 
 
 def count(mask: Array) -> Array:
-    """How many rows are true."""
     if not 32 < len(mask) < 2**24:
         return mask.sum(0, dtype=jnp.int32)
     # XLA fuses a sum with the comparison behind it only up to 32 rows. The outer sum is in
@@ -85,20 +73,33 @@ def count(mask: Array) -> Array:
     return partial.astype(jnp.float32).sum(0).astype(jnp.int32)
 
 
-def total(terms: Terms) -> Terms:
-    """Sum each array of a pytree over time."""
-    return jax.tree.map(lambda term: term.sum(0, dtype=term.dtype), terms)
+def running_max(array: Array) -> Array:
+    return lax.cummax(array)
 
 
-def scatter_max(rows: Array, values: Array, size: int, fill: Any) -> Array:
-    """For each row number below `size`, the largest of the values sent there."""
+def _targets(rows: Array, values: Array) -> tuple[tuple[Array, ...], Array]:
     rows, values = jnp.broadcast_arrays(rows, values)
-    lanes = jnp.indices(values.shape, jnp.int32, sparse=True)[1:]
+    return (rows, *jnp.indices(values.shape, jnp.int32, sparse=True)[1:]), values
+
+
+def scatter_max(rows: Array, values: Array, size: int, fill: ArrayLike) -> Array:
+    targets, values = _targets(rows, values)
     empty = jnp.full((size, *values.shape[1:]), fill, values.dtype)
-    return empty.at[(rows, *lanes)].max(values, mode="drop")
+    return empty.at[targets].max(values, mode="drop")
 
 
-def sliding_max(array: Array, width: int, fill: Any) -> Array:
-    """The maximum of the `width` rows that start at each row, by doubling."""
-    spans = [min(2**j, width - 2**j) for j in range((width - 1).bit_length())]
-    return functools.reduce(lambda top, by: jnp.maximum(top, shift(top, -by, fill)), spans, array)
+def scatter_add(rows: Array, values: Array, size: int) -> Array:
+    targets, values = _targets(rows, values)
+    return jnp.zeros((size, *values.shape[1:]), values.dtype).at[targets].add(values, mode="drop")
+
+
+def sum_of_rows(table: Array, rows: Array, used: Array) -> Array:
+    return jnp.tensordot(used.astype(table.dtype), table[rows], 1, precision="highest")
+
+
+def room(counts: Array, bound: int) -> int:
+    return bound
+
+
+def settled(numbers: Array) -> Array:
+    return numbers

@@ -1,14 +1,14 @@
 """Order statistics and ranks, on integer keys that sort as the data do."""
 
 import math
-from typing import Any
+from collections.abc import Callable
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxei._kernels import lanes
-from jaxei._kernels.lanes import lanewise, row_numbers, take, window
+from jaxei._kernels.xla import lanes
+from jaxei._kernels.xla.lanes import lanewise, row_numbers, take, window
 
 # With fewer lanes than this, a comparison sort beats the network.
 _FEWEST_LANES = 24
@@ -19,12 +19,21 @@ _TILE_BYTES = 1 << 18
 
 
 def lowest(keys: Array) -> Array:
-    """The key of a missing value. It sorts below everything, so it never exceeds."""
     return jnp.asarray(jnp.iinfo(keys.dtype).min, keys.dtype)
 
 
+def highest(keys: Array) -> Array:
+    return jnp.asarray(jnp.iinfo(keys.dtype).max, keys.dtype)
+
+
+def just_below(keys: Array) -> Array:
+    return keys - 1
+
+
 def to_keys(values: Array) -> Array:
-    """Signed integers in the order of 32- or 64-bit floats; the two zeros are equal."""
+    """Signed integers in the order of 32- or 64-bit floats."""
+    if not jnp.issubdtype(values.dtype, jnp.floating):
+        return values
     values = lax.stop_gradient(values)
     bits = lax.bitcast_convert_type(values, jnp.dtype(f"int{8 * values.dtype.itemsize}"))
     keys = jnp.where(bits < 0, -(bits & jnp.iinfo(bits.dtype).max), bits)
@@ -56,11 +65,11 @@ def network_sort(keys: Array) -> Array:
 
     # Two buffers take turns. With one, XLA copies it at each stage or fuses stages at ten times
     # the cost. A loop compiles far faster than the unrolled network.
-    def two_stages(buffers: tuple[Array, Array], pair: Any) -> tuple[tuple[Array, Array], None]:
+    def two_stages(buffers: tuple[Array, Array], pair: Array) -> tuple[tuple[Array, Array], None]:
         spare = exchange(buffers[0], pair[0])
         return (exchange(spare, pair[1]), spare), None
 
-    return lax.scan(two_stages, (keys, keys), np.array(masks, np.uint32).reshape(-1, 2))[0][1]
+    return lax.scan(two_stages, (keys, keys), jnp.array(masks, np.uint32).reshape(-1, 2))[0][1]
 
 
 def _cpu_sort(keys: Array) -> Array:
@@ -82,7 +91,6 @@ def _cpu_sort(keys: Array) -> Array:
 
 
 def sort(keys: Array) -> Array:
-    """Each lane in ascending order."""
     return lanewise(lambda flat: lanes.by_platform(flat, cpu=_cpu_sort, other=native_sort), keys)
 
 
@@ -110,34 +118,41 @@ def largest(keys: Array, count: int) -> Array:
     return lanewise(lambda flat: lanes.by_platform(flat, cpu=by_groups, other=native), keys)
 
 
-def count_at_most(ascending: Array, queries: Array) -> Array:
-    """How many entries of each sorted lane are at most each query, by binary search."""
-    n = len(ascending)
+def select(keys: Array, above: Array, bound: int) -> Array:
+    top = largest(keys, min(bound + 1, len(keys)))
+    return take(top, above.reshape((1,) * (keys.ndim - above.ndim) + above.shape))[0]
 
-    def halve(found: Array, step: Any) -> tuple[Array, None]:
+
+def _bisect(holds: Callable[[Array], Array], found: Array, halvings: int, n: int) -> Array:
+    """Add to `found` the entries from there on for which `holds(row)`, under 2^halvings of them."""
+
+    def halve(found: Array, step: Array) -> tuple[Array, None]:
         further = jnp.minimum(found + step, n)
-        return jnp.where(take(ascending, further - 1) <= queries, further, found), None
+        return jnp.where(holds(further - 1), further, found), None
 
+    steps = 2 ** np.arange(halvings, dtype=np.int32)[::-1]
+    return lax.scan(halve, found, jnp.asarray(steps))[0] if halvings else found
+
+
+def count_at_most(ascending: Array, queries: Array) -> Array:
     # Comparing with up to 32 pivots at once is cheaper than the five look-ups it replaces.
-    halvings = ((n - 1) // 32).bit_length()
+    halvings = ((len(ascending) - 1) // 32).bit_length()
     pivots = ascending[2**halvings - 1 :: 2**halvings]
     pivots = jnp.expand_dims(pivots, range(1, 2 + queries.ndim - ascending.ndim))
     found = (pivots <= queries).sum(0, dtype=jnp.int32) << halvings
-    steps = 2 ** np.arange(halvings, dtype=np.int32)[::-1]
-    return lax.scan(halve, found, steps)[0] if halvings else found
+    return _bisect(lambda row: take(ascending, row) <= queries, found, halvings, len(ascending))
+
+
+def ranks(keys: Array, ascending: Array) -> Array:
+    return count_at_most(ascending, keys)
 
 
 def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Array:
-    """How many sorted entries have at most `rank` reference keys at or below them."""
-    n = len(ascending)
+    def low_enough(row: Array) -> Array:
+        return lanes.count(reference <= take(ascending, row[None])) <= rank
 
-    def halve(found: Array, step: Any) -> tuple[Array, None]:
-        further = jnp.minimum(found + step, n)
-        low_enough = lanes.count(reference <= lanes.pick(ascending, further - 1)) <= rank
-        return jnp.where(low_enough, further, found), None
-
-    steps = 2 ** np.arange(n.bit_length(), dtype=np.int32)[::-1]
-    return lax.scan(halve, jnp.zeros(ascending.shape[1:], jnp.int32), steps)[0]
+    none = jnp.zeros(ascending.shape[1:], jnp.int32)
+    return _bisect(low_enough, none, len(ascending).bit_length(), len(ascending))
 
 
 def _running_total(counts: Array) -> Array:
@@ -149,9 +164,7 @@ def _running_total(counts: Array) -> Array:
 
 
 def positions(mask: Array, capacity: int) -> tuple[Array, Array]:
-    """The first `capacity` true rows of each lane, padded with the length, and how many are true.
-
-    The mask is packed into words. The j-th true row is then a binary search over the words'
+    """The mask is packed into words. The j-th true row is then a binary search over the words'
     running counts, and another within one word.
     """
     n = len(mask)

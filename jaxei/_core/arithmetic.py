@@ -1,0 +1,64 @@
+"""Small numerical helpers."""
+
+from collections.abc import Callable, Hashable
+from typing import TypeVar
+
+import numpy as np
+
+from jaxei._kernels import Array, namespace, repeat
+
+T = TypeVar("T")
+Sums = TypeVar("Sums", bound=tuple[Array, ...])
+
+Lag = int | Array
+"""A k or a run length: one for all series, or one for each."""
+
+
+def ratio(numerator: float | Array, denominator: float | Array) -> Array:
+    """NaN unless the denominator is positive; the gradient stays finite."""
+    xp, defined = namespace(numerator, denominator), denominator > 0
+    return xp.where(defined, numerator / xp.where(defined, denominator, 1), xp.nan)
+
+
+def each(function: Callable[[Array], Array], fields: Sums) -> Sums:
+    """A named tuple with the function applied to each field."""
+    return type(fields)(*map(function, fields))
+
+
+def total(terms: Sums) -> Sums:
+    """Sum each field over time."""
+    return each(lambda term: term.sum(0), terms)
+
+
+def whole(values: Array) -> Array:
+    return values.astype(np.int32)
+
+
+def running_count(mask: Array) -> Array:
+    return namespace(mask).cumsum(mask, 0, dtype=np.int32)
+
+
+def bisect(is_above: Callable[[Array], Array], low: Array, high: Array) -> Array:
+    """The point between `low` and `high` from which `is_above` holds."""
+    xp = namespace(low, high)
+
+    def halve(_: Array, ends: tuple[Array, Array]) -> tuple[Array, Array]:
+        middle = (ends[0] + ends[1]) / 2
+        above = is_above(middle)
+        return xp.where(above, ends[0], middle), xp.where(above, middle, ends[1])
+
+    low, high = repeat(np.finfo(low.dtype).nmant + 2, halve, (low, high), like=low)
+    return (low + high) / 2
+
+
+class Remembers:
+    def remember(self, name: Hashable, compute: Callable[[], T], lag: Lag | None = None) -> T:
+        """Like a cached property, for statistics that have arguments.
+
+        An array of lags is recognised by its identity, since a traced one has no value.
+        """
+        memory = vars(self).setdefault("_memory", {})
+        label = name, lag if isinstance(lag, int | None) else ("array", id(lag))
+        if label not in memory:
+            memory[label] = compute(), lag
+        return memory[label][0]

@@ -1,0 +1,93 @@
+"""Exceedance times: all that most estimators need to know of a series."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+
+from jaxei._core.arithmetic import Lag, Remembers
+from jaxei._core.series import Series
+from jaxei._kernels import Array, namespace, row_numbers, shift, take
+
+
+@dataclasses.dataclass(eq=False)
+class Events(Remembers):
+    """One row per exceedance, in time order. Rows from `total` on are padding."""
+
+    series: Series
+    position: Array
+    total: Array
+
+    def _at_events(self, by_time: int | Array) -> int | Array:
+        return by_time if self.series.starts is None else take(by_time, self.position)  # type: ignore[arg-type]
+
+    @cached_property
+    def start(self) -> int | Array:
+        """The first step of each exceedance's segment."""
+        return self._at_events(self.series.segment_start)
+
+    @cached_property
+    def end(self) -> int | Array:
+        """The step after the last of that segment."""
+        return self._at_events(self.series.segment_end)
+
+    @property
+    def steps(self) -> Array:
+        """The steps that the exceedance rate refers to."""
+        return self.floats(self.series.length)[0]
+
+    @cached_property
+    def valid(self) -> Array:
+        return row_numbers(len(self.position), self.position) < self.total
+
+    @cached_property
+    def _previous(self) -> Array:
+        return shift(self.position, 1, -1)
+
+    @cached_property
+    def follows(self) -> Array:
+        """Whether an earlier exceedance lies in the same segment."""
+        return self.valid & (self._previous >= self.start)
+
+    @cached_property
+    def leads(self) -> Array:
+        return self.valid & ~self.follows
+
+    @cached_property
+    def times(self) -> Array:
+        """The time T since the last exceedance, or 0 where there is none in the segment."""
+        return (self.position - self._previous) * self.follows
+
+    @cached_property
+    def end_times(self) -> tuple[Array, Array]:
+        """The steps before a segment's first exceedance, and after its last."""
+        closes = self.valid & (shift(self.position, -1, np.iinfo(np.int32).max) >= self.end)
+        return (self.position - self.start) * self.leads, (self.end - self.position - 1) * closes
+
+    @cached_property
+    def step_terms(self) -> Array:
+        """Each exceedance's part of the time axis, so that a resample has a rate of its own."""
+        before, after = self.end_times
+        (span,) = self.floats(self.times + self.leads + before + after)
+        return span * (self.steps / namespace(span).maximum(span.sum(0), 1))
+
+    @property
+    def joined(self) -> "Events":
+        """With the segments end to end.
+
+        A short segment hides the long times. The wait for the next cluster has no memory, so
+        carrying it on into the next segment brings them back.
+        """
+        if self.series.starts is None:
+            return self
+        return self.remember(
+            "joined", lambda: Events(self.series.joined(), self.position, self.total)
+        )
+
+    def opens_cluster(self, run_length: Lag) -> Array:
+        return self.leads | (self.times > run_length)
+
+    def floats(self, *terms: int | Array) -> list[Array]:
+        """Sums are taken in floats: squared times overflow 32-bit integers."""
+        xp = namespace(self.position)
+        return [xp.asarray(term).astype(self.series.dtype) for term in terms]

@@ -1,0 +1,134 @@
+"""A batch of series, with their order statistics, segments and cycles."""
+
+import dataclasses
+from functools import cached_property
+
+import numpy as np
+
+from jaxei import _kernels
+from jaxei._core.arithmetic import Lag, Remembers, running_count, whole
+from jaxei._kernels import Array, count, lowest, namespace, pick, row_numbers, running_max, shift
+
+
+def count_slack(size: Array, share: Array) -> Array:
+    """How far rounding can move `size * share`: 1000 × (1 - 0.95) must count as 50."""
+    return size * (4 * np.finfo(share.dtype).eps * share + 4e-16)
+
+
+def order_statistics_above(observed: Array, share: Array) -> Array:
+    """How many order statistics lie above the type 7 quantile 1 - share."""
+    size = (observed - 1).astype(share.dtype)
+    return whole(namespace(size, share).ceil(size * share - count_slack(size, share)))
+
+
+def capacity_for(size: int, max_share: float) -> int:
+    """The most exceedances that `size` values can have when at most `max_share` exceed."""
+    return min(size, int(size * max_share * (1 + 1e-6)) + 1)
+
+
+@dataclasses.dataclass(eq=False)
+class Series(Remembers):
+    keys: Array
+    """Numbers in the order of the data; the lowest one marks missing values and padding."""
+    dtype: np.dtype
+    """The float type of what is computed from it."""
+    length: int | Array
+    """Time steps in use; the rows after them are padding."""
+    starts: Array | None = None
+    """Where independent segments begin."""
+    complete: bool = False
+    """Known, even at trace time, to have no missing value and no padding."""
+    origin: Array | None = None
+    """If it was made from another series, the row of that at which each of its own rows begins."""
+
+    @classmethod
+    def of(cls, values: Array, starts: Array | None = None, complete: bool = False) -> "Series":
+        """From floats with shape (time, series). The lanes are (1, series), for thresholds."""
+        keys = _kernels.to_keys(values)
+        if starts is not None:
+            starts = namespace(keys).broadcast_to(starts.reshape(len(keys), -1), keys.shape)[
+                :, None
+            ]
+        # NumPy hands back the values themselves if none is missing.
+        return cls(keys[:, None], values.dtype, len(keys), starts, complete or keys is values)
+
+    @property
+    def time(self) -> Array:
+        return row_numbers(len(self.keys), self.keys)
+
+    @property
+    def present(self) -> Array:
+        return self.keys > lowest(self.keys)
+
+    @cached_property
+    def observed(self) -> Array:
+        if self.complete:
+            return namespace(self.keys).asarray(len(self.keys), np.int32)
+        return count(self.present)
+
+    @property
+    def absent(self) -> Array:
+        return len(self.keys) - self.observed
+
+    @cached_property
+    def ascending(self) -> Array:
+        return _kernels.sort(self.keys)
+
+    @cached_property
+    def ranks(self) -> Array:
+        """The number of observed values at or below each value."""
+        return _kernels.ranks(self.keys, self.ascending) - whole(self.absent)
+
+    def level_at(self, share: Array, max_share: float) -> Array:
+        """The key that a value exceeds exactly when it exceeds the type 7 quantile 1 - share.
+
+        That is the order statistic below the quantile, which leaves nothing to rounding.
+        """
+        above = order_statistics_above(self.observed, share)
+        return _kernels.select(self.keys, above, capacity_for(len(self.keys), max_share))
+
+    @cached_property
+    def segment_start(self) -> int | Array:
+        """For each time, the first step of its segment."""
+        if self.starts is None:
+            return 0
+        return running_max(namespace(self.keys).where(self.starts, self.time, 0))
+
+    @cached_property
+    def segment_end(self) -> int | Array:
+        """For each time, the step after the last of its segment."""
+        if self.starts is None:
+            return self.length
+        xp, rows = namespace(self.keys), len(self.keys)
+        following = shift(xp.where(self.starts, self.time, rows), -1, rows)
+        return xp.minimum(-running_max(-following[::-1])[::-1], self.length)
+
+    def joined(self) -> "Series":
+        """The segments end to end, as one."""
+        if self.starts is None:
+            return self
+        return self.remember("joined", lambda: dataclasses.replace(self, starts=None))
+
+    def cycles(self, size: Lag) -> "Series":
+        """Maxima of disjoint blocks of `size` steps.
+
+        Blocks restart with each segment. Only the very last block is dropped if it is short.
+        """
+        xp, floor = namespace(self.keys), lowest(self.keys)
+        if isinstance(size, int) and self.starts is None and size <= len(self.keys):
+            rows = len(self.keys) // size
+            maxima = self.keys[: rows * size].reshape(rows, size, *self.keys.shape[1:]).max(1)
+            length, starts, origin = self.length // size, None, row_numbers(rows, maxima) * size
+            if self.complete:
+                return Series(maxima, self.dtype, length, complete=True, origin=origin)
+        else:
+            offset = self.time - self.segment_start
+            index = running_count(offset % size == 0) - 1
+            short = (pick(offset, self.length - 1) + 1) % size != 0
+            length = pick(index, self.length - 1) + 1 - short
+            rows = _kernels.room(length, len(index))
+            maxima = _kernels.scatter_max(index, self.keys, rows, floor)
+            origin = -_kernels.scatter_max(index, -self.time, rows, -len(index))
+            starts = None if self.starts is None else _kernels.take(self.starts, origin)
+        in_use = row_numbers(len(maxima), maxima) < length
+        return Series(xp.where(in_use, maxima, floor), self.dtype, length, starts, origin=origin)

@@ -1,0 +1,62 @@
+"""A series with a threshold."""
+
+import dataclasses
+from collections.abc import Callable
+from functools import cached_property
+
+from jaxei._core import holes
+from jaxei._core.arithmetic import Lag, Remembers
+from jaxei._core.events import Events
+from jaxei._core.series import Series, capacity_for
+from jaxei._kernels import Array, count, positions
+
+
+@dataclasses.dataclass(eq=False)
+class Tail(Remembers):
+    """Lanes of the threshold broadcast against those of the series."""
+
+    series: Series
+    find_level: Callable[[], Array]
+    share: Array
+    """1 - quantile; for a given threshold, the share of values above it."""
+    max_share: float
+    capacity: int
+    """The most exceedances that JAX makes room for."""
+
+    @classmethod
+    def at_share(cls, series: Series, share: Array, max_share: float) -> "Tail":
+        def find_level() -> Array:
+            return series.level_at(share, max_share)
+
+        return cls(series, find_level, share, max_share, capacity_for(len(series.keys), max_share))
+
+    @classmethod
+    def at_level(cls, series: Series, level: Array, max_share: float = 1.0) -> "Tail":
+        share = count(series.keys > level).astype(series.dtype) / series.observed.clip(1)
+        capacity = capacity_for(len(series.keys), max_share)
+        return cls(series, lambda: level, share, max_share, capacity)
+
+    @cached_property
+    def level(self) -> Array:
+        """The threshold, as a key."""
+        return self.find_level()
+
+    @property
+    def exceeds(self) -> Array:
+        return self.series.keys > self.level
+
+    @cached_property
+    def events(self) -> Events:
+        return Events(self.series, *positions(self.exceeds, self.capacity))
+
+    def under(self, missing: str, k: Lag = 1) -> "Tail":
+        """This tail with its missing values treated. The threshold stays that of the observed."""
+        series = holes.treated(self.series, missing, k)
+        if series is self.series:
+            return self
+        # Filled holes add exceedances, about as many as the missing values took.
+        capacity = self.capacity if missing == "split" else 2 * self.capacity + 16
+        level, capacity = self.level, min(capacity, len(series.keys))
+        return self.remember(
+            id(series), lambda: Tail(series, lambda: level, self.share, self.max_share, capacity)
+        )

@@ -1,0 +1,138 @@
+"""The K-gaps and D-gaps likelihood, n0 G(θ) + 2 n1 log θ - Aθ, with G = log(1 - θ e^(-θd)).
+
+K-gaps is the case d = 0.
+"""
+
+from typing import NamedTuple
+
+from jaxei._core.arithmetic import Lag, bisect, ratio
+from jaxei._core.events import Events
+from jaxei._kernels import Array, namespace, pick, row_numbers
+
+_GRID_POINTS = 128
+
+
+class Gaps(NamedTuple):
+    """Sufficient statistics, which add across segments."""
+
+    n0: Array
+    """Inner times of at most the run length."""
+    n_inner: Array
+    """Longer inner times."""
+    n_ends: Array
+    length_sum: Array
+    """The total length of the long inner gaps and the end gaps."""
+    n_exceedances: Array
+    n_segments: Array
+    steps: Array
+
+    @property
+    def n1(self) -> Array:
+        return self.n_inner + self.n_ends / 2
+
+    @property
+    def n_gaps(self) -> Array:
+        return self.n0 + self.n_inner + self.n_ends
+
+    @property
+    def rate(self) -> Array:
+        return self.n_exceedances / namespace(self.steps).where(self.steps > 0, self.steps, 1)
+
+    @property
+    def scaled_sum(self) -> Array:
+        return self.rate * self.length_sum
+
+
+def gap_lengths(events: Events, run_length: Lag, censored: bool, shifted: bool) -> list[Array]:
+    """Inner gaps, then the two kinds of end gap if `censored`; 0 where there is no long gap.
+
+    K-gaps are `shifted` by the run length, and D-gaps are not.
+    """
+    times = [events.times, *(events.end_times if censored else ())]
+    return [(time - shifted * run_length) * (time > run_length) for time in times]
+
+
+def gap_terms(
+    events: Events, run_length: Lag = 1, censored: bool = False, shifted: bool = True
+) -> Gaps:
+    xp = namespace(events.position)
+    inner, *ends = events.floats(*gap_lengths(events, run_length, censored, shifted))
+    short, long, valid, leads = events.floats(
+        events.follows & (inner == 0), inner > 0, events.valid, events.leads
+    )
+    n_ends = sum((xp.sign(end) for end in ends), xp.zeros_like(inner))
+    return Gaps(short, long, n_ends, sum(ends, inner), valid, leads, events.step_terms)
+
+
+def _weighted(weight: Array, term: Array) -> Array:
+    return namespace(weight, term).where(weight > 0, weight * term, 0)
+
+
+def log_likelihood(
+    theta: Array, gaps: Gaps, d: Array | float = 0.0, rest: Array | None = None
+) -> Array:
+    """`rest` is the argument of G's logarithm, if the caller has it more exactly."""
+    xp = namespace(theta, gaps.n0)
+
+    def weighted_log(weight: Array, x: Array) -> Array:
+        # The value and the gradient are 0 where the weight is.
+        return weight * xp.log(xp.where(weight > 0, x, 1))
+
+    short = weighted_log(gaps.n0, 1 - theta * xp.exp(-theta * d) if rest is None else rest)
+    return short + weighted_log(2 * gaps.n1, theta) - gaps.scaled_sum * theta
+
+
+def short_gap_slopes(theta: Array, d: Array | float) -> tuple[Array, Array, Array]:
+    """G's first three derivatives."""
+    w = namespace(theta).exp(-theta * d)
+    rest = 1 - theta * w
+    return (
+        w * (theta * d - 1) / rest,
+        w * (2 * d - theta * d**2 - w) / rest**2,
+        w * (d**2 * (theta * d - 3) * (1 + theta * w) + 6 * d * w - 2 * w**2) / rest**3,
+    )
+
+
+def _at_edges(theta: Array, gaps: Gaps) -> Array:
+    xp = namespace(theta)
+    theta = xp.where(gaps.n1 == 0, 0, xp.where(gaps.n0 == 0, 1, theta))
+    return xp.where(gaps.n_gaps > 0, theta, xp.nan)
+
+
+def kgaps_maximum(gaps: Gaps) -> Array:
+    """4 n1 / (B + √(B² - 8 n1 A)) with B = n0 + 2 n1 + A, arranged so that nothing cancels."""
+    xp, n0, long, scaled = namespace(gaps.n0), gaps.n0, 2 * gaps.n1, gaps.scaled_sum
+    discriminant = (long - scaled) ** 2 + n0 * (n0 + 2 * (long + scaled))
+    root = xp.sqrt(xp.maximum(discriminant, 1e-12))
+    return _at_edges(ratio(2 * long, n0 + long + scaled + root), gaps)
+
+
+def dgaps_maximum(gaps: Gaps, d: Array) -> Array:
+    """The likelihood can have two maxima, so the higher is bracketed on a grid first."""
+    xp = namespace(d)
+
+    def score(theta: Array) -> Array:
+        return gaps.n0 * short_gap_slopes(theta, d)[0] + 2 * gaps.n1 / theta - gaps.scaled_sum
+
+    grid = (row_numbers(_GRID_POINTS, d[None]) + 1).astype(d.dtype) / _GRID_POINTS
+    best = pick(grid, xp.argmax(log_likelihood(grid, gaps, d), 0))
+    high = xp.minimum(best + 1 / _GRID_POINTS, 1)
+    theta = bisect(lambda theta: score(theta) < 0, best - 1 / _GRID_POINTS, high)
+    return _at_edges(xp.where((high == 1) & (score(high) >= 0), 1, theta), gaps)
+
+
+def observed_se(theta: Array, gaps: Gaps, d: Array | float = 0.0) -> Array:
+    xp = namespace(theta)
+    information = _weighted(gaps.n0, -short_gap_slopes(theta, d)[1])
+    information += _weighted(gaps.n1, 2 / theta**2)
+    no_maximum = (gaps.n1 == 0) & (d > 0)
+    return xp.where(no_maximum, xp.nan, xp.sqrt(ratio(1, information)))
+
+
+def expected_se(theta: Array, gaps: Gaps, censored: bool, d: Array | float = 0.0) -> Array:
+    xp = namespace(theta)
+    w = xp.exp(-theta * d)
+    per_time = w * ((theta * d**2 - 2 * d + w) / (1 - theta * w) + 2 / theta)
+    information = (gaps.n0 + gaps.n_inner) * per_time + censored * gaps.n_segments * 2 * w / theta
+    defined = (gaps.n1 > 0) & xp.isfinite(information + observed_se(theta, gaps, d))
+    return xp.where(defined, xp.sqrt(ratio(1, information)), xp.nan)

@@ -1,0 +1,202 @@
+"""What a method is: a small frozen record of its options, which owns all that is known of it."""
+
+import abc
+import dataclasses
+import typing
+from typing import Generic, Literal, Self
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._core import holes
+from jaxei._core.arithmetic import Lag, Sums, total
+from jaxei._core.events import Events
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._core.tally import AS_OBSERVED, Tally
+from jaxei._kernels import Array, namespace, take
+from jaxei.estimators._spread import Spread
+
+Named = dict[str, Array]
+"""One value per series, by name."""
+
+DEFAULT_SHARE = 0.05
+_TIED_RANKS = (
+    "Many values are tied. This method ranks them, and ties bias it; "
+    "prefer one that only uses exceedances."
+)
+
+
+class _Traits:
+    """Facts about a method, as opposed to its options."""
+
+    name: str
+    takes: Literal["k", "run_length"] | None = None
+    """The word by which users give its lag. Formulas are always handed k."""
+    least_k: int = 2
+    """An automatic k is raised to this: D^(1) implies D^(2), and k = 1 mostly forces θ = 1."""
+    intervals: tuple[str, ...] = ("block_bootstrap",)
+    """The kinds of interval it allows, the default first."""
+    uses_threshold: bool = True
+    uses_ranks: bool = False
+    needs_values: bool = True
+    """Whether exceedance times alone are not enough."""
+    allows_breaks: bool = True
+    """Whether it can do with missing values and segments."""
+    needs_jax: bool = False
+
+
+@dataclasses.dataclass(frozen=True)
+class Method(_Traits, abc.ABC):
+    """A subclass's fields are its options. Their types, such as `Literal`s, are their checks.
+
+    `estimate` and the methods after it take the tail as `treat` leaves it.
+    """
+
+    missing: str = "bridge"
+
+    @abc.abstractmethod
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        """θ, not capped, and NaN where it is undefined."""
+
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+        """Those of its `intervals` that are no bootstrap."""
+        raise NotImplementedError(f"{self.name} has no {kind} interval.")
+
+    def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        """Its own statistics."""
+        return {}
+
+    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        """Warnings, each with the series to which it applies. This tail is not yet treated."""
+        return {_TIED_RANKS: _many_ties(tail.series)} if self.uses_ranks else {}
+
+    def default_share(self, observed: Array) -> float | Array:
+        """1 - quantile when no threshold is given. More values never give fewer exceedances."""
+        return DEFAULT_SHARE
+
+    def default_tail(self, series: Series) -> Tail:
+        xp, steps = namespace(series.keys), np.asarray(float(len(series.keys)))
+        share = xp.asarray(self.default_share(series.observed.astype(series.dtype)), series.dtype)
+        return Tail.at_share(series, share.reshape(1, -1), float(self.default_share(steps)))
+
+    def at_length(self, n: int) -> Self:
+        """With the options filled in that depend on the length."""
+        return self
+
+    def treat(self, tail: Tail, k: Lag) -> Tail:
+        return tail.under(self.missing, k)
+
+    def __call__(self, tail: Tail, k: Lag) -> Array:
+        treated = self.treat(tail, k)
+        theta = self.estimate(treated, k, AS_OBSERVED)
+        if treated is tail or not self.uses_threshold:
+            return theta
+        fits = treated.events.total <= len(treated.events.position)
+        return namespace(theta).where(fits, theta, np.nan)
+
+    @property
+    def options(self) -> dict[str, object]:
+        names = [field.name for field in dataclasses.fields(self) if field.name != "missing"]
+        return {name: getattr(self, name) for name in names}
+
+    def configured(self, missing: str | None = None, **options: object) -> Self:
+        """With a user's options, once they are checked."""
+        types = {field.name: field.type for field in dataclasses.fields(self)}
+        self._check_names(options)
+        for name, value in options.items():
+            if types[name] is bool or typing.get_origin(types[name]) is Literal:
+                _checks.one_of(name, value, typing.get_args(types[name]) or (True, False))
+            else:
+                options[name] = _checks.whole_number(name, value, 1)
+        return dataclasses.replace(self._with_missing(missing), **options)  # type: ignore[arg-type]
+
+    def _check_names(self, options: dict[str, object]) -> None:
+        for name in options.keys() - self.options.keys():
+            known = ", ".join([*filter(None, [self.takes]), *self.options]) or "none"
+            raise ValueError(f"{self.name} has no option {name!r}; its options: {known}.")
+
+    def _with_missing(self, missing: str | None) -> Self:
+        if missing is None:
+            return self
+        _checks.one_of("missing", missing, holes.TREATMENTS)
+        return dataclasses.replace(self, missing=missing)
+
+    def k_from(self, k: object, run_length: object = None) -> Lag:
+        """The k for its formula, from a user's k or run length; 1 if it takes neither."""
+        if self.takes is None:
+            return 1
+        if run_length is None:
+            return _checked_lag("k", k, self.least_k if self.takes == "k" else 1)
+        if self.takes == "k":
+            raise ValueError(f"{self.name} takes k, not run_length; k = run_length + 1.")
+        if k is not None:
+            raise ValueError("Give k or run_length, not both; run_length = k - 1.")
+        return _checked_lag("run_length", run_length, 0) + 1
+
+    def check_length(self, n: int, k: object) -> None:
+        """Refuse settings that no series of this length can support."""
+        if isinstance(k, int) and self.takes == "k" and k > n // 2 + 1:
+            raise ValueError(f"k={k} is too large for {n} values; lower it.")
+        if isinstance(k, int) and self.takes == "run_length" and k > n:
+            raise ValueError(f"run_length={k - 1} is too large for {n} values; lower it.")
+        block_size = self.options.get("block_size")
+        if isinstance(block_size, int) and 2 * block_size > n:
+            raise ValueError(
+                f"block_size={block_size} leaves fewer than two blocks in {n} values; lower it."
+            )
+
+
+class Additive(Method, Generic[Sums]):
+    """A formula of sums with one term per exceedance.
+
+    The bootstraps resample the terms and the smooth estimators replace the sums by expectations;
+    both reuse the formula.
+    """
+
+    needs_values = False
+    intervals: tuple[str, ...] = ("bootstrap", "block_bootstrap")
+
+    @abc.abstractmethod
+    def terms(self, events: Events, k: Lag) -> Sums: ...
+
+    @abc.abstractmethod
+    def formula(self, sums: Sums, k: Lag) -> Array: ...
+
+    def events(self, tail: Tail) -> Events:
+        return tail.events
+
+    def cluster_run_length(self, events: Events, k: Lag) -> Lag:
+        """The run length that makes clusters independent."""
+        return k - 1 if self.takes else 1
+
+    def sums(self, tail: Tail, k: Lag) -> Sums:
+        return tail.remember(self, lambda: total(self.terms(self.events(tail), k)), k)
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        if tally is AS_OBSERVED:
+            return self.formula(self.sums(tail, k), k)
+        events = self.events(tail)
+        return self.formula(tally.sums(self.terms(events, k), events.position), k)
+
+    def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        sums = self.sums(tail, k)._asdict()  # type: ignore[attr-defined]
+        return {name: value for name, value in sums.items() if name.startswith("n_")}
+
+
+def _checked_lag(name: str, value: object, least: int) -> Lag:
+    if _checks.is_traced(value):
+        return namespace(value).maximum(value, least).astype(np.int32)
+    lags = np.asarray(value)
+    if lags.ndim:
+        _checks.whole_number(name, lags.min(), least)
+        return lags.astype(np.int32)
+    return _checks.whole_number(name, value, least)
+
+
+def _many_ties(series: Series) -> Array:
+    """Whether one value makes up over a twentieth of the series, and over 3 values."""
+    reach = namespace(series.keys).maximum(series.observed // 20, 3)
+    further = series.time + reach
+    in_range = (series.time >= series.absent) & (further < len(series.keys))
+    return (in_range & (series.ascending == take(series.ascending, further))).any(0)

@@ -1,0 +1,21 @@
+"""Plots in matplotlib. Each draws on `ax`, or on a new figure, and returns the axes.
+
+Colours are Okabe and Ito's, and lines differ in dash or marker too, so that every plot reads
+without colour.
+"""
+
+from jaxei.plots._clusters import cluster_sizes, series
+from jaxei.plots._dependence import k_choice, trajectories
+from jaxei.plots._estimates import comparison, gaps_test, stability
+from jaxei.plots._study import study
+
+__all__ = [
+    "cluster_sizes",
+    "comparison",
+    "gaps_test",
+    "k_choice",
+    "series",
+    "stability",
+    "study",
+    "trajectories",
+]

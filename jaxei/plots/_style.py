@@ -1,0 +1,37 @@
+"""What all plots share."""
+
+import itertools
+from collections.abc import Iterator
+
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+from jaxei._data.aliases import Container
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+BLUE, RED = COLOURS[:2]
+GREY = "#8C8C8C"
+_MARKERS = "osD^vPX*<>h"
+DASHES = ("-", ":", "--", "-.")
+THETA = "extremal index θ"
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 3.6)) -> Axes:
+    if ax is None:
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def literal(text: object) -> str:
+    """Users' text is neither mathematics nor, for a leading underscore, hidden from a legend."""
+    return ("\u200b" if str(text).startswith("_") else "") + str(text).replace("$", r"\$")
+
+
+def legend_above(ax: Axes) -> None:
+    ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
+
+
+def styles() -> Iterator[dict[str, Container]]:
+    pairs = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
+    return ({"color": colour, "marker": marker, "markersize": 5} for colour, marker in pairs)

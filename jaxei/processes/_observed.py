@@ -1,0 +1,80 @@
+"""Any process, as a real instrument would record it."""
+
+import dataclasses
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.lanes import row_numbers
+from jaxei.processes._base import Process, paths_of
+
+# Far from the streams that any process draws from.
+_HOLE_STREAM, _OUTAGE_STREAM = 2**29, 2**29 + 1
+
+
+class Observed(Process):
+    """A process with NaN where it was not observed. θ is that of the whole process.
+
+    What is lost does not depend on the values, and the rest is what `process` gives for that key.
+
+    Args:
+        process: Any process.
+        holes: The chance that a step is lost by itself.
+        outages: The share of the time that is lost in outages.
+        outage_length: The steps in an outage. Outages begin at random, and may overlap.
+        season: If given, only the first `season` steps of each `period` are observed.
+        period: The steps in a year.
+
+    >>> import jax, jaxei
+    >>> summers = jaxei.processes.Observed(jaxei.processes.MaxAR(0.5), season=90)
+    >>> int(jnp.isfinite(summers.sample(jax.random.key(0), 3650)).sum())
+    900
+    """
+
+    process: Process
+    holes: float | Array = 0.0
+    outages: float | Array = 0.0
+    outage_length: int = dataclasses.field(default=200, metadata={"static": True})
+    season: int | None = dataclasses.field(default=None, metadata={"static": True})
+    period: int = dataclasses.field(default=365, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.process, Process):
+            raise TypeError(f"{self.process!r} is not a process; use one such as MaxAR(0.5).")
+        _checks.within("holes", self.holes, 0, 1, "[)")
+        _checks.within("outages", self.outages, 0, 1, "[)")
+        for name in ("outage_length", "period", *["season"] * (self.season is not None)):
+            object.__setattr__(self, name, _checks.whole_number(name, getattr(self, name), 1))
+        if (self.season or 0) > self.period:
+            raise ValueError(
+                f"season={self.season} is longer than period={self.period}; raise that."
+            )
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        values, lead, float32 = (
+            paths_of(self.process, key, n, dtype),
+            self.outage_length,
+            np.dtype("f4"),
+        )
+        lost = noise.uniform(key, n, float32, _HOLE_STREAM) < self.holes
+
+        chance = -jnp.expm1(jnp.log1p(-self.outages) / lead)
+        begins = noise.uniform(key, lead + n, float32, _OUTAGE_STREAM) < chance
+        time = row_numbers(lead + n, begins)
+        lost |= (time - lax.cummax(jnp.where(begins, time, 0)) < lead)[lead:]
+
+        if self.season is not None:
+            lost |= time[:n] % self.period >= self.season
+        # A NaN of the process's own is a fault, which must not pass for a hole.
+        faulty = jnp.isnan(values).any(0) & (not isinstance(self.process, Observed))
+        return jnp.where(lost | faulty, jnp.nan, values)
+
+    def extremal_index(self) -> Array:
+        return self.process.extremal_index()
+
+
+def underlying(process: Process) -> Process:
+    return underlying(process.process) if isinstance(process, Observed) else process
