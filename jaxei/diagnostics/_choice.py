@@ -19,6 +19,8 @@ _FEWEST_TIMES = 15
 _REACH = 1 / 50
 # Seasons and volatility raise the hazard a little for a long time. A cluster raises it this much.
 _STRONG = 4
+# From lag 20 on, the test itself allows for this much.
+_SEASONAL = 2
 # Clusters lie this many of their own run lengths apart. What is closer together is a season.
 _APART = 3
 
@@ -142,7 +144,10 @@ def lag_tests(tail: Tail, bands: Bands) -> Choice:
     edges = xp.concatenate([first, last[-1:] + 1])
     beyond, waiting = events.floats(count(times >= edges), xp.maximum(times - edges + 1, 0).sum(0))
     observed, exposure = beyond[:-1] - beyond[1:], waiting[:-1] - waiting[1:]
-    p_value = _kernels.binomial_tail(observed, beyond[:-1], exposure / waiting[:-1].clip(1))
+    allowed = exposure * xp.where(first > bands.singles + 1, _SEASONAL, 1)
+    p_value = _kernels.binomial_tail(
+        observed, beyond[:-1], allowed / (allowed + waiting[1:]).clip(1)
+    )
     expected = exposure * beyond[1:] / waiting[1:].clip(1)
 
     excess = (p_value < bands.critical_p) & (first <= bands.singles + 1)
