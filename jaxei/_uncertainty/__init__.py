@@ -50,7 +50,7 @@ def assess(method: Method, tail: Tail, k: Lag, request: Request, key: Key) -> Ou
     if kind == "bootstrap":
         assert isinstance(method, Additive)
         resamples = request.resamples or _CLUSTER_RESAMPLES
-        found = _clusters.bootstrap(method, treated, k, key, request.level, resamples)
+        found = _clusters.bootstrap(method, treated, k, theta, key, request.level, resamples)
         spread, details = Spread(found.se, found.lower, found.upper), {"bootstrap_mean": found.mean}
     elif kind == "block_bootstrap":
         se = _blocks.standard_error(method, treated, k, key, request.resamples or _BLOCK_RESAMPLES)

@@ -39,7 +39,7 @@ def resampled_sums(terms: Array, opens: Array, key: Key, resamples: int) -> Arra
 
 
 def bootstrap(
-    method: Additive, tail: Tail, k: Lag, key: Key, level: float, resamples: int
+    method: Additive, tail: Tail, k: Lag, theta: Array, key: Key, level: float, resamples: int
 ) -> Bootstrap:
     """The percentile interval. NaN for only one cluster."""
     events = method.events(tail)
@@ -60,12 +60,13 @@ def bootstrap(
         *(xp.broadcast_to(word, lanes).ravel() for word in key),
     )
     by_field = xp.moveaxis(sums.reshape(resamples, len(terms), *lanes), 1, 0)
-    draws = xp.clip(method.formula(type(terms)(*by_field), k), 0, 1)
+    # What a method adds to its formula, it adds to every resample.
+    adjustment = theta - method.formula(method.sums(tail, k), k)
+    draws = xp.clip(method.formula(type(terms)(*by_field), k) + adjustment, 0, 1)
     lower, upper = _draws.percentiles(draws, outside, 1 - outside)
     # A resample cannot show a kind of cluster that the data lack, as when all are single
     # exceedances. Such clusters could still make up a share 1 - outside^(1/C).
     clusters = count(opens).astype(draws.dtype)
-    theta = xp.clip(method.formula(method.sums(tail, k), k), 0, 1)
-    lower = xp.minimum(lower, theta * outside ** (1 / clusters))
+    lower = xp.minimum(lower, xp.clip(theta, 0, 1) * outside ** (1 / clusters))
     mean, se = _draws.mean_and_sd(draws)
     return Bootstrap(*(xp.where(clusters > 1, v, xp.nan) for v in (se, lower, upper, mean)))

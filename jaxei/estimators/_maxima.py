@@ -15,7 +15,8 @@ from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, count, namespace, row_numbers, shift, sliding_max, sort, take
-from jaxei.estimators._method import Method, Named
+from jaxei.estimators._intervals import less_surplus, surplus_from_breaks
+from jaxei.estimators._method import DEFAULT_SHARE, Method, Named
 from jaxei.estimators._spread import Spread, z_for
 
 _LARGEST_DEFAULT_BLOCK = 256
@@ -187,9 +188,15 @@ class SemiparametricMaxima(Method):
         return ratio(count(used) * tally.growth(lambda: used, time), b * summed)
 
     def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        if tally is AS_OBSERVED:
-            return self._fit(tail.series).theta
-        return self._resampled(tail.series, tally)
+        series = tail.series
+        if tally is not AS_OBSERVED:
+            return self._resampled(series, tally)
+        if series.starts is None:
+            return self._fit(series).theta
+        # Blocks run on across segments, so that any block size will do.
+        share = namespace(series.keys).full((1, 1), DEFAULT_SHARE, series.dtype)
+        events = Tail.at_share(series, share, DEFAULT_SHARE).events
+        return less_surplus(self._fit(series).theta, surplus_from_breaks(events))
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
         xp, se = namespace(theta), self._fit(tail.series).se
