@@ -4,9 +4,13 @@ import contextlib
 import dataclasses
 import datetime
 import re
-from typing import Any
+import warnings
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 MAX_STEPS = 200_000_000
 _DAY = 86400.0
@@ -16,6 +20,8 @@ _OUTAGE = 10
 # A market closed for more weekdays than this is taken to have missing data, not a holiday.
 _HOLIDAY = 5
 _WAY_OUT = "or pass time=False to take the rows as consecutive steps"
+
+Setting = TypeVar("Setting")
 
 
 def check_size(steps: float) -> None:
@@ -30,7 +36,7 @@ def check_size(steps: float) -> None:
 class TimeAxis:
     length: int
     labels: Any = None
-    """A pandas index with one time for each row of the input."""
+    """The user's index, with one time for each row of the input."""
     slots: np.ndarray | None = None
     """The step of each row, unless the rows are the steps."""
     seconds: float | None = None
@@ -62,7 +68,7 @@ class TimeAxis:
         inner = ~np.isin(steps[1:], () if starts is None else starts)
         return bool((np.diff(steps) - 1)[inner].sum() > len(steps))
 
-    def in_steps(self, name: str, value: Any) -> Any:
+    def in_steps(self, name: str, value: Setting) -> Setting | int:
         """A duration such as "48h" as the whole number of steps within it; numbers pass."""
         if not isinstance(value, str | np.timedelta64) and not hasattr(value, "total_seconds"):
             return value
@@ -78,7 +84,7 @@ class TimeAxis:
         return steps
 
 
-def duration(name: str, value: Any) -> Any:
+def duration(name: str, value: object) -> "pd.Timedelta":
     import pandas as pd
 
     spelled = value
@@ -93,11 +99,17 @@ def duration(name: str, value: Any) -> Any:
     )
 
 
-def as_index(times: Any) -> Any:
+def as_index(times: Any) -> "pd.Index | None":
     """A pandas index of dates, durations, cftime dates or numbers; None if it is none of those."""
     import pandas as pd
 
     index = pd.Index(times if isinstance(times, pd.Index | pd.Series) else np.asarray(times))
+    if isinstance(index.dtype, pd.ArrowDtype) and index.dtype.kind in "Mm":
+        index = pd.Index(
+            index.array.__arrow_array__().to_pandas(date_as_object=False), name=index.name
+        )
+        zone = getattr(times.dtype.pyarrow_dtype, "tz", None)
+        return index.tz_localize("UTC").tz_convert(zone) if zone and index.tz is None else index
     if isinstance(index, pd.PeriodIndex):
         return index.to_timestamp()
     if index.dtype.kind in "iuf" and len(index) and 1e7 < index.min() <= index.max() < 2.4e7:
@@ -107,22 +119,27 @@ def as_index(times: Any) -> Any:
     if index.dtype.kind in "Mmiuf" or (len(index) and hasattr(index[0], "calendar")):
         return index
     try:
-        return pd.to_datetime(index, format="ISO8601")
-    except (ValueError, TypeError):
+        # Of changing offsets from UTC, pandas 2 warns where pandas 3 raises.
+        with warnings.catch_warnings(action="error", category=FutureWarning):
+            return pd.to_datetime(index, format="ISO8601")
+    except (ValueError, TypeError, FutureWarning):
         return None
 
 
-def elapsed(index: Any) -> tuple[np.ndarray, bool]:
+def elapsed(index: "pd.Index") -> tuple[np.ndarray, bool]:
     """Time since the first row, and whether that is in seconds."""
     if index.dtype.kind in "iuf":
         numbers = index.to_numpy(float, na_value=np.nan)
         return numbers - numbers[0], False
     if index.dtype.kind in "Mm":
-        return (index - index[0]).total_seconds().to_numpy(), True
+        # Differences in nanoseconds overflow after 292 years, so whole seconds are taken apart.
+        per_second = np.timedelta64(1, "s") // np.timedelta64(1, index.unit)
+        seconds, rest = np.divmod(index.asi8, per_second)
+        return (seconds - seconds[0]) + (rest - rest[0]) / per_second, True
     return np.array([(time - index[0]).total_seconds() for time in np.asarray(index)]), True
 
 
-def from_index(index: Any) -> TimeAxis:
+def from_index(index: "pd.Index") -> TimeAxis:
     if index.hasnans:
         row = int(np.argmax(index.isna()))
         raise ValueError(f"Row {row} has no time; drop it or give it one, {_WAY_OUT}.")
@@ -172,7 +189,7 @@ def _usual_step(gaps: np.ndarray, dated: bool) -> float:
     return step
 
 
-def _in_trading_days(dates: Any, steps: np.ndarray, notes: list[str]) -> np.ndarray:
+def _in_trading_days(dates: "pd.DatetimeIndex", steps: np.ndarray, notes: list[str]) -> np.ndarray:
     """If the weekend is (all but) empty, neither it nor a holiday is a gap."""
     share = np.bincount(dates.day_of_week, minlength=7) / len(dates)
     for weekend in ([5, 6], [4, 5]):

@@ -1,9 +1,9 @@
-"""What a cell holds, and columns of text as numbers."""
+"""What a cell or a column of cells holds."""
 
+import collections
 import re
 from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 MISSING = frozenset(
@@ -11,13 +11,13 @@ MISSING = frozenset(
     | {"nd", "n.d.", "k.a.", "m", "\\n", "?", ".", "..", "...", "-", "--", "---", "–", "—", "*"}
     | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"}
 )
-_SPACES = "[ \u00a0\u202f\u2009'’]"
-_CURRENCY = "[$€£¥]"
-_MARK = rf"(?:{_SPACES}|[.,])"
+SPACES = "[ \u00a0\u202f\u2009'’]"
+CURRENCY = "[$€£¥]"
+_MARK = rf"(?:{SPACES}|[.,])"
 _DIGITS = rf"(?:\d{{1,3}}(?:{_MARK}\d\d\d?)*{_MARK}\d\d\d|\d+)(?:[.,]\d*)?|[.,]\d+"
 _NUMBER = re.compile(
-    rf"(?i)['(]?[-+−–]?\s?{_CURRENCY}?\s?[-−]?(?:(?:{_DIGITS})(?:[ed][-+]?\d+)?|inf|infinity)"
-    rf"\s?(?:%|{_CURRENCY})?[-)]?"
+    rf"(?i)['(]?[-+−–]?\s?{CURRENCY}?\s?[-−]?(?:(?:{_DIGITS})(?:[ed][-+]?\d+)?|inf|infinity)"
+    rf"\s?(?:%|{CURRENCY})?[-)*#]?"
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
@@ -25,10 +25,12 @@ _DATE = re.compile(
     r"(?:\d{4}[-/]\d\d?(?:[-/]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
     rf"|\d\d?/\d{{4}}|\d{{8}}(?=[T ]\d\d:?\d)|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?"
     rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?{_MONTH}[- /]?(?:\d\d?(?:st|nd|rd|th)?,? )?\d{{2,4}})"
-    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|T\d\d)?"
+    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4})[\d:.]*(?: ?[ap]\.?m\.?)?"
+    r"(?: ?(?:[a-z]{1,5}|[a-z]{0,3}[-+]\d\d?:?(?:\d\d)?))?|[T_-]\d\d(?::\d\d){0,2})?"
 )
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?")
-_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+# The letters that pass for 0 and 1 are more likely a mistyped number.
+_WORD = re.compile(r"(?i)(?!inf$|[oil]+$)[^\W\d_]{1,3}|\*+|/+|-{4,}")
 
 
 class Style(NamedTuple):
@@ -39,6 +41,8 @@ class Style(NamedTuple):
     missing: frozenset[str]
     comma_likely: bool = False
     """Files with semicolons mostly have decimal commas, so 1.234 is in doubt there."""
+    commas_seen: bool = False
+    """Whether some column has numbers with a comma."""
 
 
 def kind_of(cell: str, missing: frozenset[str] = frozenset()) -> str:
@@ -52,69 +56,34 @@ def kind_of(cell: str, missing: frozenset[str] = frozenset()) -> str:
     return "text"
 
 
-def is_missing(column: pd.Series, style: Style) -> pd.Series:
-    return column.isna() | column.str.lower().isin(MISSING | style.missing)
+def is_word(cell: str) -> bool:
+    """Whether a cell is short enough to stand in place of a reading, as Ice and MM do."""
+    return _WORD.fullmatch(cell) is not None
 
 
-def to_numbers(column: pd.Series, style: Style) -> np.ndarray:
-    """A column of text, indexed by line, as float64."""
-    present = ~is_missing(column, style)
-    text = column[present]
-    values = np.full(len(column), np.nan)
-    if style.decimal != "," and not style.comma_likely and text.str.fullmatch(_PLAIN).all():
-        values[present] = text.to_numpy(object).astype(float)
-        return values
-
-    percent = text.str.endswith("%")
-    bare = (
-        text.str.replace(f"^'|{_CURRENCY}|%$", "", regex=True)
-        .str.strip()
-        .str.replace(rf"(\d){_SPACES}(\d\d\d)", r"\1\2", regex=True)
-        .str.replace(rf"(\d){_SPACES}(\d\d\d)", r"\1\2", regex=True)
-        .str.replace("[−–]", "-", regex=True)
-        .str.replace(r"^\((.*)\)$", r"-\1", regex=True)
-        .str.replace(r"^([^-]*)-$", r"-\1", regex=True)
-        .str.replace(r"^([-+])\s+", r"\1", regex=True)
-        .str.lower()
-        .str.replace(r"(\d)d", r"\1e", regex=True)
-    )
-    scientific = bare.str.contains(r"\de")
-    decimal = style.decimal or _decimal_sign(bare[~scientific], style)
-    point, group = (r"\.", ",") if decimal == "." else (",", r"\.")
-    whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d\d\d?)*{group}\d\d\d|\d+)"
-    grouped = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+|inf|infinity)"
-    with_exponent = bare.str.replace(",", ".", regex=False)
-    valid = bare.str.fullmatch(grouped) | (scientific & with_exponent.str.fullmatch(_PLAIN))
-    if not valid.all():
-        line = valid.idxmin()
-        raise ValueError(
-            f"Line {line} has {text[line][:40]!r} in column {column.name!r}, which is not a number "
-            "like the others; mend it, or declare it with missing_values=."
-        )
-    plain = bare.str.replace(group, "", regex=True).str.replace(",", ".", regex=False)
-    numbers = with_exponent.where(scientific, plain)
-    values[present] = (
-        numbers.where(~percent | scientific, numbers + "e-2").to_numpy(object).astype(float)
-    )
-    return values
+def column_kind(column: pd.Series, style: Style) -> str:
+    """What most of the column's later cells hold; "mixed" for text with many numbers in it."""
+    if column.dtype.kind in "Mfiub":
+        return "date" if column.dtype.kind == "M" else "number"
+    filled = column[column.notna() & (column != "")]
+    later = filled.iloc[len(filled) // 4 :]
+    sample = later.iloc[:: max(1, len(later) // 200)]
+    kinds = collections.Counter(kind_of(str(cell), style.missing) for cell in sample)
+    del kinds["missing"]
+    if kinds["text"] > kinds["number"] > max(2, kinds["text"] / 20):
+        return "mixed"
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if kinds else "missing"
 
 
-def _decimal_sign(bare: pd.Series, style: Style) -> str:
-    def votes(sign: str, other: str) -> int:
-        # A sign is decimal if it cannot be grouping thousands, or if the other one plainly is.
-        as_thousands = bare.str.fullmatch(
-            rf"[-+]?[1-9]\d{{0,2}}(?:[{sign}]\d\d\d?)*[{sign}]\d\d\d(?:[{other}]\d*)?"
-        )
-        decimal = bare.str.contains(sign, regex=False) & ~as_thousands
-        return int((decimal | (bare.str.count(f"[{other}]") > 1)).sum())
+def as_text(column: pd.Series) -> pd.Series:
+    """Python's own strings, on which patterns mean the same in every version of pandas."""
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
+        return column
+    cells = column.astype(object).where(column.notna(), "")
+    return pd.Series([*map(str, cells)], column.index, object, column.name)
 
-    points, commas = votes(".", ","), votes(",", ".")
-    if points or commas:
-        return "." if points >= commas else ","
-    doubtful = bare[bare.str.contains("[.,]" if style.comma_likely else ",")]
-    if len(doubtful):
-        raise ValueError(
-            f"Line {doubtful.index[0]} has {doubtful.iloc[0]!r}, whose mark may be a decimal sign "
-            'or group thousands; give the decimal sign with decimal="." or decimal=",".'
-        )
-    return "."
+
+def as_labels(cells: pd.Series) -> pd.Categorical:
+    """Each distinct cell is kept once, in the order of the file."""
+    codes, distinct = pd.factorize(cells if cells.dtype.kind in "iub" else as_text(cells))
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))

@@ -1,163 +1,204 @@
 """Finding the table in a grid of cells: past titles, under its header, short of its footer."""
 
-import collections
+import dataclasses
 import re
+from typing import NamedTuple
 
 import pandas as pd
 
 from jaxei import _warn
-from jaxei._data.files.cells import Style, kind_of
+from jaxei._data.files import headers
+from jaxei._data.files.cells import Style, column_kind, is_word, kind_of
+from jaxei._data.files.table import numbered
 
+EMPTY = "The file is empty; give one that holds a series."
+_NO_NUMBERS = "The file has no rows of numbers; check it, or set delimiter=."
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10
+# Up to this many rows above a header may look just like data, and still be titles.
+_TITLE_ROWS = 3
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|min(imum)?|max(imum)?|count):?")
-_UNIT = re.compile(
-    r"(?i)[\[(].*[\])]|y+[-/.]?m+.*|d+[-/.]m+.*|\d+[nsd]|units?|utc"
-    r"|-|%|°.|deg ?.|[cmk]?m(/[sh]|3/s)?"
-)
 
 
-def numbered(width: int) -> list[str]:
-    return [str(number) for number in range(1, width + 1)]
+class Hints(NamedTuple):
+    """What the user has said of the layout."""
+
+    column: str | int | None
+    header: bool | None
+    delimiter: str | None
+    encoding: str | None
 
 
-def column_kind(column: pd.Series, style: Style) -> str:
-    """What most of the column's later cells hold; "mixed" for text with many numbers in it."""
-    if column.dtype.kind in "Mfiub":
-        return "date" if column.dtype.kind == "M" else "number"
-    filled = column[column.notna() & (column != "")]
-    later = filled.iloc[len(filled) // 4 :]
-    sample = later.iloc[:: max(1, len(later) // 200)]
-    kinds = collections.Counter(kind_of(str(cell), style.missing) for cell in sample)
-    del kinds["missing"]
-    if kinds["text"] > kinds["number"] > max(2, kinds["text"] / 20):
-        return "mixed"
-    return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if kinds else "missing"
+class Layout(NamedTuple):
+    names: list[str]
+    header: list[str]
+    """The row of names as it is written; empty if there is none."""
+    sample: pd.DataFrame
+    """The rows of data, under the positions that their columns have in the grid."""
+    first: int
+    last: int
+    """The lines on which the data begin and end."""
+    spare: int | None
+    """The position after the last name, if rows should have nothing there."""
+    ends_in_numbers: bool
 
 
-def find_table(
-    cells: pd.DataFrame,
-    comments: list[list[str]],
-    header: bool | None,
-    wanted: str | int | None,
-    style: Style,
-) -> pd.DataFrame:
-    """The data rows, indexed by line number, with names for the columns."""
-    filled = cells != ""
-    if not filled.any(axis=None):
-        raise ValueError("The file is empty; give one that holds a series.")
-    cells = cells.loc[:, filled.any()]
-    blank = ~filled.any(axis=1)
-    kinds = [column_kind(column, style) for _, column in cells.items()]
-    typed = [i for i, kind in enumerate(kinds) if kind in ("number", "date", "clock")]
-    typed = typed or [i for i, kind in enumerate(kinds) if kind == "mixed"]
-    kinds = ["number" if kind == "mixed" else kind for kind in kinds]
+@dataclasses.dataclass(frozen=True)
+class _Shape:
+    """What the rows of data look like."""
 
-    def is_data(row: list[str]) -> bool:
-        found = {i: kind_of(row[i], style.missing) for i in typed}
+    kinds: list[str]
+    typed: list[int]
+    """The columns of numbers and times."""
+    style: Style
+
+    def _found(self, row: list[str]) -> dict[int, str]:
+        return {i: kind_of(row[i], self.style.missing) for i in self.typed}
+
+    def is_data(self, row: list[str]) -> bool:
+        found, kinds = self._found(row), self.kinds
         # A row with its date, or that opens as data do, is data even if a value is bad; the bad
         # value is then reported.
-        if found.get(0) == kinds[0] or any(found[i] == "date" == kinds[i] for i in typed):
+        if found.get(0) == kinds[0] or any(found[i] == "date" == kinds[i] for i in self.typed):
             return True
         if _SUMMARY.fullmatch(row[0]) or (kinds[0] == "date" and found[0] == "missing"):
             return False
         fits = all(kind in ("missing", kinds[i]) for i, kind in found.items())
-        return fits and any(row[i] for i in typed)
+        return fits and any(row[i] for i in self.typed)
 
-    above: list[list[str]] = []
-    rows = cells[~blank]
-    for row in rows.iloc[:_HEAD_ROWS].to_numpy().tolist() if typed else ():
-        if is_data(row):
-            break
-        above.append(row)
-    if not typed or len(above) == min(len(rows), _HEAD_ROWS):
-        raise ValueError("The file has no rows of numbers; check it, or set delimiter=.")
-    first_row = rows.iloc[len(above)].tolist()
-    if not above and (header or (header is None and _numbers_as_names(first_row))):
-        above.append(first_row)
-    if len(above) == len(rows):
-        raise ValueError("The file has no rows of numbers; check it, or set delimiter=.")
+    def is_full(self, row: list[str]) -> bool:
+        return all(kind == self.kinds[i] for i, kind in self._found(row).items())
 
-    end = len(rows)
-    while end > max(len(above) + 1, len(rows) - _FOOTER_ROWS) and not is_data(
-        rows.iloc[end - 1].tolist()
+    def is_names(self, row: list[str]) -> bool:
+        names = [row[i] for i in self.typed]
+        wordy = all(kind_of(name) == "text" or name.isalpha() for name in names)
+        return wordy and len(set(names)) == len(names) > 1
+
+
+def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style: Style) -> Layout:
+    """`grid` and `comments` are by line number; the grid has None where a row has no field."""
+    cells = grid.where(grid.notna(), "")
+    filled = cells != ""
+    if not filled.any(axis=None):
+        raise ValueError(EMPTY)
+    rows = cells.loc[filled.any(axis=1), filled.any()]
+    shape = _shape(rows, style)
+    start = _start(rows, shape, hints.header)
+    end = _end(rows, shape, start)
+    first = rows.index[start]
+    if start and rows.shape[1] == 1:
+        # In a lone column, an empty line under the header may be an empty cell.
+        first = rows.index[start - 1] + 1
+
+    body = cells.loc[rows.index[start:end]]
+    typed = [rows.columns[i] for i in shape.typed]
+    header: list[str] = []
+    if hints.header is not False:
+        above = {n: grid.loc[n].dropna().tolist() for n in rows.index[:start]}
+        leading = {n: row for n, row in comments.items() if n < first}
+        header = headers.choose(above, leading, body, typed, hints.column)
+    if header:
+        body = body[~(body.iloc[:, : len(header)] == header).all(axis=1)]
+    aligned = headers.aligned(header, body)
+    named = [i for i, name in enumerate(aligned) if name]
+    used = (body != "").any()
+    # Titles may reach further right than the table does.
+    kept = [i for i in rows.columns if i <= max([*named, *used.index[used]])]
+    kept = sorted({*kept, *named})
+    labels = [" ".join(aligned[i].split()) if i in named else "" for i in kept]
+    names = [label or number for label, number in zip(labels, numbered(len(kept)), strict=True)]
+    spare = named[-1] + 1 if named else None
+    if spare is not None and (body.iloc[:, spare:] != "").any(axis=1).all():
+        spare = None
+    ends_in_numbers = bool(named) and named[-1] in typed
+    if spare is not None:
+        for _, extra in body.iloc[:, spare:].items():
+            check_spare(extra, ends_in_numbers)
+        kept, names = kept[: kept.index(spare - 1) + 1], names[: kept.index(spare - 1) + 1]
+    # The last row may go on for several lines.
+    last = rows.index[end - 1] + sum(cell.count("\n") for cell in rows.iloc[end - 1])
+    return Layout(names, header, body[kept], first, last, spare, ends_in_numbers)
+
+
+def check_spare(extra: pd.Series, ends_in_numbers: bool) -> None:
+    """A few rows with more fields than the header have a stray delimiter, and shifted values."""
+    # Words after a last column of numbers are a remark, which has moved nothing.
+    filled = [cell for cell in extra.unique() if cell.strip()]
+    stray = [cell for cell in filled if not ends_in_numbers or kind_of(cell.strip()) != "text"]
+    if stray:
+        raise ValueError(
+            f"Line {extra.isin(stray).idxmax()} has more fields than the header; "
+            "quote any value that holds the delimiter."
+        )
+
+
+def _shape(rows: pd.DataFrame, style: Style) -> _Shape:
+    kinds = [column_kind(column, style) for _, column in rows.items()]
+    typed = [i for i, kind in enumerate(kinds) if kind in ("number", "date", "clock")]
+    typed = typed or [i for i, kind in enumerate(kinds) if kind == "mixed"]
+    if not typed:
+        raise ValueError(_NO_NUMBERS)
+    # A column that only titles fill says nothing of the data.
+    typed = [i for i in typed if rows.iloc[len(rows) // 2 :, i].any()] or typed
+    return _Shape(["number" if kind == "mixed" else kind for kind in kinds], typed, style)
+
+
+def _start(rows: pd.DataFrame, shape: _Shape, header: bool | None) -> int:
+    """How many rows stand above the data."""
+    head: list[list[str]] = rows.iloc[:_HEAD_ROWS].to_numpy().tolist()
+    start = next((i for i, row in enumerate(head) if shape.is_data(row)), None)
+    if start is None:
+        raise ValueError(_NO_NUMBERS)
+    if header is not False and (later := _after_numeric_titles(head, shape, start)):
+        start = later
+    else:
+        while start > 1 and _has_words_for_values(head[start - 1], rows.iloc[start:], shape):
+            start -= 1
+    if not start and (header or (header is None and headers.numbers_as_names(head[0]))):
+        start = 1
+    if start == len(rows):
+        raise ValueError(_NO_NUMBERS)
+    if start > 1 and (
+        any(shape.is_full(row) for row in head[:start])
+        or any(_is_bad_value(head[start - 1][i]) for i in shape.typed)
     ):
+        _warn.warn(f"The lines up to {rows.index[start - 1]} were taken as headings, not data.")
+    return start
+
+
+def _is_bad_value(cell: str) -> bool:
+    return bool(re.search(r"\d\d\b|\d[.,]\d", cell))
+
+
+def _after_numeric_titles(head: list[list[str]], shape: _Shape, start: int) -> int | None:
+    """Where the data begin, if a row of names follows titles that passed for data."""
+    found, alike = None, 0
+    # Under a full header, rows that fit it are data, whatever comes later.
+    has_header = any(shape.is_names(row) for row in head[:start])
+    for i in range(start, len(head) // 2 + 1):
+        if shape.is_full(head[i]):
+            alike += 1
+            if has_header or alike > _TITLE_ROWS:
+                break
+        elif shape.is_names(head[i]) and head[i] not in head[:i]:
+            found, has_header = i + 1, True
+    if found is None:
+        return None
+    return next((i for i in range(found, len(head)) if shape.is_data(head[i])), None)
+
+
+def _has_words_for_values(row: list[str], data: pd.DataFrame, shape: _Shape) -> bool:
+    """Whether a row at the edge of the data has words, such as Ice, that the data have too."""
+    return all(is_word(row[i]) and (data.iloc[:, i] == row[i]).any() for i in shape.typed)
+
+
+def _end(rows: pd.DataFrame, shape: _Shape, start: int) -> int:
+    end = len(rows)
+    while end > max(start + 1, len(rows) - _FOOTER_ROWS):
+        row = rows.iloc[end - 1].tolist()
+        if shape.is_data(row) or _has_words_for_values(row, rows.iloc[start : end - 1], shape):
+            break
         end -= 1
     if end < len(rows):
         _warn.warn(f"The text from line {rows.index[end]} on is not data, and was left out.")
-    first = rows.index[len(above)]
-    if above and len(kinds) == 1:
-        # In a lone column, an empty line under the header may be an empty cell.
-        first = cells.index[cells.index.get_loc(rows.index[len(above) - 1]) + 1]
-    if len(above) > 1 and any(re.search(r"\d\d\b|\d[.,]\d", above[-1][i]) for i in typed):
-        _warn.warn(
-            f"The lines up to {rows.index[len(above) - 1]} were taken as headings, not data."
-        )
-
-    names = None if header is False else _header(above, comments, typed, len(kinds), wanted)
-    body = cells.loc[first : rows.index[end - 1]]
-    if names:
-        body = body[~(body == names).all(axis=1)]
-        _check_width(body, names)
-    labels = [
-        " ".join(name.split()) or n
-        for name, n in zip(names or [""] * len(kinds), numbered(len(kinds)), strict=True)
-    ]
-    return body.set_axis(labels, axis=1)
-
-
-def _numbers_as_names(row: list[str]) -> bool:
-    """Successive years, or pandas' own ",0,1"."""
-    if row[0] == "" and row[1:] == [str(i) for i in range(len(row) - 1)]:
-        return len(row) > 1
-    years = row[1:] if len(row) > 3 else []
-    return (
-        bool(years)
-        and all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in years)
-        and int(years[-1]) - int(years[0]) == len(years) - 1
-    )
-
-
-def _header(
-    above: list[list[str]],
-    comments: list[list[str]],
-    typed: list[int],
-    width: int,
-    wanted: str | int | None,
-) -> list[str] | None:
-    """Of the rows above the data, the one that names the columns."""
-    candidates = above or [row for row in comments if len(row) == width]
-    candidates = [row for row in candidates if not all(re.fullmatch(r"[-=_+:]*", c) for c in row)]
-    for row in reversed(candidates):
-        if str(wanted).strip().lower() in [cell.lower() for cell in row]:
-            return row
-    while len(candidates) > 1:
-        last, before = candidates[-1], candidates[-2]
-        is_units = any(not last[i] or _UNIT.fullmatch(last[i]) for i in typed)
-        if not (is_units and all(before[i] for i in typed)):
-            break
-        candidates.pop()
-    is_title = bool(candidates) and len(typed) > 1 and not any(candidates[-1][1:])
-    return None if is_title or not candidates else candidates[-1]
-
-
-def check_no_blank_fields(table: pd.DataFrame) -> None:
-    """Between spaces a blank field leaves no trace, and the next value takes its place."""
-    fields = (table != "").sum(axis=1)
-    short = (fields > 1) & (fields < fields.median())
-    if short.any():
-        raise ValueError(
-            f"Line {short.idxmax()} has fewer fields than most, so its columns cannot be told "
-            "apart; write NA for what is blank."
-        )
-
-
-def _check_width(body: pd.DataFrame, names: list[str]) -> None:
-    """A few rows with more fields than the header have a stray delimiter, and shifted values."""
-    last_named = max(i for i, name in enumerate(names) if name)
-    extra = (body.iloc[:, last_named + 1 :] != "").any(axis=1)
-    if extra.any() and not extra.all():
-        raise ValueError(
-            f"Line {extra.idxmax()} has more fields than the header; "
-            "quote any value that holds the delimiter."
-        )
+    return end

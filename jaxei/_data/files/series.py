@@ -1,0 +1,119 @@
+"""From a table and its chosen columns to a series, or to one for each station."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import union_categoricals
+
+from jaxei import _warn
+from jaxei._data import codes, long
+from jaxei._data.files.cells import Style, as_labels, as_text
+from jaxei._data.files.columns import Columns
+from jaxei._data.files.numbers import NumberReader
+from jaxei._data.files.table import Piece, Request, Table
+from jaxei._data.files.times import TimeReader
+
+# Times that repeat are explained from at most this many rows and columns.
+_EXPLAINING_ROWS = 5_000_000
+_EXPLAINING_COLUMNS = 20
+
+
+def assemble(
+    table: Table, columns: Columns, style: Style, declared: np.ndarray
+) -> pd.Series | pd.DataFrame:
+    name = table.names[columns.values]
+    reader = NumberReader(name, table.sample[columns.values], style)
+    times = TimeReader(table, columns.times, style) if columns.times else None
+    keys = columns.stations + ([] if columns.by is None else [columns.by])
+    request = Request(
+        keys + (times.text_columns if times else []),
+        [columns.values, *(times.number_columns if times else [])],
+        reader.likely_decimal,
+    )
+    # Without times, an empty row may be an empty cell, and closing it up would shift time.
+    keeps_empty = not (times or columns.where or columns.by is not None or _is_double_spaced(table))
+
+    pieces, empty_lines = [], []
+    labels: dict[int, list[pd.Categorical]] = {i: [] for i in keys}
+    for cells, empty in _selected(table, columns, request):
+        values = reader.read(cells[columns.values])
+        if keeps_empty and len(empty):
+            values = np.insert(values, cells.index.searchsorted(empty), np.nan)
+            empty_lines.append(empty)
+        pieces.append(values)
+        if times and len(cells):
+            times.add(cells)
+        for i in keys:
+            labels[i].append(as_labels(cells[i]))
+    values = np.concatenate(pieces)
+    pieces.clear()
+    index = times.index() if times else None
+    named = {i: union_categoricals(parts) for i, parts in labels.items()}
+    groups = None if columns.by is None else named.pop(columns.by)
+    if index is not None and long.has_repeats(index, groups):
+        _explain_repeats(table, columns, index, groups)
+    long.refuse_mixing({table.names[i]: labels for i, labels in named.items()}, groups)
+
+    if reader.words and np.isnan(values).all():
+        raise ValueError(
+            f"Column {name!r} holds words such as {next(iter(reader.words))!r} and no numbers; "
+            "pick another with column=."
+        )
+    if empty_lines:
+        _warn.warn(
+            f"{sum(map(len, empty_lines))} empty rows count as missing steps, "
+            f"the first at line {empty_lines[0][0]}."
+        )
+    others = [other for other in table.names if other != name]
+    in_file = codes.declared_in(table.preamble, name, others)
+    values = codes.without_codes(values, np.concatenate([declared, in_file]))
+    for note in (*reader.notes(), codes.any_code_note(values)):
+        if note:
+            _warn.warn(note)
+    if groups is None or columns.by is None:
+        return pd.Series(values, index, name=name, copy=False)
+    return long.spread(values, index, groups, table.names[columns.by])
+
+
+def _is_double_spaced(table: Table) -> bool:
+    return len(table.sample) > 3 and not (np.diff(table.sample.index) % 2).any()
+
+
+def _selected(table: Table, columns: Columns, request: Request) -> Iterator[Piece]:
+    """The pieces with only the rows that `where` asks for."""
+    seen: dict[int, dict[object, None]] = {i: {} for i in columns.where}
+    rows = 0
+    for cells, empty in table.pieces(request._replace(text=[*request.text, *columns.where])):
+        kept = np.ones(len(cells), bool)
+        for i, wanted in columns.where.items():
+            kept &= long.matches(cells[i], wanted)
+            if not rows and len(seen[i]) < 1000:
+                seen[i] |= dict.fromkeys(cells[i].unique()[:1000])
+        rows += int(kept.sum())
+        yield Piece(cells if kept.all() else cells[kept], empty)
+    if not rows:
+        held = {table.names[i]: list(values) for i, values in seen.items()}
+        raise ValueError(long.no_match({table.names[i]: v for i, v in columns.where.items()}, held))
+
+
+def _explain_repeats(
+    table: Table, columns: Columns, index: pd.Index, groups: pd.Categorical | None
+) -> None:
+    """Read the columns that may name stations or variables, and refuse if they do."""
+    used = {columns.values, columns.by, *columns.times.values()}
+    variety = {i: as_text(c).nunique() for i, c in table.sample.items() if i not in used}
+    few = [i for i, count in variety.items() if count < len(table.sample) or i in columns.stations]
+    suspects = sorted(few, key=lambda i: (i not in columns.stations, variety[i] == 1, variety[i]))
+    labels: dict[int, list[pd.Categorical]] = {i: [] for i in suspects[:_EXPLAINING_COLUMNS]}
+    if not labels:
+        return
+    rows = 0
+    for cells, _ in _selected(table, columns, Request(list(labels), [])):
+        for i, parts in labels.items():
+            parts.append(as_labels(cells[i]))
+        rows += len(cells)
+        if rows > _EXPLAINING_ROWS:
+            break
+    named = {table.names[i]: union_categoricals(labels[i]) for i in sorted(labels)}
+    long.refuse_repeats(index[:rows], named, None if groups is None else groups[:rows])

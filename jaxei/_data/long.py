@@ -1,0 +1,192 @@
+"""Long tables, whose rows belong to several stations or variables."""
+
+import re
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxei._data import timeaxis
+
+Where = Mapping[Any, object]
+"""The wanted value, or values, under each column's label in the user's table."""
+
+_SERIES_NAME = re.compile(
+    r"(?i)(stations?|stn|sta|site|buoy|ticker)([ _.]?(id|no|nr|number|code))?"
+    r"|(gauge|gage|location|sensor|series)[ _.]?(id|no)|id|element|variable|parameter"
+)
+# A column that names series has at least this many rows for each name.
+_ROWS_PER_NAME = 5
+
+
+def listed(values: Iterable[object]) -> str:
+    texts = [repr(str(value)[:40]) for value in values]
+    return ", ".join(texts[:12]) + (", ..." if len(texts) > 12 else "")
+
+
+def locate(names: Sequence[str], wanted: Hashable, option: str) -> int:
+    """A column's position, from its name in any letter case or its number from 1."""
+    text = " ".join(str(wanted).split())
+    for fold in (str, str.casefold):
+        found = [i for i, name in enumerate(names) if fold(" ".join(name.split())) == fold(text)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise ValueError(
+                f"Several columns are named {text!r}; give {option}= a number instead."
+            )
+    if text.isdigit() and 1 <= int(text) <= len(names):
+        return int(text) - 1
+    raise ValueError(f"There is no column {text!r}; set {option}= to one of {listed(names)}.")
+
+
+def conditions(where: Where | None) -> list[tuple[Hashable, object]]:
+    if where is not None and not isinstance(where, Mapping):
+        raise ValueError(f'where must map columns to values, as {{"ID": "A"}} does, not {where!r}.')
+    return list((where or {}).items())
+
+
+def matches(column: pd.Series, wanted: object) -> np.ndarray:
+    """The rows that hold a wanted value. Text and numbers match if they spell the same."""
+    codes, distinct = pd.factorize(column, use_na_sentinel=False)
+    texts = np.array(["" if pd.isna(value) else str(value).strip() for value in distinct], object)
+    numbers = pd.to_numeric(texts, errors="coerce")
+    found = np.zeros(len(texts), bool)
+    for value in _one_or_more(wanted):
+        found |= texts == str(value).strip()
+        # As text, 01 and 1 are different stations.
+        if not isinstance(value, str) or column.dtype.kind in "fiu":
+            found |= numbers == pd.to_numeric(str(value), errors="coerce")
+    return found[codes]
+
+
+def _one_or_more(wanted: object) -> Iterable[object]:
+    return wanted if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
+
+
+def no_match(where: Mapping[str, object], held: Mapping[str, Iterable[object]]) -> str:
+    asked = " and ".join(f"{name} = {value!r}" for name, value in where.items())
+    found = "; ".join(f"{name!r} holds {listed(values)}" for name, values in held.items())
+    return f"No row has {asked}, so change where=. Column {found}."
+
+
+def names_series(name: Hashable) -> bool:
+    return _SERIES_NAME.fullmatch(str(name)) is not None
+
+
+def is_constant_within(column: pd.Series, groups: pd.Series | pd.Categorical) -> bool:
+    pairs = _paired(_codes(groups), _codes(column))
+    return _count(pairs) == _count(_codes(groups)) < len(column)
+
+
+def _codes(labels: pd.Index | pd.Series | pd.Categorical) -> np.ndarray:
+    return pd.factorize(labels, use_na_sentinel=False)[0]
+
+
+def _paired(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return pd.factorize(first * _count(second) + second)[0]
+
+
+def _count(codes: np.ndarray) -> int:
+    return int(codes.max(initial=-1)) + 1
+
+
+def _slots(times: pd.Index, groups: pd.Categorical | None) -> np.ndarray:
+    """A number for each row, shared by those with the same time in the same group."""
+    return _codes(times) if groups is None else _paired(_codes(times), _codes(groups))
+
+
+def has_repeats(times: pd.Index, groups: pd.Categorical | None) -> bool:
+    # Times in order, as most are, need no table of those seen.
+    if (times.is_monotonic_increasing or times.is_monotonic_decreasing) and times.is_unique:
+        return False
+    return _count(_slots(times, groups)) < len(times)
+
+
+def refuse_repeats(
+    times: pd.Index, labels: Mapping[str, pd.Categorical], groups: pd.Categorical | None
+) -> None:
+    """Refuse if some of these columns tell apart the rows that share a time."""
+    slots = _slots(times, groups)
+    depth, repeats = int(np.bincount(slots).max()), len(slots) - _count(slots)
+    codes = {name: _codes(column) for name, column in labels.items()}
+    # Readings also differ between rows, but they take many more values than a time has rows.
+    is_common = repeats >= len(slots) / 10
+    suspects = [
+        n for n in codes if names_series(n) or (is_common and _count(codes[n]) <= 4 * depth)
+    ]
+    blamed = []
+    for name in sorted(suspects, key=lambda n: (not names_series(n), _count(codes[n]))):
+        finer = _paired(slots, codes[name])
+        if _count(finer) > _count(slots):
+            blamed.append(name)
+            slots = finer
+    # A flag that explained a few repeats by chance is not needed beside the true cause.
+    for name in blamed[::-1]:
+        rest = _slots(times, groups)
+        for other in blamed:
+            rest = rest if other == name else _paired(rest, codes[other])
+        if _count(rest) == _count(slots):
+            blamed.remove(name)
+    if blamed and len(slots) - _count(slots) <= repeats / 10:
+        raise ValueError(f"Times repeat because {_choice(blamed, labels, groups)}.")
+
+
+def refuse_mixing(labels: Mapping[str, pd.Categorical], groups: pd.Categorical | None) -> None:
+    """Refuse if a column that is named for stations has several, though no time repeats."""
+    for name, column in labels.items():
+        named = np.asarray(column.notna() & (column != ""))
+        codes = _codes(column[named])
+        within = np.zeros(len(codes), int) if groups is None else _codes(groups[named])
+        if _count(within) < _count(_paired(within, codes)) <= len(codes) / _ROWS_PER_NAME:
+            raise ValueError(
+                f"The rows are not one series, because {_choice([name], labels, groups)}. "
+                "To join them on purpose, give where= a list of values."
+            )
+
+
+def _choice(
+    names: list[str], labels: Mapping[str, pd.Categorical], groups: pd.Categorical | None
+) -> str:
+    values = {name: labels[name].dropna().unique() for name in names}
+    causes = " and ".join(f"column {name!r} holds {listed(values[name])}" for name in names)
+    picks = ", ".join(f'"{name}": "{values[name][0]}"' for name in names)
+    cure = f"pick one with where={{{picks}}}"
+    if groups is None and len(names) == 1:
+        cure += f', or take each with by="{names[0]}"'
+    elif groups is None:
+        cure += ", or move one of these columns to by="
+    return f"{causes}; {cure}"
+
+
+def spread(
+    values: np.ndarray, times: pd.Index | None, groups: pd.Categorical, by: str
+) -> pd.DataFrame:
+    """A column for each group, in the order in which they come, over all the times of any."""
+    columns, names = pd.factorize(groups)
+    if (columns < 0).any() or "" in list(names):
+        raise ValueError(f"Some rows have nothing in column {by!r}; fill them in, or drop them.")
+    if times is None:
+        rows = pd.Series(columns).groupby(columns).cumcount().to_numpy()
+        index = pd.RangeIndex(_count(rows))
+    else:
+        if times.hasnans:
+            raise ValueError(f"Row {np.argmax(times.isna())} has no time; drop it or give it one.")
+        rows, index = pd.factorize(times, sort=True)
+        index = index.rename("time")
+        twice = pd.Index(rows * len(names) + columns).duplicated()
+        if twice.any():
+            row = int(np.argmax(twice))
+            raise ValueError(
+                f"The time {times[row]} occurs more than once for {by} = {groups[row]}; "
+                "keep one value for each time, such as the maximum."
+            )
+    if len(index) * len(names) > timeaxis.MAX_STEPS:
+        raise ValueError(
+            f"{len(names):,} series of {len(index):,} times are beyond the limit of "
+            f"{timeaxis.MAX_STEPS:,} values; pick some with where=."
+        )
+    wide = np.full((len(index), len(names)), np.nan, np.result_type(values, np.float32))
+    wide[rows, columns] = values
+    return pd.DataFrame(wide, index, pd.Index(list(names), name=by), copy=False)
