@@ -13,8 +13,10 @@ _NEIGHBOURS = 20
 
 _NUMBER = r"(?<![\w.:/-])[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![\w%/:-]|\.\d)"
 _MISSING = r"missing|no[ _-]?data|fill[ _]?value|fehlwert|fehlkennung|manquante?s?|ontbrekende?"
-_LINK = r"[\s_:=,;'\"(]+|values?|data|code[ds]?|flag(?:ged)?|is|are|as|by|with|indicated|marked"
-_DECLARATION = re.compile(rf"(?:{_MISSING})(?:{_LINK})*+(?P<code>{_NUMBER})")
+_LINK = (
+    r"[\s_:=,;'\"(]+|values?|data|code[ds]?|flag(?:ged)?|is|are|as|by|with|indicated|marked|denoted"
+)
+_DECLARATION = re.compile(rf"(?:{_MISSING})(?:{_LINK})*+(?P<code>{_NUMBER})(?![\s=]*[a-z])")
 
 
 def _is_usual(value: float) -> bool:

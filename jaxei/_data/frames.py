@@ -60,8 +60,8 @@ def _times(index: pd.Index) -> pd.Index | None:
     return timeaxis.as_index(index) if is_time else None
 
 
-def _selected(x: pd.DataFrame, where: long.Where | None) -> pd.DataFrame:
-    """The rows that `where` asks for, without the columns that it names."""
+def _selected(x: pd.DataFrame, where: long.Where | None, by: Hashable | None) -> pd.DataFrame:
+    """The rows that `where` asks for, without the columns that it alone names."""
     names = [str(name) for name in x.columns]
     wanted = {long.locate(names, name, "where"): value for name, value in long.conditions(where)}
     if not wanted:
@@ -70,7 +70,8 @@ def _selected(x: pd.DataFrame, where: long.Where | None) -> pd.DataFrame:
     if not kept.any():
         held = {names[i]: x.iloc[:, i].unique() for i in wanted}
         raise ValueError(long.no_match({names[i]: value for i, value in wanted.items()}, held))
-    return x.iloc[kept, [i for i in range(len(names)) if i not in wanted]]
+    spent = set(wanted) - ({long.locate(names, by, "by")} if by is not None else set())
+    return x.iloc[kept, [i for i in range(len(names)) if i not in spent]]
 
 
 def _refuse_mixed_rows(
@@ -132,7 +133,7 @@ def take_apart(
 ) -> Input:
     is_long = bool(long.conditions(where)) or by is not None
     if is_long:
-        x = _selected(_levels_as_columns(x), where)
+        x = _selected(_levels_as_columns(x), where, by)
     if by is not None:
         x, time_column = _spread(x, by, time_column), None
     rows = x.index

@@ -4,6 +4,7 @@ import collections
 import re
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 MISSING = frozenset(
@@ -56,6 +57,10 @@ def kind_of(cell: str, missing: frozenset[str] = frozenset()) -> str:
     return "text"
 
 
+def spellings(word: str) -> set[str]:
+    return {word.lower(), word.upper(), word.title()}
+
+
 def is_word(cell: str) -> bool:
     """Whether a cell is short enough to stand in place of a reading, as Ice and MM do."""
     return _WORD.fullmatch(cell) is not None
@@ -79,7 +84,7 @@ def as_text(column: pd.Series) -> pd.Series:
     """Python's own strings, on which patterns mean the same in every version of pandas."""
     if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
         return column
-    cells = column.astype(object).where(column.notna(), "")
+    cells = np.where(column.notna(), column.to_numpy(object), "")
     return pd.Series([*map(str, cells)], column.index, object, column.name)
 
 

@@ -11,7 +11,7 @@ from jaxei._data import long
 from jaxei._data.files.cells import Style, column_kind
 from jaxei._data.files.numbers import try_numbers
 from jaxei._data.files.table import Table
-from jaxei._data.files.timecolumns import Finder, Roles
+from jaxei._data.files.timecolumns import Finder, Roles, names_part
 
 
 class Selection(NamedTuple):
@@ -55,7 +55,8 @@ def resolve(table: Table, asked: Selection, style: Style) -> Columns:
     if values is None:
         left = [i for i in numeric if i in others]
         if len(left) > 1:
-            left = [i for i in left if i not in where and i not in stations] or left
+            derived = [i for i in left if times and names_part(names[i])]
+            left = [i for i in left if i not in (*where, *stations, *derived)] or left
         if len(left) > 1:
             groups = None if by is None else table.sample[by]
             left = [i for i in left if not _is_label(table.sample[i], groups, style)]

@@ -40,6 +40,9 @@ class DateReader:
 
     def _quick_spelling(self) -> str | None:
         """A format with which pandas alone reads the sample rightly."""
+        is_iso = re.fullmatch(r"\d{4}-\d\d-\d\d([T ]\d\d:[\d:.]+)?", self.sample.iloc[-1])
+        if is_iso and not np.isnat(_parse(self.sample, "ISO8601")).any():
+            return "ISO8601"
         right = _from_text(self.sample, self.style)
         with warnings.catch_warnings(action="ignore"):
             guesses = [
@@ -75,8 +78,13 @@ def _parse(text: pd.Series, spelling: str | None) -> np.ndarray:
             with contextlib.suppress(ValueError):
                 if text.str.match(r"\d{4}-\d\d").all():
                     return text.to_numpy().astype("datetime64[us]")
-    coarse = dates.astype("datetime64[us]")
-    return dates if dates.dtype != coarse.dtype and (dates > coarse).any() else coarse
+    return coarse(dates)
+
+
+def coarse(dates: np.ndarray) -> np.ndarray:
+    """In microseconds, which span any record, unless that would lose digits."""
+    micro = dates.astype("datetime64[us]", copy=False)
+    return dates if dates.dtype == "datetime64[ns]" and (dates > micro).any() else micro
 
 
 def _year_first(text: pd.Series, style: Style) -> pd.Series:

@@ -1,6 +1,5 @@
 """Delimited text as a table. Its layout is found in a sample; pandas then parses it in pieces."""
 
-import contextlib
 import dataclasses
 import io
 import re
@@ -11,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from jaxei._data.files import delimiters, layout, matrices, text
-from jaxei._data.files.cells import MISSING, Style, kind_of
+from jaxei._data.files.cells import MISSING, Style, as_text, kind_of, spellings
 from jaxei._data.files.table import Piece, Request, Table, by_position
 
 # A spreadsheet's errors, such as #N/A, are missing values and not comments.
 _COMMENT = r'[ \t]*"?(?:#(?!N/?A|NV|[A-Z/0]+[!?])|%|//|!)'
-_MISSING = {spell(word) for word in MISSING for spell in (str, str.upper, str.title)} | {"NaN"}
+_MISSING = {"NaN"}.union(*map(spellings, MISSING))
 # Before 3.1, pandas gets the last digit of a float right only if it is asked to.
 _IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
 _EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
@@ -45,9 +44,9 @@ def read_table(
         numbers = (cell for cell in found.sample.to_numpy().ravel() if "," in cell)
         style = style._replace(commas_seen=any(kind_of(cell) == "number" for cell in numbers))
     usual = int(np.ceil((found.sample != "").sum(axis=1).median()))
-    parser = _Parser(
-        content, delimiter, found, cells.shape[1] + 1, usual if delimiter == "whitespace" else 0
-    )
+    is_padded = any(f"{delimiter} " in line or line[0] == " " for line in filled)
+    least_fields = usual if delimiter == "whitespace" else 0
+    parser = _Parser(content, delimiter, found, cells.shape[1] + 1, is_padded, least_fields)
     preamble = [line for n, line in sorted((lines | comments).items()) if n < found.first]
     return Table(found.names, by_position(found.sample), parser.pieces, preamble), style
 
@@ -59,39 +58,37 @@ class _Parser:
     found: layout.Layout
     width: int
     """One more than the fields of any sampled row, so that a stray delimiter shows."""
+    is_padded: bool
+    """Whether spaces follow the delimiter. pandas is quicker if it need not look for them."""
     least_fields: int
     """Between spaces a blank field leaves no trace, so rows must have this many."""
 
     def pieces(self, request: Request) -> Iterator[Piece]:
         columns = self.found.sample.columns
-        wanted = sorted({*request.text, *request.numbers})
-        read = {columns[i] for i in wanted}
-        numbers = {columns[i] for i in request.numbers if i not in request.text}
-        types = dict.fromkeys(read, "object")
-        if self.found.spare is not None:
-            types[self.found.spare] = "category"
-        if self.least_fields > 2:
-            types.setdefault(self.least_fields - 1, "S1")
-
-        for block, lines, empty in self._rows():
-            cells = None
-            with contextlib.suppress(ValueError):
-                cells = self._parse(block, types | dict.fromkeys(numbers, "float"), request.decimal)
+        wanted = sorted({*request.text, *request.numbers, *request.dates})
+        for block, lines in self._blocks():
+            empty = np.empty(0, int)
+            cells = None if _may_have_comments(block) else self._parse(block, request)
+            is_all_data = cells is not None and any(_is_complete(c) for _, c in cells.items())
+            if not is_all_data and self._has_other_lines(block):
+                block, lines, empty = self._sifted(block, lines)
+                cells = None
             if cells is None:
-                cells = self._parse(block, types, ".")
+                cells = self._parse(block, request)
+            if any(not _is_plain_or_text(cells[columns[i]]) for i in request.dates):
+                in_text = request._replace(text=[*request.text, *request.dates], dates=[])
+                cells = self._parse(block, in_text)
             # A quoted field may span lines; the rest of this piece is then numbered a little low.
             cells.index = lines[: len(cells)]
             self._check_fields(cells, block)
             chosen = {i: _stripped(cells[columns[i]]) for i in wanted}
             yield Piece(pd.DataFrame(chosen, cells.index, copy=False), empty)
 
-    def _rows(self) -> Iterator[tuple[str, pd.Index, np.ndarray]]:
-        """Blocks of nothing but data, the numbers of their lines, and those of the empty lines."""
-        # Most lines are let through at their first character.
-        unusual = re.compile(rf"\n(?=[^\d+-])(?:{self._empty}(?=\n)|{self._skipped})")
+    def _blocks(self) -> Iterator[tuple[str, pd.Index]]:
+        """The text from the first row of data to the last, with the numbers of its lines."""
         start = 1
         for block in self.content.blocks():
-            lines = pd.RangeIndex(start, start + block.count("\n"))
+            lines = pd.RangeIndex(start, start + text.count_lines(block))
             start = lines.stop
             if lines[-1] < self.found.first or lines[0] > self.found.last:
                 continue
@@ -101,10 +98,12 @@ class _Parser:
             if lines[-1] > self.found.last:
                 skipped = lines[-1] - self.found.last
                 block, lines = block.rsplit("\n", skipped + 1)[0] + "\n", lines[:-skipped]
-            if unusual.search("\n" + block):
-                yield self._sifted(block, lines)
-            else:
-                yield block, lines, np.empty(0, int)
+            yield block, lines
+
+    def _has_other_lines(self, block: str) -> bool:
+        # Most lines are let through at their first character.
+        other = rf"\n(?=[^0-9+-])(?:{self._empty}(?=\n)|{self._skipped})"
+        return re.search(other, "\n" + block) is not None
 
     @property
     def _empty(self) -> str:
@@ -125,44 +124,53 @@ class _Parser:
         kept = ~empty & np.array([is_skipped(row) is None for row in rows])
         return "\n".join([*rows[kept], ""]), lines[kept], lines[empty].to_numpy()
 
-    def _parse(self, block: str, types: dict[int, str], decimal: str) -> pd.DataFrame:
+    def _parse(self, block: str, request: Request) -> pd.DataFrame:
+        """The requested columns and those that show stray fields, by their place in the row."""
+        place = self.found.sample.columns
+        types = {place[i]: "object" for i in request.text}
+        numbers = {place[i] for i in request.numbers} - set(types)
+        dates = [place[i] for i in request.dates if place[i] not in types]
+        if self.found.spare is not None:
+            types[self.found.spare] = "category"
+        if self.least_fields > 2 and self.least_fields - 1 not in {*types, *numbers, *dates}:
+            types[self.least_fields - 1] = "S1"
+
         spaced = self.delimiter == "whitespace"
+        missing = {*_MISSING, *request.missing} - ({""} if spaced else set())
         # A full first row tells pandas the width, whatever the rows of this block have.
         names = (" " if spaced else self.delimiter).join(["x"] * self.width)
-        missing = _MISSING - {""} if spaced else _MISSING
-        content = f"{names}\n{block}"
-        mark = self.delimiter
-        if not spaced and not mark.isascii():
-            mark = delimiters.NO_DELIMITER
-            content = content.replace(self.delimiter, mark)
+        content, mark = f"{names}\n{block}", self.delimiter
+        if not mark.isascii():
+            content, mark = content.replace(mark, delimiters.NO_DELIMITER), delimiters.NO_DELIMITER
         try:
-            return pd.read_csv(
+            cells = pd.read_csv(
                 io.BytesIO(content.encode()),
                 sep=r"\s+" if spaced else mark,
                 header=0,
-                names=range(self.width),
+                names=[str(i) for i in range(self.width)],
                 index_col=False,
-                usecols=list(types),
-                dtype=types,
-                decimal=decimal,
+                usecols=[str(i) for i in (*types, *numbers, *dates)],
+                dtype={str(i): kind for i, kind in types.items()},
+                decimal=request.decimal,
+                parse_dates=[str(i) for i in dates],
+                date_format="ISO8601",
                 keep_default_na=False,
-                na_values={i: missing for i, kind in types.items() if kind == "float"},
+                na_values={str(i): missing for i in numbers},
                 skip_blank_lines=False,
-                skipinitialspace=not spaced,
+                skipinitialspace=not spaced and (self.is_padded or '"' in block),
                 low_memory=False,
                 **_EXACT,
             )
         except pd.errors.ParserError:
             raise ValueError(delimiters.OPEN_QUOTE) from None
+        return cells.set_axis([*map(int, cells.columns)], axis=1)
 
     def _check_fields(self, cells: pd.DataFrame, block: str) -> None:
         """In a row with too many or too few fields, values stand in the wrong columns."""
         if self.found.spare is not None:
             layout.check_spare(cells[self.found.spare], self.found.ends_in_numbers)
-        if self.least_fields > 2 and cells[self.least_fields - 1].dtype.kind != "f":
-            absent = np.flatnonzero(
-                ~cells[self.least_fields - 1].to_numpy().astype(object).astype(bool)
-            )
+        if self.least_fields > 2 and not _is_complete(last := cells[self.least_fields - 1]):
+            absent = np.flatnonzero(last.isna() | last.astype(object).isin(["", b""]))
             rows = block.split("\n") if len(absent) else []
             for row in absent:
                 if 1 < len(delimiters.fields(rows[row], "whitespace")) < self.least_fields:
@@ -172,7 +180,21 @@ class _Parser:
                     )
 
 
+def _may_have_comments(block: str) -> bool:
+    return any(mark in block for mark in "#%!") or ("/" in block and "//" in block)
+
+
+def _is_complete(column: pd.Series) -> bool:
+    """With a number or a date in every row, no line was empty or a header."""
+    return column.dtype.kind in "fiuM" and not column.hasnans
+
+
+def _is_plain_or_text(dates: pd.Series) -> bool:
+    """Whether pandas has lost nothing: neither a zone, nor the text of what is no date."""
+    return not dates.hasnans and getattr(dates.dtype, "tz", None) is None
+
+
 def _stripped(column: pd.Series) -> pd.Series:
-    if column.dtype.kind == "f":
+    if column.dtype.kind in "fiuM":
         return column
-    return pd.Series([*map(str.strip, column.to_numpy(object))], column.index, object)
+    return pd.Series([*map(str.strip, as_text(column).to_numpy())], column.index, object)

@@ -71,14 +71,22 @@ def _is_one_date(line: str) -> bool:
     return kind_of(line.strip()) == "date" and not re.fullmatch(r"\s*[\d/.-]+ \d+\s*", line)
 
 
+def _has_spaced_numbers(line: str) -> bool:
+    """Whether spaces divide fields as well as tabs do, as in 2020 01 31."""
+    cells = fields(line, "\t")
+    return any(re.fullmatch(r"[\d.-]+( +[\d.-]+)+", c) and kind_of(c) == "text" for c in cells)
+
+
 def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The first candidate that gives most lines the same number of fields, and more than one."""
     body = [line for line in lines if re.search(r"\d", line)] or lines
-    body = body[len(body) // 4 :]
+    body = body[len(body) // 4 :: len(body) // 400 + 1]
     whole = all(kind_of(line.strip()) != "text" for line in body[:-3] or body)
     for delimiter in _DELIMITERS:
         widths = collections.Counter(len(fields(line, delimiter)) for line in body)
         if sum(count for width, count in widths.items() if width > 1) <= len(body) / 2:
+            continue
+        if delimiter == "\t" and all(map(_has_spaced_numbers, body[:-3] or body)):
             continue
         if not whole or delimiter not in (",", "whitespace"):
             return delimiter

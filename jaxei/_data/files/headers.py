@@ -44,10 +44,13 @@ def choose(
 
     used = np.flatnonzero((body != "").any())
     rows = {n: row for n, row in above.items() if not _is_rule(row)}
+    remarks = [n for n, row in comments.items() if not _is_rule(row)]
+    # Further up, a sentence may have as many words as there are columns by chance.
     fitting = {
-        n: row
-        for n, row in comments.items()
-        if used[-1] < len(row) <= body.shape[1] and not _is_rule(row)
+        n: comments[n]
+        for n in remarks
+        if used[-1] < len(comments[n]) <= body.shape[1]
+        and (n in remarks[-3:] or str(wanted).lower() in map(str.lower, comments[n]))
     }
     # A comment is the header if the plain rows above it are too short to be, as a legend is.
     is_legend = all(len(row) <= used[-1] for row in rows.values())

@@ -123,7 +123,8 @@ def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style
 def check_spare(extra: pd.Series, ends_in_numbers: bool) -> None:
     """A few rows with more fields than the header have a stray delimiter, and shifted values."""
     # Words after a last column of numbers are a remark, which has moved nothing.
-    filled = [cell for cell in extra.unique() if cell.strip()]
+    distinct = extra.cat.categories if extra.dtype == "category" else extra.unique()
+    filled = [cell for cell in distinct if cell.strip()]
     stray = [cell for cell in filled if not ends_in_numbers or kind_of(cell.strip()) != "text"]
     if stray:
         raise ValueError(

@@ -25,8 +25,7 @@ class NumberReader:
         self.marked = 0
         """How many numbers carry a footnote's mark."""
         if self.decimal is None and sample.dtype.kind not in "fiub":
-            text = as_text(sample)
-            self.decimal = self._decimal_sign(text[[self._is_number(cell) for cell in text]])
+            self.decimal = self._decimal_sign(as_text(sample))
 
     @property
     def likely_decimal(self) -> str:
@@ -37,16 +36,24 @@ class NumberReader:
             return cells.to_numpy(
                 np.float32 if cells.dtype == np.float32 else float, na_value=np.nan
             )
-        # Readings repeat, so each spelling is read once, at the line where it first stands.
-        codes, _ = pd.factorize(as_text(cells))
+        text = as_text(cells)
+        if self.likely_decimal == ",":
+            return self._read_odd(text)
+        strings = text.to_numpy()
+        plain = np.isfinite(pd.to_numeric(strings, errors="coerce").astype(float))
+        values = np.empty(len(text))
+        # Only Python's own conversion is sure to get the last digit right.
+        values[plain] = strings[plain].astype(float)
+        values[~plain] = self._read_odd(text[~plain])
+        return values
+
+    def _read_odd(self, cells: pd.Series) -> np.ndarray:
+        # Such cells repeat, so each spelling is read once, at the line where it first stands.
+        codes, _ = pd.factorize(cells)
         _, first, counts = np.unique(codes, return_index=True, return_counts=True)
-        text = as_text(cells.iloc[first])
+        text = cells.iloc[first]
         values = np.full(len(text), np.nan)
-        odd = np.ones(len(text), bool)
-        if self.likely_decimal == ".":
-            odd = ~text.str.fullmatch(_PLAIN).to_numpy(bool)
-            values[~odd] = text[~odd].to_numpy().astype(float)
-        odd[odd] = ~text[odd].str.lower().isin(MISSING | self.style.missing)
+        odd = ~text.str.lower().isin(MISSING | self.style.missing).to_numpy()
         for i in np.flatnonzero(odd):
             cell = text.array[i]
             if is_word(cell):
@@ -55,7 +62,7 @@ class NumberReader:
             elif cell.endswith(("*", "#")):
                 self.marked += int(counts[i])
         if odd.any():
-            self.decimal = self.decimal or self._decimal_sign(text[[*map(self._is_number, text)]])
+            self.decimal = self.decimal or self._decimal_sign(text[odd])
             values[odd] = self._formatted(text[odd])
         return values[codes]
 
@@ -102,9 +109,10 @@ class NumberReader:
 
     def _decimal_sign(self, text: pd.Series) -> str | None:
         """None if no number has a sign that could be one."""
-        if not self.style.comma_likely and not text.str.contains(",", regex=False).any():
-            return "." if text.str.contains(".", regex=False).any() else None
-        bare = _bare(text)
+        cells = text.to_numpy()
+        if not self.style.comma_likely and not any("," in cell for cell in cells):
+            return "." if any("." in cell and self._is_number(cell) for cell in cells) else None
+        bare = _bare(text[np.array([*map(self._is_number, cells)], bool)])
         bare = bare[~bare.str.contains(r"\de").astype(bool)]
         points, commas = _votes(bare, ".", ","), _votes(bare, ",", ".")
         if points or commas:

@@ -8,7 +8,7 @@ from pandas.api.types import union_categoricals
 
 from jaxei import _warn
 from jaxei._data import codes, long
-from jaxei._data.files.cells import Style, as_labels, as_text
+from jaxei._data.files.cells import Style, as_labels, as_text, spellings
 from jaxei._data.files.columns import Columns
 from jaxei._data.files.numbers import NumberReader
 from jaxei._data.files.table import Piece, Request, Table
@@ -29,7 +29,9 @@ def assemble(
     request = Request(
         keys + (times.text_columns if times else []),
         [columns.values, *(times.number_columns if times else [])],
+        times.iso_columns if times else [],
         reader.likely_decimal,
+        [word for code in style.missing if code.isalpha() for word in spellings(code)],
     )
     # Without times, an empty row may be an empty cell, and closing it up would shift time.
     keeps_empty = not (times or columns.where or columns.by is not None or _is_double_spaced(table))

@@ -13,8 +13,12 @@ class Request(NamedTuple):
 
     text: Sequence[int]
     numbers: Sequence[int]
-    """These may come as floats, if all their cells in a piece are plain."""
+    """These may come as numbers, if all their cells in a piece are plain."""
+    dates: Sequence[int] = ()
+    """These are in ISO 8601 without a zone, and may likewise come as dates."""
     decimal: str = "."
+    missing: Sequence[str] = ()
+    """Words that may come as NaN among the numbers."""
 
 
 class Piece(NamedTuple):

@@ -5,14 +5,17 @@ import dataclasses
 from collections.abc import Iterator
 from typing import IO
 
+import numpy as np
+
 from jaxei._data import timeaxis
 from jaxei._data.files import source
 
-BLOCK_BYTES = 2**21
-MAX_LINE = 2**21
-HEAD_LINES = 2000
+BLOCK_BYTES = 2**22
+MAX_LINE = 2**22
+HEAD_LINES = 1000
 _TAIL_LINES = 50
-_SPREAD_LINES = 1000
+_SAMPLE_CHARACTERS = 2**21
+_SPREAD_LINES = 500
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -70,6 +73,11 @@ class Text:
                 return
 
 
+def count_lines(block: str) -> int:
+    """Several times quicker than `str.count`."""
+    return int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == ord("\n")))
+
+
 def _last_break(text: str) -> int:
     end = text.rfind("\n") + 1
     if '"' not in text or text.count('"', 0, end) % 2 == 0:
@@ -115,19 +123,19 @@ def _sample(text: Text) -> dict[int, str]:
     tail: dict[int, str] = {}
     first = 1
     for rank, block in enumerate(text.blocks(), 1):
-        if first <= HEAD_LINES and sum(map(len, head.values())) < MAX_LINE // 2:
+        if first <= HEAD_LINES and sum(map(len, head.values())) < _SAMPLE_CHARACTERS // 2:
             head.update(enumerate(block.split("\n", HEAD_LINES + 1 - first)[:-1], first))
         line, start = first, 0
-        stride = len(block) // max(10, _SPREAD_LINES // rank**2) + 1
+        stride = len(block) // max(20, _SPREAD_LINES // rank**2) + 1
         while (end := block.find("\n", start + stride) + 1) and end < len(block):
-            line, start = line + block.count("\n", start, end), end
+            line, start = line + count_lines(block[start:end]), end
             spread[line] = block[start : block.index("\n", start)]
-        first = line + block.count("\n", start)
+        first = line + count_lines(block[start:])
         if first > timeaxis.MAX_STEPS + HEAD_LINES:
             raise ValueError(
                 f"The file is beyond the limit of {timeaxis.MAX_STEPS:,} rows; split it into parts."
             )
-        while sum(map(len, spread.values())) > MAX_LINE:
+        while sum(map(len, spread.values())) > _SAMPLE_CHARACTERS:
             spread = dict([*spread.items()][::2][:-1])
         if filled := block.rstrip():
             last = first - block.count("\n", len(filled))

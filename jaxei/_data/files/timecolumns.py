@@ -39,6 +39,10 @@ Roles = dict[str, int]
 20200131, any other "number", or a "year"."""
 
 
+def names_part(name: str) -> bool:
+    return name.lower() != "mm" and bool(re.fullmatch(f"(?i){'|'.join(_PARTS.values())}", name))
+
+
 @dataclasses.dataclass
 class Finder:
     table: Table
@@ -150,7 +154,8 @@ class Finder:
             if (has_years or self._within(i, 0, 99)) and self._within(i + 2, 1, 31):
                 days = dates.from_parts(*(self.numbers(i + j) + 2000 * (j == 0) for j in range(3)))
                 is_daily = (np.abs(np.diff(days)) <= np.timedelta64(1, "D")).mean() > 0.5
-                if self._refines(roles, i + 2) or (has_years and is_daily and self.has_values):
+                is_spare = self.has_values or len(self.free) > 3
+                if self._refines(roles, i + 2) or (has_years and is_daily and is_spare):
                     return roles | {"day": i + 2}
             if has_years and self._refines({"year": i}, i + 1) and not self._repeats(roles):
                 return roles

@@ -18,7 +18,6 @@ class TimeReader:
     def __init__(self, table: Table, roles: Roles, style: Style) -> None:
         self.roles = roles
         self.names = table.names
-        self.text_columns = [i for role, i in roles.items() if role in _AS_TEXT]
         # A code for missing readings, such as 99 or 0, is a good year or hour.
         style = style._replace(missing=frozenset())
         self.readers = {
@@ -34,6 +33,7 @@ class TimeReader:
         self.zones: list[pd.Categorical] = []
         self.own_zone = None
         self.has_zones = False
+        self.iso_columns: list[int] = []
         if "date" in roles:
             sample = table.sample[roles["date"]]
             self.own_zone = getattr(sample.dtype, "tz", None)
@@ -41,6 +41,14 @@ class TimeReader:
                 clocks, named = zones.split_off(as_text(sample))
                 self.has_zones = bool(named.any())
                 self.dates = dates.DateReader(clocks, style)
+                if self.dates.spelling == "ISO8601" and not self.has_zones:
+                    self.iso_columns = [roles["date"]]
+
+    @property
+    def text_columns(self) -> list[int]:
+        return [
+            i for role, i in self.roles.items() if role in _AS_TEXT and i not in self.iso_columns
+        ]
 
     @property
     def number_columns(self) -> list[int]:
@@ -90,7 +98,7 @@ class TimeReader:
         column = cells[self.roles["date"]]
         if column.dtype.kind == "M":
             stamps = pd.DatetimeIndex(column)
-            return (stamps if stamps.tz is None else stamps.tz_convert(None)).to_numpy()
+            return dates.coarse((stamps.tz_convert(None) if stamps.tz else stamps).to_numpy())
         text = as_text(column)
         if self.has_zones:
             text, named = zones.split_off(text)
