@@ -25,16 +25,6 @@ def german(value):
     return f"{value:,}".translate(str.maketrans(",.", ".,"))
 
 
-@pytest.fixture
-def read(tmp_path):
-    def read(content, *column, **options):
-        path = tmp_path / "data"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return jaxei.read(path, *column, **options)
-
-    return read
-
-
 def assert_clean(series):
     np.testing.assert_array_equal(series, VALUES)
     assert series.index.tolist() == DATES.tolist()
@@ -77,6 +67,7 @@ def test_files_as_saved_read_as_the_clean_one(read, content):
 
 
 def test_binary_formats_and_standard_input(read, tmp_path, monkeypatch):
+    pytest.importorskip("pyarrow")
     frame = CLEAN.rename("flow").rename_axis("date").to_frame()
     frame.to_excel(tmp_path / "a.xlsx", startrow=2)
     frame.to_parquet(tmp_path / "a.parquet")
