@@ -58,3 +58,10 @@ def test_a_reading_is_not_blamed_for_a_time_that_repeats(read):
     assert len(read(table.to_csv(index=False), "q")) == 31
     with pytest.raises(ValueError, match=r"2001-01-04 .* more than once for site = A"):
         read(table.assign(site="A").to_csv(index=False), "q", by="site")
+
+
+def test_years_are_the_times_of_a_long_table(read):
+    found = read(
+        "site,year,q\nA,2001,5\nB,2001,3\nA,2003,1\nB,2002,8\nC,2001,2\nC,2002,2", by="site"
+    )
+    assert found["A"].dropna().to_dict() == {2001: 5, 2003: 1}

@@ -35,7 +35,11 @@ def with_line(number, line, replace=False):
         pytest.param(lambda: with_line(2001, "# café").encode("cp1252"), id="comment"),
         pytest.param(lambda: with_line(2001, LINES[0]), id="joined"),
         pytest.param(lambda: with_line(2001, " , "), id="empty"),
-        pytest.param(lambda: "\n".join(LINES) + "\n" * 20000, id="empty end"),
+        pytest.param(lambda: "\n".join(LINES) + "\n," * 20000, id="empty end"),
+        pytest.param(lambda: "# a\n" * 3000 + "\n".join(LINES) + "\n# z" * 300, id="long comments"),
+        pytest.param(
+            lambda: CLEAN.to_frame().assign(note="a\n1,2,3,4\nb").to_csv(), id="three lines"
+        ),
         pytest.param(
             lambda: CLEAN.to_csv(sep=";", decimal=",", date_format="%d.%m.%Y %H:%M"), id="de"
         ),
@@ -126,9 +130,11 @@ def test_a_workbook_beyond_the_limits_is_refused(tmp_path, monkeypatch):
     with pytest.raises(ValueError, match=r"sheet 'far' is beyond the limit.*stray cells"):
         jaxei.read(path)
     assert jaxei.read(path, sheet="sheet").tolist() == [1, 5, 2]
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1000)
-    with pytest.raises(ValueError, match="limit of 512 MiB"):
-        jaxei.read(path)
+    for limit in ("MAX_UNPACKED_BYTES", "MAX_CELLS"):
+        with monkeypatch.context() as patch:
+            patch.setattr(workbook, limit, 3)
+            with pytest.raises(ValueError, match="The workbook is beyond the limit"):
+                jaxei.read(path, sheet="sheet")
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a cap on address space")

@@ -26,8 +26,7 @@ _DATE = re.compile(
     r"(?:\d{4}[-/]\d\d?(?:[-/]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
     rf"|\d\d?/\d{{4}}|\d{{8}}(?=[T ]\d\d:?\d)|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?"
     rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?{_MONTH}[- /]?(?:\d\d?(?:st|nd|rd|th)?,? )?\d{{2,4}})"
-    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4})[\d:.]*(?: ?[ap]\.?m\.?)?"
-    r"(?: ?(?:[a-z]{1,5}|[a-z]{0,3}[-+]\d\d?:?(?:\d\d)?))?|[T_-]\d\d(?::\d\d){0,2})?"
+    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|[T_-]\d\d(?::\d\d){0,2})?"
 )
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?")
 # The letters that pass for 0 and 1 are more likely a mistyped number.

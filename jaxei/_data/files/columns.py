@@ -48,14 +48,16 @@ def resolve(table: Table, asked: Selection, style: Style) -> Columns:
     numeric = [i for i, kind in enumerate(kinds) if kind in ("number", "mixed") and i != by]
     may_be_time = values is not None or len(numeric) > 1 or "date" in kinds
     free = [i for i in numeric if i != values and may_be_time]
-    finder = Finder(table, kinds, free, style, has_values=values is not None)
+    is_long = bool(where) or by is not None
+    finder = Finder(table, kinds, free, style, has_values=values is not None, is_long=is_long)
     times = finder.roles(explicit)
     others = [i for i in range(len(names)) if i not in times.values() and i != by]
     stations = [i for i in others if long.names_series(names[i]) and i not in where]
     if values is None:
         left = [i for i in numeric if i in others]
         if len(left) > 1:
-            derived = [i for i in left if times and names_part(names[i])]
+            named = [i for i in left if times and names_part(names[i])]
+            derived = [i for i in named if not (finder.numbers(i) % 1).any()]
             left = [i for i in left if i not in (*where, *stations, *derived)] or left
         if len(left) > 1:
             groups = None if by is None else table.sample[by]

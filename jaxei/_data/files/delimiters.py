@@ -66,9 +66,10 @@ def fields(line: str, delimiter: str) -> list[str]:
     return [field.strip() for field in row]
 
 
-def _is_one_date(line: str) -> bool:
-    """In 2020-01-31 1200, the number is more likely a value than a time of day."""
-    return kind_of(line.strip()) == "date" and not re.fullmatch(r"\s*[\d/.-]+ \d+\s*", line)
+def _is_one_value(line: str) -> bool:
+    """What follows a date in digits, or a time of day, is more likely a field of its own."""
+    kind = kind_of(line.strip())
+    return kind != "text" and (kind != "date" or not re.search(r":|^\s*[\d/.-]+[ ,]+\d", line))
 
 
 def _has_spaced_numbers(line: str) -> bool:
@@ -81,7 +82,7 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
     """The first candidate that gives most lines the same number of fields, and more than one."""
     body = [line for line in lines if re.search(r"\d", line)] or lines
     body = body[len(body) // 4 :: len(body) // 400 + 1]
-    whole = all(kind_of(line.strip()) != "text" for line in body[:-3] or body)
+    whole = all(map(_is_one_value, body[:-3] or body))
     for delimiter in _DELIMITERS:
         widths = collections.Counter(len(fields(line, delimiter)) for line in body)
         if sum(count for width, count in widths.items() if width > 1) <= len(body) / 2:
@@ -93,7 +94,7 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         # Each line is also a single value, such as 1,5 or 1 234. A header can tell.
         names = [line for line in lines[:50] if kind_of(line.strip()) == "text"]
         width = widths.most_common(1)[0][0]
-        if delimiter == "whitespace" and any(map(_is_one_date, body)):
+        if delimiter == "whitespace" and any(kind_of(line.strip()) == "date" for line in body):
             break
         if len(widths) > 1 or (delimiter == "," and decimal == ","):
             break

@@ -2,6 +2,7 @@
 
 import dataclasses
 import re
+import sys
 from typing import NamedTuple
 
 import pandas as pd
@@ -36,8 +37,8 @@ class Layout(NamedTuple):
     sample: pd.DataFrame
     """The rows of data, under the positions that their columns have in the grid."""
     first: int
-    last: int
-    """The lines on which the data begin and end."""
+    stop: int
+    """The line on which the data begin, and the one before which they end."""
     spare: int | None
     """The position after the last name, if rows should have nothing there."""
     ends_in_numbers: bool
@@ -61,7 +62,8 @@ class _Shape:
         # value is then reported.
         if found.get(0) == kinds[0] or any(found[i] == "date" == kinds[i] for i in self.typed):
             return True
-        if _SUMMARY.fullmatch(row[0]) or (kinds[0] == "date" and found[0] == "missing"):
+        dates = [found[i] for i in self.typed if kinds[i] == "date"]
+        if _SUMMARY.fullmatch(row[0]) or set(dates) == {"missing"}:
             return False
         fits = all(kind in ("missing", kinds[i]) for i, kind in found.items())
         return fits and any(row[i] for i in self.typed)
@@ -115,9 +117,8 @@ def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style
         for _, extra in body.iloc[:, spare:].items():
             check_spare(extra, ends_in_numbers)
         kept, names = kept[: kept.index(spare - 1) + 1], names[: kept.index(spare - 1) + 1]
-    # The last row may go on for several lines.
-    last = rows.index[end - 1] + sum(cell.count("\n") for cell in rows.iloc[end - 1])
-    return Layout(names, header, body[kept], first, last, spare, ends_in_numbers)
+    stop = rows.index[end] if end < len(rows) else sys.maxsize
+    return Layout(names, header, body[kept], first, stop, spare, ends_in_numbers)
 
 
 def check_spare(extra: pd.Series, ends_in_numbers: bool) -> None:

@@ -2,6 +2,7 @@
 
 import codecs
 import dataclasses
+import re
 from collections.abc import Iterator
 from typing import IO
 
@@ -16,6 +17,10 @@ HEAD_LINES = 1000
 _TAIL_LINES = 50
 _SAMPLE_CHARACTERS = 2**21
 _SPREAD_LINES = 500
+_MAX_PREAMBLE = 100_000
+# A spreadsheet's errors, such as #N/A, are missing values and not comments.
+COMMENT = r'[ \t]*"?(?:#(?!N/?A|NV|[A-Z/0]+[!?])|%|//|!)'
+_ROW = re.compile(rf"(?!{COMMENT}).*\w")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -121,10 +126,10 @@ def _sample(text: Text) -> dict[int, str]:
     head: dict[int, str] = {}
     spread: dict[int, str] = {}
     tail: dict[int, str] = {}
-    first = 1
+    first, is_head_full = 1, False
     for rank, block in enumerate(text.blocks(), 1):
-        if first <= HEAD_LINES and sum(map(len, head.values())) < _SAMPLE_CHARACTERS // 2:
-            head.update(enumerate(block.split("\n", HEAD_LINES + 1 - first)[:-1], first))
+        if not is_head_full:
+            is_head_full = _extend_head(head, block)
         line, start = first, 0
         stride = len(block) // max(20, _SPREAD_LINES // rank**2) + 1
         while (end := block.find("\n", start + stride) + 1) and end < len(block):
@@ -137,11 +142,40 @@ def _sample(text: Text) -> dict[int, str]:
             )
         while sum(map(len, spread.values())) > _SAMPLE_CHARACTERS:
             spread = dict([*spread.items()][::2][:-1])
-        if filled := block.rstrip():
-            last = first - block.count("\n", len(filled))
-            lines = filled.rsplit("\n", _TAIL_LINES)[-_TAIL_LINES:]
-            tail.update(enumerate(lines, last + 1 - len(lines)))
+        if filled := len(block.rstrip(" \t\n,;")):
+            end = block.index("\n", filled)
+            lines = block[:end].rsplit("\n", _TAIL_LINES)[-_TAIL_LINES:]
+            tail.update(enumerate(lines, first + 1 - count_lines(block[end:]) - len(lines)))
             tail = dict([*tail.items()][-_TAIL_LINES:])
-    whole_rows = {number: line for number, line in spread.items() if line.count('"') % 2 == 0}
-    end = max(tail, default=0)
-    return {n: line for n, line in sorted((whole_rows | tail | head).items()) if n <= end}
+    last = max(tail, default=0)
+    if min(tail, default=0) <= len(head) + 1:
+        return {number: line for number, line in (head | tail).items() if number <= last}
+    # Where quoted fields span lines, a line picked on its own may be only part of a row.
+    if any(line.count('"') % 2 for line in (head | spread | tail).values()):
+        spread = {}
+        head, tail = _whole_rows(head), _whole_rows(dict(reversed(tail.items())))
+    return {n: line for n, line in sorted((spread | tail | head).items()) if n <= last}
+
+
+def _extend_head(head: dict[int, str], block: str) -> bool:
+    """Add lines until there are enough that are not comments; say whether there are."""
+    rows = [line for line in head.values() if _ROW.match(line)]
+    count, size, start = len(rows), sum(map(len, rows)), 0
+    while start < len(block):
+        if count >= HEAD_LINES or len(head) >= _MAX_PREAMBLE:
+            return True
+        if size > _SAMPLE_CHARACTERS and count > _TAIL_LINES:
+            return True
+        end = block.index("\n", start)
+        head[len(head) + 1] = line = block[start:end]
+        if _ROW.match(line):
+            count, size = count + 1, size + len(line)
+        start = end + 1
+    return False
+
+
+def _whole_rows(lines: dict[int, str]) -> dict[int, str]:
+    """Without the last few lines, if they leave a quotation mark open."""
+    marks = np.cumsum([line.count('"') for line in lines.values()])
+    open_lines = int(np.argmin(marks[::-1][:_TAIL_LINES] % 2))
+    return dict([*lines.items()][: len(lines) - open_lines])

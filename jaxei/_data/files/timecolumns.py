@@ -52,6 +52,8 @@ class Finder:
     style: Style
     has_values: bool
     """Whether the values are known to be elsewhere, so that no free column need be left over."""
+    is_long: bool
+    """Whether the user has said that rows belong to several series, so that times repeat."""
     _numbers: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def roles(self, explicit: int | None) -> Roles:
@@ -182,6 +184,7 @@ class Finder:
             ordered = len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
             # "t" and "mm" are as often temperature and rain.
             varied = self.table.sample[i].nunique() > len(self.table.sample) / 2
+            varied |= self.is_long and _TIME_LIKE.search(names[i]) is not None
             if ordered or (is_named and len(names[i]) > 2 and varied):
                 return {self._kind_of_number(i): i}
         return {}

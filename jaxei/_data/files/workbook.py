@@ -32,7 +32,7 @@ def read_table(file: IO[bytes], sheet: str | None, style: Style, hints: layout.H
     grid = pd.DataFrame(texts, list(rows), dtype=object)
     found = layout.find(grid, {}, hints, style)
     cells = by_position(found.sample)
-    empty = np.setdiff1d(np.arange(found.first, found.last), grid.index)
+    empty = np.setdiff1d(np.arange(found.first, cells.index[-1]), grid.index)
     preamble = [" ".join(row) for n, row in zip(rows, texts, strict=True) if n < found.first]
     return Table(found.names, cells, lambda _: [Piece(cells, empty)], preamble)
 
@@ -44,13 +44,25 @@ def _as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
+def _check_size(file: IO[bytes]) -> None:
+    """Counting the cells' end tags takes a second, where parsing them takes minutes."""
+    cells = 0
+    with parsing("xlsx"), zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        for member in archive.infolist() if size <= MAX_UNPACKED_BYTES else ():
+            with archive.open(member) as xml:
+                while piece := xml.read(2**22):
+                    cells += piece.count(b"</c>")
+    if size > MAX_UNPACKED_BYTES or cells > MAX_CELLS:
+        raise ValueError(
+            f"The workbook is beyond the limit of 512 MiB unpacked, or of {MAX_CELLS:,} cells; "
+            "save the table as CSV."
+        )
+
+
 def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
     openpyxl = _optional.require("openpyxl", "excel")
-    with zipfile.ZipFile(file) as archive:
-        if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise ValueError(
-                "The workbook is beyond the limit of 512 MiB unpacked; save it as CSV."
-            )
+    _check_size(file)
     # openpyxl warns of styles and extensions, which have no bearing on the values.
     with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
