@@ -41,6 +41,10 @@ def matched(values: Labelled, labels: pd.Index, name: str, axis: int = 0) -> Lab
     return values.reindex(labels, axis=axis)
 
 
+def _looks_dated(cells: pd.Index) -> bool:
+    return cells.dtype.kind == "M" or any(_DATE_LIKE.match(str(cell)) for cell in cells[:1])
+
+
 def _is_dates(column: pd.Series) -> bool:
     if column.dtype.kind not in "OU" or column.empty:
         return column.dtype.kind == "M"
@@ -86,6 +90,12 @@ def _refuse_mixed_rows(
 
 def _readings(x: pd.DataFrame, groups: pd.Categorical | None) -> pd.DataFrame:
     """The columns of a long table that are not flags, names or facts about its stations."""
+    dated = [name for name, column in x.items() if _looks_dated(pd.Index(column.iloc[:1]))]
+    if dated and _times(x.index) is None:
+        raise ValueError(
+            f"The times may be in {long.listed(dated)}; name the column with time=, "
+            "after converting any text with pandas.to_datetime."
+        )
 
     def has_numbers(column: pd.Series) -> bool:
         if column.dtype.kind not in "OU":
@@ -105,8 +115,8 @@ def _spread(x: pd.DataFrame, by: Hashable, time_column: str | None) -> pd.DataFr
     name, groups = x.columns[position], pd.Categorical(x.iloc[:, position])
     x = _with_time_index(x.drop(columns=name), time_column)
     times = _times(x.index)
-    if times is None and len(x) and _DATE_LIKE.match(str(x.index[0])):
-        raise ValueError("The times look like dates but are text; convert them with to_datetime.")
+    if times is None and _looks_dated(x.index):
+        raise ValueError("The index looks like dates but is text; convert it with to_datetime.")
     _refuse_mixed_rows(x, times, groups)
     x = _readings(x, groups)
     if x.shape[1] > 1:
@@ -164,7 +174,7 @@ def take_apart(
         columns = np.array([_column(column) for _, column in x.items()]).reshape(x.shape[::-1])
         parts = Input(columns, wrap=lambda values: pd.Series(values, x.columns), align=align)
     parts.times = times
-    if times is None and len(x) and _DATE_LIKE.match(str(x.index[0])):
+    if times is None and _looks_dated(x.index):
         parts.warnings.append(
             "The index looks like dates but is text, so the rows are taken as consecutive "
             "steps; convert it with pandas.to_datetime, or pass time=False."

@@ -101,6 +101,12 @@ def test_where_picks_rows_and_absent_days_stay_missing():
         (lambda x: x, {"where": {"station": "D"}}, "holds 'B', 'A', 'C'"),
         (lambda x: x.assign(snow=x["rain"]), {"by": "station"}, "'rain', 'snow'"),
         (lambda x: x.assign(station=x["station"][1:]), {"by": "station"}, "nothing in column"),
+        (lambda x: x.assign(sent=x["date"]), {"by": "station"}, "'date', 'sent'; name the column"),
+        (
+            lambda x: x.assign(date=x["date"].dt.strftime("%d/%m/%Y")),
+            {"where": {"station": "A"}},
+            "times may be in 'date'",
+        ),
         (lambda x: x["rain"].to_numpy(), {"by": "station"}, "need a table"),
     ],
 )

@@ -71,6 +71,8 @@ def test_words_at_the_ends_of_a_lone_column_keep_their_steps(read):
     with pytest.warns(UserWarning, match=r"'Ice' \(3\)"):
         series = read("q\nIce\n1\n2\nIce\n3\n4\n5\nIce\n")
     np.testing.assert_array_equal(series, [np.nan, 1, 2, np.nan, 3, 4, 5, np.nan])
+    with pytest.warns(UserWarning, match=r"column 'q'.*'Ice' \(1\)"):
+        assert len(read("site,q\nA,Ice\nA,3\nA,4\nA,7\nA,2")) == 5
 
 
 def test_a_column_of_nothing_but_words_is_refused(read):

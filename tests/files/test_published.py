@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,9 @@ def test_each_file_gives_its_right_result(name):
         series = jaxei.read(FOLDER / name, **CASES[name]["options"])
     assert_right(series, CASES[name]["right"])
     assert series.index.is_unique
-    assert len(jaxei.decluster(series, threshold=series.median() + 1e-6, run_length=1))
+    # These series are short, which `estimate` rightly remarks on.
+    with warnings.catch_warnings(action="ignore"):
+        assert 0 < jaxei.estimate(series, "runs", run_length=1, interval=None).theta <= 1
 
 
 def test_declaring_the_words_ends_the_warning():
@@ -65,6 +68,12 @@ def test_a_column_for_each_day_is_read_day_by_day(read):
     table = x.set_axis([days.year, days.month, days.day]).unstack()
     series = read(table.rename(columns="d{}".format).to_csv(index_label=["year", "month"]))
     assert series.to_dict() == x.to_dict()
+
+
+def test_a_table_with_as_many_columns_is_no_calendar(read):
+    days = pd.date_range("2003-01-01", "2003-12-31")
+    rows = [f"{day:%Y,%m,%d},{day.day % 7}" + ",0" * 29 for day in days]
+    assert read("\n".join(rows), 4).to_dict() == {day: day.day % 7 for day in days}
 
 
 DAYS = pd.date_range("2019-12-20", periods=40)

@@ -35,7 +35,7 @@ def npy(file: IO[bytes]) -> Table:
     if array.ndim not in (1, 2):
         raise ValueError(f"The array has shape {array.shape}; save one series, or one per column.")
     timeaxis.check_size(len(array))
-    frame = pd.DataFrame(np.asarray(array), copy=False)
+    frame = pd.DataFrame(np.asarray(array, array.dtype.newbyteorder("=")), copy=False)
     cells = by_position(frame)
     names = list(array.dtype.names or numbered(frame.shape[1]))
     return Table(names, _sampled(cells), lambda _: [Piece(cells)])

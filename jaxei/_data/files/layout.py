@@ -190,8 +190,10 @@ def _after_numeric_titles(head: list[list[str]], shape: _Shape, start: int) -> i
 
 
 def _has_words_for_values(row: list[str], data: pd.DataFrame, shape: _Shape) -> bool:
-    """Whether a row at the edge of the data has words, such as Ice, that the data have too."""
-    return all(is_word(row[i]) and (data.iloc[:, i] == row[i]).any() for i in shape.typed)
+    """Whether a row at the edge of the data has words, such as Ice, and is like the rest."""
+    if not all(is_word(row[i]) for i in shape.typed):
+        return False
+    return any(cell and (data.iloc[:, i] == cell).any() for i, cell in enumerate(row))
 
 
 def _end(rows: pd.DataFrame, shape: _Shape, start: int) -> int:

@@ -64,7 +64,11 @@ class _Calendar:
         values = sample.iloc[:, self.year + 2 :].to_numpy().ravel()
         is_day = ~np.isnat(self._days(years, down))
         fillers = pd.unique(values[~is_day])
-        return down.max() == most and len(fillers) == 1 and len(pd.unique(values[is_day])) > 2
+        if down.max() != most or len(fillers) != 1:
+            return False
+        # An ordinary table may have as many columns, with nothing in the last few.
+        is_repeated = sample.iloc[:, : self.year + 2].duplicated().any()
+        return not is_repeated and sample.iloc[:, -1].nunique(dropna=False) > 1
 
     def _days(self, years: np.ndarray, down: np.ndarray) -> np.ndarray:
         across = np.tile(np.arange(1, self.across + 1), len(years))
