@@ -36,7 +36,7 @@ class Parser:
         waiting = np.empty(0, int)
         for block, lines in self._blocks():
             cells = None if _may_have_comments(block) else self._parse(block, request)
-            is_all_data = cells is not None and any(_is_complete(c) for _, c in cells.items())
+            is_all_data = cells is not None and any(self._is_complete(c) for _, c in cells.items())
             if not is_all_data and self._has_other_lines(block):
                 block, lines, empty = self._sifted(block, lines)
                 cells, waiting = None, np.concatenate([waiting, empty])
@@ -58,9 +58,8 @@ class Parser:
     def _blocks(self) -> Iterator[tuple[str, pd.Index]]:
         """The text from the first row of data to the last, with the numbers of its lines."""
         start = 1
-        for block in self.content.blocks():
-            lines = pd.RangeIndex(start, start + text.count_lines(block))
-            start = lines.stop
+        for block, stop in zip(self.content.blocks(), self.content.block_ends, strict=False):
+            lines, start = pd.RangeIndex(start, stop), stop
             if lines[-1] < self.found.first or lines[0] >= self.found.stop:
                 continue
             if lines[0] < self.found.first:
@@ -70,6 +69,17 @@ class Parser:
                 skipped = lines.stop - self.found.stop
                 block, lines = block.rsplit("\n", skipped + 1)[0] + "\n", lines[:-skipped]
             yield block, lines
+
+    @property
+    def _has_empty_cells(self) -> bool:
+        """Between spaces or in a lone column, a cell can only be empty if its row is at fault."""
+        return self.delimiter != "whitespace" and self.width > 2
+
+    def _is_complete(self, column: pd.Series) -> bool:
+        """With a number or a date in every row, no line was empty or a header."""
+        if column.dtype.kind == "f" and not self._has_empty_cells:
+            return True
+        return column.dtype.kind in "fiuM" and not column.hasnans
 
     def _has_other_lines(self, block: str) -> bool:
         # Most lines are let through at their first character.
@@ -107,7 +117,7 @@ class Parser:
             types[self.least_fields - 1] = "S1"
 
         spaced = self.delimiter == "whitespace"
-        missing = {*_MISSING, *request.missing} - ({""} if spaced else set())
+        missing = {*_MISSING, *request.missing} - (set() if self._has_empty_cells else {""})
         # A full first row tells pandas the width, whatever the rows of this block have.
         names = (" " if spaced else self.delimiter).join(["x"] * self.width)
         content, mark = f"{names}\n{block}", self.delimiter
@@ -140,7 +150,7 @@ class Parser:
         """In a row with too many or too few fields, values stand in the wrong columns."""
         if self.found.spare is not None:
             layout.check_spare(cells[self.found.spare], self.found.ends_in_numbers)
-        if self.least_fields > 2 and not _is_complete(last := cells[self.least_fields - 1]):
+        if self.least_fields > 2 and not self._is_complete(last := cells[self.least_fields - 1]):
             absent = np.flatnonzero(last.isna() | last.astype(object).isin(["", b""]))
             rows = block.split("\n") if len(absent) else []
             for row in absent:
@@ -153,11 +163,6 @@ class Parser:
 
 def _may_have_comments(block: str) -> bool:
     return any(mark in block for mark in "#%!") or ("/" in block and "//" in block)
-
-
-def _is_complete(column: pd.Series) -> bool:
-    """With a number or a date in every row, no line was empty or a header."""
-    return column.dtype.kind in "fiuM" and not column.hasnans
 
 
 def _is_plain_or_text(dates: pd.Series) -> bool:

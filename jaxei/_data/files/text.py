@@ -35,6 +35,8 @@ class Text:
     packing: str
     encoding: str
     errors: str = "strict"
+    block_ends: list[int] = dataclasses.field(default_factory=list)
+    """The number of the line after each block, once the text has been sampled."""
 
     def blocks(self) -> Iterator[str]:
         """The text in order, cut after a newline that is not inside quotation marks."""
@@ -78,7 +80,7 @@ class Text:
                 return
 
 
-def count_lines(block: str) -> int:
+def _count_lines(block: str) -> int:
     """Several times quicker than `str.count`."""
     return int(np.count_nonzero(np.frombuffer(block.encode(), np.uint8) == ord("\n")))
 
@@ -100,6 +102,9 @@ def survey(file: IO[bytes], packing: str, encoding: str | None) -> tuple[Text, d
     """One quick pass, which settles the encoding, checks the limits and samples lines by number."""
     with source.parsing(packing):
         known = encoding or _marked_encoding(source.first_bytes(file, 200))
+    # Once glibc has freed an array this large, it reuses each block's memory instead of mapping
+    # new pages, which saves a third of the time. The array itself is never touched.
+    np.empty(7 * BLOCK_BYTES, np.uint8)
     try:
         "".encode(known or "utf-8")
         text = Text(file, packing, known or "utf-8")
@@ -133,9 +138,10 @@ def _sample(text: Text) -> dict[int, str]:
         line, start = first, 0
         stride = len(block) // max(20, _SPREAD_LINES // rank**2) + 1
         while (end := block.find("\n", start + stride) + 1) and end < len(block):
-            line, start = line + count_lines(block[start:end]), end
+            line, start = line + _count_lines(block[start:end]), end
             spread[line] = block[start : block.index("\n", start)]
-        first = line + count_lines(block[start:])
+        first = line + _count_lines(block[start:])
+        text.block_ends.append(first)
         if first > timeaxis.MAX_STEPS + HEAD_LINES:
             raise ValueError(
                 f"The file is beyond the limit of {timeaxis.MAX_STEPS:,} rows; split it into parts."
@@ -145,7 +151,7 @@ def _sample(text: Text) -> dict[int, str]:
         if filled := len(block.rstrip(" \t\n,;")):
             end = block.index("\n", filled)
             lines = block[:end].rsplit("\n", _TAIL_LINES)[-_TAIL_LINES:]
-            tail.update(enumerate(lines, first + 1 - count_lines(block[end:]) - len(lines)))
+            tail.update(enumerate(lines, first + 1 - _count_lines(block[end:]) - len(lines)))
             tail = dict([*tail.items()][-_TAIL_LINES:])
     last = max(tail, default=0)
     if min(tail, default=0) <= len(head) + 1:
