@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from jaxei._analysis.choice import KChoice, choose_k
     from jaxei._analysis.clusters import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
+    from jaxei._analysis.extremogram import extremogram
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.risk import TailFit, fit_tail
     from jaxei._analysis.scans import gaps_test, scan
@@ -46,6 +47,7 @@ __all__ = [
     "estimate",
     "estimators",
     "events",
+    "extremogram",
     "fit",
     "fit_tail",
     "gaps_test",
@@ -63,6 +65,7 @@ _HOMES = {
     "_analysis.clusters": ("cluster_sizes", "decluster"),
     "_analysis.estimate": ("compare", "estimate"),
     "_data.events": ("events",),
+    "_analysis.extremogram": ("extremogram",),
     "_analysis.result": ("Estimate",),
     "_analysis.risk": ("TailFit", "fit_tail"),
     "_analysis.scans": ("gaps_test", "scan"),

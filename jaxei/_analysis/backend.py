@@ -28,9 +28,13 @@ class Chunk(NamedTuple):
     """Float64 with shape (series, time), and the tail of interest upwards."""
     starts: Array | None
     """Whether each step begins a segment."""
+    ticks: Array | None = None
+    """The time of each step, if they are irregular."""
 
     def series(self) -> Series:
-        return Series.of(self.rows.T, self.starts)
+        series = Series.of(self.rows.T, self.starts)
+        series.clock = None if self.ticks is None else self.ticks[:, None, None]
+        return series
 
     def most_above(self, level: float) -> float:
         """A bound on the share of values above a level, coarse so that it seldom changes."""
@@ -68,13 +72,13 @@ def in_float64(with_jax: bool) -> Iterator[None]:
 
 def chunks(record: Record, with_jax: bool) -> Iterator[Chunk]:
     n, xp = record.axis.length, sys.modules["jax"].numpy if with_jax else np
-    starts = None
+    starts, ticks = None, record.axis.uneven and record.axis.uneven.ticks
     if record.starts is not None and len(record.starts):
         starts = np.zeros(n, bool)
         starts[record.starts] = True
     size = max(1, min(_CHUNK_SERIES[with_jax], _CHUNK_VALUES[with_jax] // n))
     for first in _progress.over(range(0, math.prod(record.batch), size)):
-        yield Chunk(xp.asarray(record.rows(first, first + size)), starts)
+        yield Chunk(xp.asarray(record.rows(first, first + size)), starts, ticks)
 
 
 def run(function: Callable[..., Result], chunk: Chunk, traced: object, *static: object) -> Result:

@@ -12,7 +12,8 @@ from jaxei._analysis.backend import Chunk
 from jaxei._analysis.result import PerSeries, Table
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._data.aliases import Container
-from jaxei._data.record import DataOptions, Record, prepare
+from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.record import Record
 from jaxei.diagnostics._choice import LEVEL, Bands, Choice, choice_tail, lag_tests
 
 if TYPE_CHECKING:
@@ -124,6 +125,7 @@ def choose_k(
     """
     _checks.within("level", level, 0, 1)
     record, cut = Cut.of(prepare(x, **data_options), quantile, threshold)
+    record.axis.require_steps()
     bands = Bands.of(record.axis.length, max_k, level)
     on_part = functools.partial(_table, cut=cut, bands=bands, with_jax=backend.uses_jax(record))
     tests = record.map(on_part, _CHOICE, len(bands.first))

@@ -12,7 +12,8 @@ from jaxei._core import holes
 from jaxei._core.arithmetic import running_count
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
-from jaxei._data.record import DataOptions, Record, prepare
+from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.record import Record
 from jaxei._kernels import Array, count, namespace, shift, take
 from jaxei.estimators._intervals import automatic_run_length
 
@@ -65,9 +66,13 @@ def decluster(
 
     record = prepare(x, **data_options)
     _checks.one_of("missing", missing, holes.TREATMENTS)
-    calm = record.axis.in_steps("lower_run_length", lower_run_length)
+    if lower_threshold is not None or k is not None:
+        record.axis.require_steps()
+    calm = (
+        1 if lower_threshold is None else record.axis.in_steps("lower_run_length", lower_run_length)
+    )
     rule = _Rule(
-        _run_length(record, run_length, k),
+        _run_length(record, run_length, k, missing),
         _checks.whole_number("lower_run_length", calm, 1),
         missing,
     )
@@ -111,7 +116,7 @@ def decluster(
         level = record.sign * tail.threshold.item() if cut.is_constant else np.nan
         table.attrs |= {
             "threshold": level,
-            "run_length": marks.run_length.item(),
+            "run_length": record.axis.as_given(marks.run_length.item()),
             "missing": missing,
         }
         return table
@@ -122,22 +127,25 @@ def decluster(
     return table
 
 
-def _run_length(record: Record, run_length: Duration | None, k: int | None) -> int | None:
+def _run_length(
+    record: Record, run_length: Duration | None, k: int | None, missing: str
+) -> int | None:
     automatic = run_length is None or (isinstance(run_length, str) and run_length == "auto")
     if k is not None and not automatic:
         raise ValueError("Give k or run_length, not both; run_length = k - 1.")
     if k is None and automatic:
+        findings.warn_of_absence(record, missing)
         return None
     steps = (
         record.axis.in_steps("run_length", run_length)
         if k is None
         else _checks.whole_number("k", k, 1) - 1
     )
-    if _checks.whole_number("run_length", steps, 0) >= record.axis.length:
-        raise ValueError(
-            f"A run length of {steps} is too long for {record.axis.length} values; lower it."
-        )
-    return int(steps)
+    lag = _checks.whole_number("run_length", steps, 0)
+    if lag >= record.axis.span:
+        given, n = record.axis.as_given(lag), record.axis.length
+        raise ValueError(f"A run length of {given} is too long for {n} values; lower it.")
+    return lag
 
 
 class _Rule(NamedTuple):

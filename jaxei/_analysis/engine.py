@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
+from jaxei._analysis import backend, findings, rhythm
 from jaxei._analysis.findings import REASONS, Reason
 from jaxei._analysis.plan import Finding, Job, Plan, analyse
 from jaxei._analysis.result import Estimate
@@ -37,6 +37,7 @@ def run(
     key = Key.from_seed(_checks.whole_number("seed", seed, 0))
     with_jax = backend.uses_jax(record, any(job.method.needs_jax for job in jobs))
     remarks = [_Remarks()] * len(jobs)
+    findings.warn_of_absence(record, jobs[0].method.missing)
     if record.is_single:
         table, remarks = _findings(record, plan, key, with_jax)
         table = table[0]
@@ -77,14 +78,24 @@ def _findings(
         if len(plan.jobs) > 1 and caution not in findings.OF_THE_DATA:
             scope += counts
         record.warn(caution + (f" ({', '.join(scope)})" if scope else ""))
+    if not table["reason"].all():
+        _check_rhythm(record, plan, table)
 
     remarks = []
     for job, account in zip(plan.jobs, accounts, strict=True) if plan.with_details else ():
         reason, threshold = account.finding.reason.item(), account.finding.threshold.item()
         message = findings.sentence(reason, threshold, extent, record)
         details = {name: value.item() for name, value in account.details.items()}
-        remarks.append(_Remarks(job.message if reason == Reason.TOO_SHORT else message, details))
+        remarks.append(_Remarks((reason == job.refusal and job.message) or message, details))
     return table, remarks
+
+
+def _check_rhythm(record: Record, plan: Plan, table: np.ndarray) -> None:
+    uses = [job.method.uses_threshold for job in plan.jobs]
+    thresholds = (
+        table["threshold"][:, np.argmax(uses)] if any(uses) else np.full(len(table), np.nan)
+    )
+    rhythm.check(record, thresholds, plan.cut.is_constant)
 
 
 def _notes(record: Record, job: Job, table: Container) -> list[str]:
@@ -111,6 +122,7 @@ def _result(record: Record, plan: Plan, job: Job, table: Container, remarks: _Re
         return record.unpack(values, whole) if applies else None
 
     units = record.sign if plan.cut.is_constant else np.nan
+    in_steps, run_length = not record.axis.uneven, record.axis.as_given(table["k"] - 1)
     reasons = [*REASONS.values()]
     return Estimate(
         theta=field(table["raw"].clip(0, 1)),
@@ -122,8 +134,8 @@ def _result(record: Record, plan: Plan, job: Job, table: Container, remarks: _Re
         quantile=field(1 - table["share"], method.uses_threshold),
         n_exceedances=field(table["n_exceedances"], method.uses_threshold, whole=True),
         n_missing=field(table["n_missing"], whole=True),
-        k=field(table["k"], method.takes, whole=True),
-        run_length=field(table["k"] - 1, method.takes == "run_length", whole=True),
+        k=field(table["k"], method.takes and in_steps, whole=True),
+        run_length=field(run_length, method.takes == "run_length", whole=in_steps),
         reason=remarks.reason if record.is_single else record.unpack_text(table["reason"], reasons),
         method=method.name,
         options=method.options,

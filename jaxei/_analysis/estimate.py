@@ -1,6 +1,6 @@
 """`estimate` and `compare`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
 from jaxei._analysis import engine
@@ -10,7 +10,9 @@ from jaxei._analysis.result import Estimate
 from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
-from jaxei._data.record import DataOptions, Record, prepare
+from jaxei._data.cycles import Follow
+from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.record import Record
 from jaxei._uncertainty import Request
 from jaxei.estimators._method import Method
 from jaxei.estimators._table import DEFAULT, METHODS, look_up
@@ -39,6 +41,9 @@ def estimate(
     level: float = 0.95,
     resamples: int | None = None,
     seed: int = 0,
+    follow: Follow | None = None,
+    where: Mapping[str, object] | None = None,
+    by: Hashable | None = None,
     backend: str = "auto",
     **options: Container,
 ) -> Estimate:
@@ -48,20 +53,21 @@ def estimate(
     series is NaN, with a `reason`.
 
     Args:
-        x: A list or array with time last, a pandas Series, a DataFrame with a series in each
-            column, an xarray object, or `jaxei.events(times)`.
+        x: A list or array with time last, a pandas Series, a pandas, polars or Arrow table with
+            a series in each column, an xarray object, or `jaxei.events(times)`.
         method: The name of a function in `jaxei.estimators`, or a function of your own, as
             `jaxei.estimators.register` describes.
         k: The k of D^(k), or `"auto"` for `choose_k`'s. Methods that need none ignore it.
         run_length: k - 1, in steps or as a duration such as `"48h"`.
         quantile: 0.95 by default; for `"blend"`, 1 - 0.7 n^(-1/3).
-        threshold: Instead of a quantile: one number, one for each series, or one for each step.
+        threshold: Instead of a quantile: one number, one for each series, or one for each step;
+            for dates, also one for each month, day of the year or hour.
         tail: `"lower"` studies minima. The quantiles 0.05 and 0.95 then both mean the lowest 5%.
         missing: `"bridge"` fills short holes and cuts out long ones. `"below"` counts missing
             steps as quiet, and `"split"` cuts the series at each. The default is `"bridge"`, but
             `"split"` for `kgaps` and `dgaps`, as in exdex.
-        segments: Independent stretches: a label for each value, a length, `"year"`, or `"rows"`
-            or `"columns"` of a table.
+        segments: Independent stretches: a label for each value, a length, `"year"`, a year that
+            starts in another month such as `"year-oct"`, or `"rows"` or `"columns"` of a table.
         dim: The time dimension of an xarray object.
         time: Times for the values, in place of the index; False takes rows as consecutive steps.
         missing_values: Codes that stand for a missing value, such as -9999.
@@ -70,6 +76,10 @@ def estimate(
         level: The interval's confidence level.
         resamples: The size of a bootstrap: by default 500 of clusters or 192 of blocks.
         seed: For the bootstrap.
+        follow: Let the threshold follow its own quantile through `"year"`, `"day"`, `"week"`,
+            `"tide"`, `"trend"`, a period in steps or as a duration, or a list of those.
+        where: For a long table, the rows to keep, such as `{"element": "rain"}`.
+        by: For a long table, the column that names the stations; each gets its own result.
         backend: `"numpy"` or `"jax"`. By default JAX is used for data on an accelerator, for
             your own functions, and for very large batches if an accelerator is in use.
         **options: The method's own, such as `block_size` or `censored`.
@@ -86,6 +96,9 @@ def estimate(
         time=time,
         segments=segments,
         missing_values=missing_values,
+        where=where,
+        by=by,
+        follow=follow,
         backend=backend,
     )
     result = attempt(
@@ -130,7 +143,7 @@ def attempt(
         record.warn(f"{chosen.name} has no run length, so run_length was not used.")
     job = Job.of(chosen, record, k, run_length)
     request = Request.of(interval, level, resamples, [chosen])
-    excess, cut = Cut.of(record, quantile, threshold)
+    excess, cut = Cut.of(record, quantile, threshold, chosen)
     return engine.run(excess, [job], cut, request, seed)[0]
 
 

@@ -18,6 +18,7 @@ class Reason(enum.IntEnum):
     NO_EXCEEDANCE = enum.auto()
     BROKEN = enum.auto()
     NEEDS_VALUES = enum.auto()
+    NEEDS_STEPS = enum.auto()
     TOO_SHORT = enum.auto()
     TOO_FEW = enum.auto()
     UNDEFINED = enum.auto()
@@ -34,6 +35,8 @@ REASONS = {
     "built-in one.",
     Reason.NEEDS_VALUES: "This method needs the values, not only event times; use a gap method, "
     "such as intervals.",
+    Reason.NEEDS_STEPS: "The times are irregular; use runs with a run length that is a duration, "
+    "use intervals, or resample to a regular step.",
     Reason.TOO_SHORT: "The series is too short for this k, run length or block size; lower it.",
     Reason.TOO_FEW: "The exceedances are too few for this method; choose a less extreme threshold.",
     Reason.UNDEFINED: "This method is undefined on these data; try another threshold, k or block "
@@ -54,6 +57,10 @@ NO_INTERVAL = "There is no interval: the data hold too few clusters or blocks fo
 MOSTLY_FILLED = (
     "Over a third of the steps are short holes, too many to bridge reliably; "
     "resample the series to a longer step, keeping each step's maximum."
+)
+MOSTLY_ABSENT = (
+    'Most time steps are absent and count as quiet. For seasons, pass missing="bridge"; '
+    "for event times, use jaxei.events."
 )
 OF_THE_DATA = (TIES, NO_K_FITS, FEW_FOR_K, MOSTLY_FILLED)
 """Cautions that are the same whatever the method."""
@@ -114,3 +121,8 @@ def warn_of_sentinels(chunk: Chunk, extent: Extent, record: Record) -> None:
         note = sentinel_note(row if record.sign > 0 else -row, *ends)
         if note:
             record.warn(note)
+
+
+def warn_of_absence(record: Record, missing: str | None) -> None:
+    if missing == "below" and 2 * record.axis.absent > record.axis.length:
+        record.warn(MOSTLY_ABSENT)

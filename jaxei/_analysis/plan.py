@@ -33,8 +33,10 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, method: Method, record: Record, k: int | str, run_length: Duration | None) -> "Job":
-        n = record.axis.length
-        if run_length is not None:
+        n, uneven = record.axis.span, record.axis.uneven
+        if uneven and (method.needs_steps or (method.takes and run_length is None)):
+            return cls(method.at_length(n), 1, Reason.NEEDS_STEPS, record.axis.refusal)
+        if run_length is not None and (method.takes or not uneven):
             if k != "auto":
                 raise ValueError("Give k or run_length, not both; run_length = k - 1.")
             steps = record.axis.in_steps("run_length", run_length)

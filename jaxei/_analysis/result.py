@@ -114,7 +114,8 @@ class Estimate(Table):
         n_exceedances: Values beyond the threshold.
         n_missing: Steps without a value, absent times included.
         k: The k used, given or chosen; None if the method needs none.
-        run_length: k - 1, for the methods that take a run length.
+        run_length: k - 1, for the methods that take a run length. For irregular times it is in
+            their own units, or in seconds.
         reason: Why there is no estimate; empty if there is one.
         method: The method's name.
         options: Its other settings.

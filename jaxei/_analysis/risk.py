@@ -10,7 +10,7 @@ from jaxei._analysis import findings
 from jaxei._analysis.backend import Chunk, in_float64
 from jaxei._analysis.estimate import estimate
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
-from jaxei._data.record import prepare
+from jaxei._data.preparing import prepare
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,7 +103,7 @@ def fit_tail(
 
     data = prepare(x, **data_options)
     data.require_single("fit_tail")
-    if np.ndim(threshold) or data.only_events:
+    if np.ndim(threshold) or data.only_events or data.follow:
         raise ValueError("fit_tail needs the values of a series, and one constant threshold.")
     with in_float64(data.on_device):
         chunk = Chunk(np.asarray(data.rows()), None)

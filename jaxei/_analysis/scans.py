@@ -10,7 +10,7 @@ from jaxei._analysis.backend import Chunk
 from jaxei._analysis.estimate import NameOrFunction, attempt, tidy
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._data.aliases import Container
-from jaxei._data.record import DataOptions, prepare, take_data_options
+from jaxei._data.preparing import DataOptions, prepare, take_data_options
 from jaxei.diagnostics._information import InformationTest, information_test
 from jaxei.estimators._gaps import DGaps, KGaps
 from jaxei.estimators._table import DEFAULT
@@ -108,23 +108,23 @@ def gaps_test(
     lags = [_checks.whole_number("run_length", lag, 0) for lag in lags]
     sign = model.shifted if peer_sign is None else bool(peer_sign)
     levels = np.broadcast(np.atleast_1d(quantile), np.atleast_1d(threshold))
-    cuts = [Cut.of(record, *level)[1] for level in levels]
+    cuts = [Cut.of(record, *level) for level in levels]
 
     with_jax, rows, tails = backend.uses_jax(record), [], []
     with backend.in_float64(with_jax), _progress.bar("Testing"):
-        (chunk,) = backend.chunks(record, with_jax)
-        for cut in _progress.over(cuts):
+        for excess, cut in _progress.over(cuts):
+            (chunk,) = backend.chunks(excess, with_jax)
             static = cut.for_chunk(chunk), model, tuple(lags), sign
             extent, found, tests = backend.run(_tests, chunk, None, *static)
             tails.append(found)
             place = {
-                "threshold": record.sign * found.threshold.item(),
+                "threshold": record.sign * found.threshold.item() if cut.is_constant else np.nan,
                 "quantile": 1 - found.share.item(),
                 "n_exceedances": found.number.item(),
             }
             for lag, test in zip(lags, tests, strict=True):
                 results = {name: value.item() for name, value in test._asdict().items()}
-                rows.append(place | {"run_length": lag} | results)
+                rows.append(place | {"run_length": record.axis.as_given(lag)} | results)
     findings.require_exceedances(extent, max(tails, key=lambda tail: tail.number.item()), record)
     return pd.DataFrame(rows)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxei._analysis import following
 from jaxei._analysis.backend import Chunk
 from jaxei._core.series import Series, order_statistics_above
 from jaxei._core.tail import Tail
@@ -11,6 +12,16 @@ from jaxei._data.aliases import Container
 from jaxei._data.record import Record
 from jaxei._kernels import Array, count, from_keys, highest, namespace, take, to_keys
 from jaxei.estimators._method import DEFAULT_SHARE, Method
+
+
+def _holds_booleans(array: Container) -> bool:
+    """Booleans with missing values among them have become floats."""
+    if array.dtype == bool or not isinstance(array, np.ndarray):
+        return array.dtype == bool
+    first = array.flat[0]
+    if first not in (0, 1) and first == first:
+        return False
+    return bool(((array == 0) | (array == 1) | (array != array)).all() and (array == 1).any())
 
 
 class Cut(NamedTuple):
@@ -25,7 +36,11 @@ class Cut(NamedTuple):
 
     @classmethod
     def of(
-        cls, record: Record, quantile: float | None, threshold: Container
+        cls,
+        record: Record,
+        quantile: float | None,
+        threshold: Container,
+        method: Method | None = None,
     ) -> tuple[Record, "Cut"]:
         """Also gives the record to analyse, from which a threshold that varies is subtracted."""
         if quantile is not None and threshold is not None:
@@ -34,7 +49,18 @@ class Cut(NamedTuple):
             if quantile is not None or threshold is not None:
                 raise ValueError("Event times are the exceedances; give no quantile or threshold.")
             return record, cls(level=0.5, is_constant=False)
-        if threshold is None and quantile is None and record.source.array.dtype == bool:
+        if record.follow:
+            if threshold is not None:
+                raise ValueError(
+                    "With follow the threshold is fitted; give a quantile, not a threshold."
+                )
+            steps = np.asarray(float(record.axis.length - record.axis.absent))
+            default = method.default_share(steps) if method else DEFAULT_SHARE
+            share = float(default) if quantile is None else record.share(quantile)
+            note = f"The threshold follows {', '.join(cycle.name for cycle in record.follow)}."
+            record.notes[:] = dict.fromkeys([*record.notes, note])
+            return following.excess(record, share), cls(level=0.0, is_constant=False)
+        if threshold is None and quantile is None and _holds_booleans(record.source.array):
             threshold = 0.5
         if threshold is None:
             return record, cls(share=None if quantile is None else record.share(quantile))

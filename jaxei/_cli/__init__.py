@@ -13,7 +13,7 @@ _MODULES = {"reproduce": "reproduce", "study": "study", "report": "report"}
 _COMPILING = ("reproduce", "study")
 _OPTIONS = (
     "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"
-    "|run_length|block_size|k|missing|tail"
+    "|run_length|block_size|k|missing|tail|follow|by|segments|backend"
 )
 _FUNCTIONS = {"time=False": "--time-column none", "jaxei.choose_k": "jaxei diagnose"}
 

@@ -9,8 +9,11 @@ import pandas as pd
 import jaxei
 from jaxei._analysis.result import Table, jsonable
 from jaxei._cli import output
+from jaxei._data import segments
 from jaxei._data.aliases import Container
-from jaxei._data.record import Record, prepare
+from jaxei._data.containers import is_xarray
+from jaxei._data.preparing import prepare
+from jaxei._data.record import Record
 
 _READING = (
     "time_column",
@@ -21,40 +24,42 @@ _READING = (
     "header",
     "encoding",
     "sheet",
+    "by",
 )
 
 
+def _conditions(pairs: list[tuple[str, str]]) -> dict[str, object] | None:
+    """A column that is named twice keeps both values."""
+    return {name: [v for n, v in pairs if n == name] for name, _ in pairs} or None
+
+
 def load(arguments: Namespace) -> Record:
-    x = jaxei.read(arguments.file, arguments.column, **{n: getattr(arguments, n) for n in _READING})
-    segments = arguments.segments
+    x = jaxei.read(
+        arguments.file,
+        arguments.column,
+        where=_conditions(arguments.where),
+        **{n: getattr(arguments, n) for n in _READING},
+    )
+    length = int(arguments.segments) if (arguments.segments or "").isdigit() else None
     options: dict[str, Container] = {
         "tail": arguments.tail,
+        "follow": arguments.follow,
         "backend": arguments.backend,
-        "segments": int(segments) if segments and segments.isdigit() else segments,
+        "segments": length,
         "time": False if (arguments.time_column or "").lower() == "none" else None,
     }
-    if not isinstance(x, pd.Series) and arguments.time_column and options["time"] is None:
+    if is_xarray(x) and arguments.time_column and options["time"] is None:
         options["dim"] = arguments.time_column
     data = prepare(x, **options)
-    if not str(x.name).isdigit():
+    if not isinstance(x, pd.DataFrame) and not str(x.name).isdigit():
         data.notes.insert(0, f"The column is {x.name!r}.")
     if arguments.log_returns:
         data.require_single("--log-returns")
-        data = _log_returns(data)
+        data = data.log_returns()
+    if arguments.segments and length is None:
+        # Years come last, or a return would reach across the time between two of them.
+        data.axis, data.starts = segments.divided(data.axis, arguments.segments)
     return data
-
-
-def _log_returns(data: Record) -> Record:
-    """A return needs the step before it, so the first step is dropped and gaps stay gaps."""
-    prices = data.axis.place(data.source.array)
-    if (prices <= 0).any():
-        raise ValueError(
-            f"Log returns need positive prices, but one is {np.nanmin(prices):g}; drop "
-            "--log-returns, or declare it with missing_values=."
-        )
-    if len(prices) < 2:
-        raise ValueError("Log returns need at least two prices.")
-    return data.without_first_step(np.diff(np.log(prices)), f"log return of {data.source.name}")
 
 
 def clustering(arguments: Namespace) -> dict[str, Container]:
@@ -77,7 +82,7 @@ def _show(result: Table, as_json: bool) -> None:
     if as_json:
         print(result.to_json())
     else:
-        output.say(result if len(frame) == 1 else output.as_text(frame))
+        output.say(result if np.ndim(result._first) == 0 else output.as_text(frame))
 
 
 def estimate(arguments: Namespace) -> None:

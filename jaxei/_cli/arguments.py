@@ -25,6 +25,13 @@ def _k(text: str) -> int | str:
     return text if text == "auto" else int(text)
 
 
+def _condition(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (name and equals):
+        raise argparse.ArgumentTypeError(f"must look like COLUMN=VALUE, not {text!r}")
+    return name, value
+
+
 def _bytes(text: str) -> int:
     found = re.fullmatch(r"(?i)(\d+\.?\d*) ?([kmgt]?)i?b?", text)
     if not found:
@@ -43,11 +50,25 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         "--tail", choices=["upper", "lower"], default="upper", help="lower studies minima or losses"
     )
     add("--log-returns", action="store_true", help="analyse the differences of the logarithms")
-    add("--segments", help="independent stretches: year, or their length in steps")
+    add("--segments", help="independent stretches: year, year-oct and so on, or their length")
+    add(
+        "--follow",
+        metavar="CYCLE",
+        help="let the threshold follow year, day, week, tide, trend or a period; join with commas",
+    )
     add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
     add("--time-column", help="likewise; none takes the rows as consecutive steps")
+    add(
+        "--where",
+        type=_condition,
+        action="append",
+        default=[],
+        metavar="COLUMN=VALUE",
+        help="keep only these rows of a long table; may be repeated",
+    )
+    add("--by", metavar="COLUMN", help="a result for each station of a long table")
     add(
         "--missing-values",
         action="append",

@@ -31,10 +31,18 @@ class Events(Remembers):
         """The step after the last of that segment."""
         return self._at_events(self.series.segment_end)
 
+    def _elapsed(self, earlier: int | Array, later: int | Array) -> Array:
+        """The time from one row to another."""
+        clock, zero = self.series.clock, 0 * self.position[:1]
+        if clock is None:
+            return later - earlier  # type: ignore[return-value]
+        return take(clock, later + zero) - take(clock, earlier + zero)
+
     @property
     def steps(self) -> Array:
         """The steps that the exceedance rate refers to."""
-        return self.floats(self.series.length)[0]
+        series = self.series
+        return self.floats(series.length if series.clock is None else series.clock[-1] + 1)[0]
 
     @cached_property
     def valid(self) -> Array:
@@ -56,13 +64,14 @@ class Events(Remembers):
     @cached_property
     def times(self) -> Array:
         """The time T since the last exceedance, or 0 where there is none in the segment."""
-        return (self.position - self._previous) * self.follows
+        return self._elapsed(self._previous, self.position) * self.follows
 
     @cached_property
     def end_times(self) -> tuple[Array, Array]:
         """The steps before a segment's first exceedance, and after its last."""
         closes = self.valid & (shift(self.position, -1, np.iinfo(np.int32).max) >= self.end)
-        return (self.position - self.start) * self.leads, (self.end - self.position - 1) * closes
+        before = self._elapsed(self.start, self.position) * self.leads
+        return before, self._elapsed(self.position, self.end - 1) * closes
 
     @cached_property
     def step_terms(self) -> Array:

@@ -67,7 +67,7 @@ def fill_short(series: Series, k: Lag) -> Series:
 
 def treated(series: Series, missing: str, k: Lag) -> Series:
     """The series as a method sees it. "bridge" fills the short holes and cuts out the rest."""
-    if series.complete or missing == "below":
+    if series.complete or missing == "below" or series.clock is not None:
         return series
     if missing == "split":
         return series.remember("split", lambda: split(series))

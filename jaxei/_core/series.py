@@ -40,6 +40,8 @@ class Series(Remembers):
     """Known, even at trace time, to have no missing value and no padding."""
     origin: Array | None = None
     """If it was made from another series, the row of that at which each of its own rows begins."""
+    clock: Array | None = None
+    """If the rows are irregular in time, the whole tick of each."""
 
     @classmethod
     def of(cls, values: Array, starts: Array | None = None, complete: bool = False) -> "Series":

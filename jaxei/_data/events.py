@@ -1,13 +1,17 @@
 """Exceedance times alone, in place of a series."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 
 from jaxei import _checks
 from jaxei._data import timeaxis
+from jaxei._data.aliases import Container
+from jaxei._data.stepping import uneven
 from jaxei._data.timeaxis import TimeAxis
+
+# Times within this share of a step of whole steps are taken to be on them.
+_ON_STEP = 0.1
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -16,14 +20,18 @@ class EventTimes:
     axis: TimeAxis
 
     def __repr__(self) -> str:
-        return f"<{int(self.indicator.sum())} events in {len(self.indicator)} steps>"
+        where = "at irregular times" if self.axis.uneven else f"in {len(self.indicator)} steps"
+        return f"<{int(self.indicator.sum())} events {where}>"
 
 
-def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) -> EventTimes:
+def events(
+    times: Container, *, start: Container = None, stop: Container = None, step: Container = 1
+) -> EventTimes:
     """Exceedance times alone, to pass in place of a series. They are enough for the gap methods.
 
     Args:
-        times: Numbers or dates.
+        times: Numbers or dates. If they are no whole steps apart they are used as they are, by
+            `runs`, `intervals`, `kgaps`, `dgaps` and `decluster`.
         start: The first step that was observed; by default the first event.
         stop: The last step that was observed; by default the last event.
         step: The time between observations; for dates, days or a duration. Weekends count.
@@ -49,7 +57,7 @@ def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) ->
         # Days follow the wall clock, which summer time moves.
         index, zone = (index.tz_localize(None), None) if step.days else (index, zone)
 
-    def convert(time: Any) -> Any:
+    def convert(time: Container) -> Container:
         stamp = pd.Timestamp(time) if dated else time
         return stamp.tz_localize(zone) if dated and (zone is None or stamp.tz is None) else stamp
 
@@ -58,17 +66,23 @@ def events(times: Any, *, start: Any = None, stop: Any = None, step: Any = 1) ->
     stop = index.max() if stop is None else convert(stop)
     if start > index.min() or stop < index.max():
         raise ValueError(f"Events run from {index.min()} to {index.max()}; widen start and stop.")
+    if index.has_duplicates:
+        raise ValueError("Event times must be distinct; drop the repeats.")
+    seconds = step.total_seconds() if dated else None
     steps = np.asarray((index - start) / step, float)
-    if np.abs(steps - steps.round()).max() > 0.1 or len(np.unique(steps.round())) < len(steps):
-        raise ValueError(
-            f"Event times must be distinct and a whole number of steps of {step} apart; "
-            "drop repeats, or give the step at which they were observed."
+    off_step = np.abs(steps - steps.round()).max() > _ON_STEP
+    if off_step or len(np.unique(steps.round())) < len(steps):
+        labels = index.union(pd.Index([start, stop]).unique())
+        moments = np.asarray((labels - start) / step, float) * (seconds or step)
+        axis = TimeAxis(len(labels), labels, moments=moments)
+        fault = f"The event times are irregular, not a whole number of steps of {step} apart"
+        return EventTimes(
+            labels.isin(index) * 1.0, uneven(axis, moments, dated, seconds or step, fault)
         )
     length = round((stop - start) / step) + 1
     timeaxis.check_size(length)
     indicator = np.zeros(length)
     indicator[steps.round().astype(int)] = 1
+    moments = np.arange(length) * seconds if seconds else None
     labels = start + pd.RangeIndex(length) * step
-    return EventTimes(
-        indicator, TimeAxis(length, labels, seconds=step.total_seconds() if dated else None)
-    )
+    return EventTimes(indicator, TimeAxis(length, labels, seconds=seconds, moments=moments))

@@ -3,19 +3,15 @@
 import dataclasses
 import functools
 import math
-import sys
 from collections.abc import Callable
-from typing import TypedDict
 
 import numpy as np
 
 from jaxei import _checks, _warn
-from jaxei._data import containers, timeaxis
-from jaxei._data import segments as segmenting
+from jaxei._data import calendar, stepping
 from jaxei._data.aliases import Container
-from jaxei._data.codes import without_codes
 from jaxei._data.containers import Input
-from jaxei._data.events import EventTimes
+from jaxei._data.cycles import Cycle
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import Array
 
@@ -30,6 +26,10 @@ class Record:
     """-1 for the lower tail, which is analysed as the upper tail of -x."""
     only_events: bool = False
     backend: str = "auto"
+    follow: tuple[Cycle, ...] = ()
+    """What the threshold is to follow."""
+    subtracted: Container = None
+    """A threshold that varies, if the values are excesses over it."""
     notes: list[str] = dataclasses.field(default_factory=list)
 
     @property
@@ -84,11 +84,21 @@ class Record:
             narrow = array.dtype.kind == "f" and abs(threshold) < np.finfo(array.dtype).max
             return self, self.sign * float(array.dtype.type(threshold) if narrow else threshold)
         kind = array.dtype if array.dtype.kind == "f" else float
-        excess = array - self.spread(threshold, name).astype(kind)
-        return self.holding(excess), 0.0
+        return self.less(self.spread(threshold, name).astype(kind)), 0.0
+
+    def less(self, threshold: Container) -> "Record":
+        return dataclasses.replace(
+            self.holding(self.source.array - threshold), subtracted=threshold
+        )
 
     def spread(self, threshold: Container, name: str) -> Container:
         """A threshold that varies, as an array that broadcasts against the input's."""
+        dates = self.axis.labels
+        by_series = not hasattr(threshold, "loc") and np.shape(threshold) == self.batch
+        dated = self.axis.seconds and dates.dtype.kind != "m" and not by_series
+        if dated and (matched := calendar.spread_over(threshold, dates)):
+            threshold = matched[0]
+            self.notes.append(f"The values of {name} were matched to the calendar by {matched[1]}.")
         array, offset = self.source.array, self.source.align(threshold, name)
         if offset.shape == self.batch:
             return offset[..., None]
@@ -100,18 +110,33 @@ class Record:
             raise ValueError(f"{name} needs one value for each time step or for each series.")
         return offset
 
-    def without_first_step(self, values: np.ndarray, name: str) -> "Record":
-        """Data that hold `values` at the second and later steps, such as differences."""
-        axis = self.axis
-        slots = axis.steps_of_rows()
-        kept = slots[slots > 0] - 1
-        labels = None if axis.labels is None else axis.labels[slots > 0]
+    def log_returns(self) -> "Record":
+        """Of one series of prices. A return needs the step before it, so gaps stay gaps."""
+        prices = np.asarray(self.source.array, float)
+        if (prices <= 0).any():
+            raise ValueError(
+                f"Log returns need positive prices, but one is {np.nanmin(prices):g}; drop "
+                "--log-returns, or declare it with missing_values=."
+            )
+        if np.isfinite(prices).sum() < 2:
+            raise ValueError("Log returns need at least two prices.")
+        self.axis.require_steps()
+        axis = stepping.without_holidays(self.axis, np.isnan(prices))
+        slots = np.maximum(axis.steps_of_rows() - 1, -1)
+        returns = np.append(np.diff(np.log(axis.place(prices))), np.nan)[slots]
         return dataclasses.replace(
             self,
-            source=Input(values[kept], name=name),
-            axis=dataclasses.replace(axis, length=axis.length - 1, labels=labels, slots=kept),
-            starts=None if self.starts is None else self.starts - 1,
+            source=Input(returns, name=f"log return of {self.source.name}"),
+            axis=dataclasses.replace(axis, length=axis.length - 1, slots=slots),
+            starts=None if self.starts is None else self.starts[self.starts < axis.length] - 1,
         )
+
+    def whole_in_time(self) -> Container:
+        """Lazy data, with each series in one chunk."""
+        array = self.source.array
+        if len(array.chunks[-1]) == 1:
+            return array
+        return array.rechunk(dict.fromkeys(range(array.ndim - 1), "auto") | {-1: -1})
 
     def rows(self, first: int = 0, stop: int | None = None) -> Array:
         """Some of the series as float64 on regular steps, with the tail of interest upwards."""
@@ -123,21 +148,19 @@ class Record:
             rows = rows.astype(float)
         else:
             empty = rows.__array_namespace__().full((len(rows), axis.length), np.nan, float)
-            rows = empty.at[:, axis.slots].set(rows)
+            rows = empty.at[:, axis.slots[axis.slots >= 0]].set(rows[:, axis.slots >= 0])
         return rows if self.sign > 0 else -rows
 
     def map(
         self, function: Callable[["Record"], np.ndarray], fields: np.dtype, columns: int
     ) -> Container:
         """Apply a function that gives a table (series, columns); lazily, if the data are."""
-        array = self.source.array
         if not self.is_lazy:
             return function(self).reshape(*self.batch, columns)
-        if len(array.chunks[-1]) > 1:
-            array = array.rechunk(dict.fromkeys(range(array.ndim - 1), "auto") | {-1: -1})
+        array = self.whole_in_time()
         # Each task carries a copy of the record, so that copy holds neither data nor labels.
         axis = dataclasses.replace(self.axis, labels=None)
-        bare = dataclasses.replace(self, source=Input(np.empty(0)), axis=axis)
+        bare = dataclasses.replace(self, source=Input(np.empty(0)), axis=axis, subtracted=None)
         return array.map_blocks(
             functools.partial(_on_block, function, bare),
             chunks=(*array.chunks[:-1], (columns,)),
@@ -168,86 +191,3 @@ def _on_block(
 ) -> np.ndarray:
     table = function(record.holding(block))
     return table.reshape(*block.shape[:-1], table.shape[-1])
-
-
-class DataOptions(TypedDict, total=False):
-    tail: str
-    dim: str | None
-    time: Container
-    segments: Container
-    missing_values: Container
-    backend: str
-
-
-def take_data_options(settings: dict[str, Container]) -> DataOptions:
-    """Remove from a function's keywords those that describe the data."""
-    names = [name for name in DataOptions.__annotations__ if name in settings]
-    return DataOptions(**{name: settings.pop(name) for name in names})  # type: ignore[typeddict-item]
-
-
-def _stays_on_device(x: Container, backend: str) -> bool:
-    jax = sys.modules.get("jax")
-    if not (jax and isinstance(x, jax.Array)) or backend == "numpy" or _checks.is_traced(x):
-        return False
-    accelerated = any(device.platform != "cpu" for device in x.devices())
-    return x.ndim > 0 and x.dtype.kind != "c" and (accelerated or backend == "jax")
-
-
-def _blanked(array: Container, codes: np.ndarray) -> Container:
-    array = array if array.dtype.kind == "f" else array.astype(float)
-    if hasattr(array, "dask"):
-        return array.map_blocks(functools.partial(without_codes, codes=codes))
-    if isinstance(array, np.ndarray):
-        return without_codes(array, codes)
-    xp = array.__array_namespace__()
-    return xp.where(xp.isin(array, codes.astype(array.dtype)), np.nan, array)
-
-
-def prepare(
-    x: Container,
-    tail: str = "upper",
-    dim: str | None = None,
-    time: Container = None,
-    segments: Container = None,
-    missing_values: Container = (),
-    backend: str = "auto",
-) -> Record:
-    if isinstance(x, Record):
-        return dataclasses.replace(x, notes=list(x.notes))
-    _checks.one_of("tail", tail, ("upper", "lower"))
-    _checks.one_of("backend", backend, ("auto", "numpy", "jax"))
-    if isinstance(x, EventTimes):
-        starts = segmenting.starts_of(segments, x.axis)
-        return Record(Input(x.indicator), x.axis, starts, 1, only_events=True, backend=backend)
-    if isinstance(segments, str) and segments in ("rows", "columns"):
-        if segments == "columns" and hasattr(x, "columns"):
-            x, time = prepare(x, time=time).rows().T, None
-        x, segments = segmenting.joined(x, segments)
-    time_column, time = (
-        (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
-    )
-    on_device = dim is None and _stays_on_device(x, backend)
-    source = Input(x) if on_device else containers.take_apart(x, dim, time_column)
-    if np.ndim(segments):
-        segments = np.ravel(source.align(segments, "segments"))
-    if source.array.size == 0:
-        raise ValueError("The series is empty; give it at least a few dozen values.")
-    if source.array.ndim == 1 and not on_device:
-        source.array = np.asarray(source.array)
-    codes = np.atleast_1d(np.asarray(missing_values, float))
-    if codes.size:
-        source.array = _blanked(source.array, codes)
-
-    rows = source.array.shape[-1]
-    times = source.times if time is None else None
-    if np.ndim(time) == 1:
-        times = timeaxis.as_index(time)
-    if time is not None and time is not False and (times is None or len(times) != rows):
-        raise ValueError(f"time must hold {rows} dates or numbers, one for each value.")
-    axis = TimeAxis(rows) if times is None else timeaxis.from_index(times)
-    starts = segmenting.starts_of(segments, axis)
-    record = Record(source, axis, starts, 1 if tail == "upper" else -1, backend=backend)
-    record.notes += axis.notes
-    for warning in source.warnings if time is None else ():
-        record.warn(warning)
-    return record

@@ -1,11 +1,16 @@
 """Independent stretches of one series."""
 
+import dataclasses
+
 import numpy as np
 
 from jaxei import _checks
-from jaxei._data import containers
+from jaxei._data import calendar, containers
 from jaxei._data.aliases import Container
 from jaxei._data.timeaxis import TimeAxis
+
+_TABLES = ("rows", "columns")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
@@ -19,19 +24,46 @@ def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
     return np.concatenate(pieces), np.repeat(np.arange(len(pieces)), [*map(len, pieces)])
 
 
-def starts_of(segments: Container, axis: TimeAxis) -> np.ndarray | None:
+def _years(segments: str, axis: TimeAxis) -> np.ndarray:
+    """The year of each row, for "year" or, if it starts in another month, such as "year-oct"."""
+    choices = ["year", *(f"year-{month}" for month in _MONTHS)]
+    _checks.one_of(
+        "segments", segments.lower(), choices if segments in _TABLES else [*choices, *_TABLES]
+    )
+    if axis.seconds is None or axis.labels.dtype.kind == "m":
+        raise ValueError(f'segments="{segments}" needs data with dates.')
+    first_month = max(1, choices.index(segments.lower()))
+    return calendar.field(axis.labels, "year") - (
+        calendar.field(axis.labels, "month") < first_month
+    )
+
+
+def divided(axis: TimeAxis, segments: Container) -> tuple[TimeAxis, np.ndarray | None]:
+    """The axis without the time between segments, and the steps at which the later ones begin."""
     if segments is None:
-        return None
+        return axis, None
     if isinstance(segments, str):
-        _checks.one_of("segments", segments, ("year", "rows", "columns"))
-        if not hasattr(axis.labels, "year"):
-            raise ValueError('segments="year" needs data with dates.')
-        segments = axis.labels.year
+        segments = _years(segments, axis)
     if np.ndim(segments) == 0:
         size = _checks.whole_number("segments", segments, 1)
-        return np.arange(size, axis.length, size)
-    steps = np.sort(axis.steps_of_rows())
-    if np.shape(segments) != steps.shape:
-        raise ValueError(f"segments needs one label for each of the {len(steps)} values.")
-    labels = np.asarray(segments)[axis.rows_at(steps)]
-    return steps[1:][labels[1:] != labels[:-1]]
+        return axis, np.arange(size, axis.length, size)
+    slots = axis.steps_of_rows()
+    if np.shape(segments) != slots.shape:
+        raise ValueError(f"segments needs one label for each of the {len(slots)} values.")
+    steps = np.sort(slots[slots >= 0])
+    rows = axis.rows_at(steps)
+    labels = np.asarray(segments)[rows]
+    opens = np.append(False, labels[1:] != labels[:-1])
+
+    def closed_up(times: np.ndarray) -> np.ndarray:
+        return times - np.cumsum((np.diff(times, prepend=0) - 1) * opens).astype(times.dtype)
+
+    if axis.uneven:
+        axis = dataclasses.replace(
+            axis, uneven=axis.uneven._replace(ticks=closed_up(axis.uneven.ticks))
+        )
+    elif axis.slots is not None:
+        slots, length = slots.copy(), axis.length - steps[-1]
+        slots[rows] = steps = closed_up(steps)
+        axis = dataclasses.replace(axis, slots=slots, length=int(length + steps[-1]))
+    return axis, steps[opens]

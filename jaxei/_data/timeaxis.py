@@ -1,25 +1,23 @@
-"""From time stamps to regular steps. Absent steps stay as gaps; nothing is closed up silently."""
+"""The time axis of a record: which step each row is, and how long a step lasts."""
 
 import contextlib
 import dataclasses
 import datetime
+import math
 import re
 import warnings
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
+
+from jaxei import _checks
 
 if TYPE_CHECKING:
     import pandas as pd
 
 MAX_STEPS = 200_000_000
-_DAY = 86400.0
-_JITTER = 0.1
-# After an outage this long, a logger may come back on any phase.
-_OUTAGE = 10
-# A market closed for more weekdays than this is taken to have missing data, not a holiday.
-_HOLIDAY = 5
-_WAY_OUT = "or pass time=False to take the rows as consecutive steps"
+DAY = 86400.0
+WAY_OUT = "or pass time=False to take the rows as consecutive steps"
 
 Setting = TypeVar("Setting")
 
@@ -32,27 +30,63 @@ def check_size(steps: float) -> None:
         )
 
 
+class Uneven(NamedTuple):
+    """Irregular times. Each row is then a step, and durations are counted in fine ticks."""
+
+    ticks: np.ndarray
+    """The time of each step."""
+    per_unit: float | None
+    """The ticks in a run length of 1; None if a plain number would mean nothing."""
+    fault: str
+
+
 @dataclasses.dataclass
 class TimeAxis:
     length: int
     labels: Any = None
     """The user's index, with one time for each row of the input."""
     slots: np.ndarray | None = None
-    """The step of each row, unless the rows are the steps."""
+    """The step of each row, or -1 if it is not used; None if the rows are the steps."""
     seconds: float | None = None
-    """The duration of a step, if the times are dates."""
+    """The duration of a step, or of a tick, if the times are dates."""
+    moments: np.ndarray | None = None
+    """The real time of each row, whatever was closed up: in seconds for dates, else in steps."""
+    year: float = 365.2425 * DAY
+    is_trading: bool = False
+    uneven: Uneven | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
 
     def place(self, values: np.ndarray) -> np.ndarray:
         """Rows in time order as float64, with NaN for absent steps."""
         if self.slots is None:
             return np.ascontiguousarray(values, float)
-        placed = np.full((*values.shape[:-1], self.length), np.nan)
-        placed[..., self.slots] = values
+        placed, used = np.full((*values.shape[:-1], self.length), np.nan), self.slots >= 0
+        placed[..., self.slots[used]] = values[..., used]
         return placed
 
     def steps_of_rows(self) -> np.ndarray:
         return np.arange(self.length) if self.slots is None else self.slots
+
+    def moments_of_rows(self) -> np.ndarray:
+        return self.steps_of_rows() * 1.0 if self.moments is None else self.moments
+
+    @property
+    def absent(self) -> int:
+        """Steps without a row."""
+        return 0 if self.slots is None else self.length - int(np.count_nonzero(self.slots >= 0))
+
+    def require_steps(self) -> None:
+        if self.uneven:
+            raise ValueError(self.refusal)
+
+    @property
+    def refusal(self) -> str:
+        """Why irregular times will not do, and what will."""
+        assert self.uneven
+        return (
+            f"{self.uneven.fault}; use runs or decluster with a run length that is a duration, "
+            f"use intervals, resample to a regular step, {WAY_OUT}."
+        )
 
     def rows_at(self, steps: np.ndarray) -> np.ndarray:
         if self.slots is None:
@@ -60,28 +94,42 @@ class TimeAxis:
         ascending = np.argsort(self.slots)
         return ascending[np.searchsorted(self.slots[ascending], steps)]
 
-    def mostly_absent(self, starts: np.ndarray | None) -> bool:
-        """Whether most steps are absent, leaving aside those between segments."""
-        if self.slots is None:
-            return False
-        steps = np.sort(self.slots)
-        inner = ~np.isin(steps[1:], () if starts is None else starts)
-        return bool((np.diff(steps) - 1)[inner].sum() > len(steps))
-
     def in_steps(self, name: str, value: Setting) -> Setting | int:
-        """A duration such as "48h" as the whole number of steps within it; numbers pass."""
-        if not isinstance(value, str | np.timedelta64) and not hasattr(value, "total_seconds"):
+        """A duration such as "48h" as the whole number of steps within it; numbers pass.
+
+        For irregular times it is a number of ticks.
+        """
+        is_duration = isinstance(value, str | np.timedelta64) or hasattr(value, "total_seconds")
+        if value is None or not (is_duration or self.uneven):
             return value
-        if str(value).isdigit():
-            return int(str(value))
+        if not is_duration or re.fullmatch(r"\d+\.?\d*", str(value)):
+            return self._from_number(float(str(value)))
         seconds = duration(name, value).total_seconds()
         if self.seconds is None:
             raise ValueError(f"{name}={value!r} needs data with dates; give it in steps instead.")
-        steps = int(seconds / self.seconds * (1 + 1e-6))
+        steps = int(seconds / self.seconds * (1 + (1e-12 if self.uneven else 1e-6)))
         if steps < 1:
             step = datetime.timedelta(seconds=self.seconds)
             raise ValueError(f"{name}={value!r} is shorter than one step of the data, {step}.")
         return steps
+
+    def _from_number(self, number: float) -> int:
+        if not self.uneven:
+            return _checks.whole_number("A number of steps", number, 0)
+        if self.uneven.per_unit is None:
+            raise ValueError(self.refusal)
+        return math.floor(number * self.uneven.per_unit * (1 + 1e-12))
+
+    @property
+    def span(self) -> int:
+        """The length in the units of `in_steps`."""
+        return int(self.uneven.ticks[-1]) + 1 if self.uneven else self.length
+
+    def as_given(self, steps: Any) -> Any:
+        """Back from `in_steps`: for irregular times, in their own units or in seconds."""
+        if not self.uneven:
+            return steps
+        return steps / self.uneven.per_unit if self.uneven.per_unit else steps * self.seconds
 
 
 def duration(name: str, value: object) -> "pd.Timedelta":
@@ -137,66 +185,3 @@ def elapsed(index: "pd.Index") -> tuple[np.ndarray, bool]:
         seconds, rest = np.divmod(index.asi8, per_second)
         return (seconds - seconds[0]) + (rest - rest[0]) / per_second, True
     return np.array([(time - index[0]).total_seconds() for time in np.asarray(index)]), True
-
-
-def from_index(index: "pd.Index") -> TimeAxis:
-    if index.hasnans:
-        row = int(np.argmax(index.isna()))
-        raise ValueError(f"Row {row} has no time; drop it or give it one, {_WAY_OUT}.")
-    if len(index) < 2:
-        return TimeAxis(len(index), index)
-    times, dated = elapsed(index)
-    ascending = np.argsort(times, kind="stable")
-    gaps = np.diff(times[ascending])
-    if not gaps.all():
-        twice = index[ascending[np.argmin(gaps)]]
-        raise ValueError(
-            f"The time {twice} occurs more than once; keep one value for each time, "
-            f"such as the maximum, {_WAY_OUT}."
-        )
-    step = _usual_step(gaps, dated)
-    steps = np.rint(gaps / step)
-    irregular = (steps < 1) | ((np.abs(gaps / step - steps) > _JITTER) & (steps <= _OUTAGE))
-    if irregular.any():
-        before, after = index[ascending[np.argmax(irregular) :][:2]]
-        raise ValueError(
-            f"The times are irregular, as from {before} to {after}; "
-            f"resample to a regular step, {_WAY_OUT}."
-        )
-
-    axis = TimeAxis(len(index), index, seconds=step if dated else None)
-    if index.dtype.kind == "M" and step == _DAY and steps.max() > 1:
-        steps = _in_trading_days(index[ascending], steps, axis.notes)
-    check_size(steps.sum() + 1)
-    axis.length = int(steps.sum()) + 1
-    absent, in_order = axis.length - len(index), bool((np.diff(times) > 0).all())
-    if absent or not in_order:
-        axis.slots = np.empty(len(index), np.int64)
-        axis.slots[ascending] = np.concatenate([[0], np.cumsum(steps)])
-    if not in_order:
-        axis.notes.append("The rows were put in time order.")
-    if absent:
-        axis.notes.append(f"{absent} absent time steps count as missing.")
-    return axis
-
-
-def _usual_step(gaps: np.ndarray, dated: bool) -> float:
-    short = np.quantile(gaps, 0.1, method="lower")
-    step = float(gaps[(gaps > 0.7 * short) & (gaps < 1.4 * short)].mean())
-    for unit in (_DAY, 3600.0, 60.0, 1.0) if dated else (1.0,):
-        if abs(round(step / unit) * unit - step) < 0.01 * step:
-            return round(step / unit) * unit
-    return step
-
-
-def _in_trading_days(dates: "pd.DatetimeIndex", steps: np.ndarray, notes: list[str]) -> np.ndarray:
-    """If the weekend is (all but) empty, neither it nor a holiday is a gap."""
-    share = np.bincount(dates.day_of_week, minlength=7) / len(dates)
-    for weekend in ([5, 6], [4, 5]):
-        if share[weekend].sum() < 0.02:
-            days = dates.tz_localize(None).to_numpy().astype("datetime64[D]")
-            week = [day not in weekend for day in range(7)]
-            closed = np.busday_count(days[:-1] + np.timedelta64(1, "D"), days[1:], weekmask=week)
-            notes.append("The dates are trading days: weekends and holidays are not gaps.")
-            return np.where(closed > _HOLIDAY, closed + 1, 1)
-    return steps

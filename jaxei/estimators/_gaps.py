@@ -85,6 +85,7 @@ class KGaps(GapLikelihood):
 
     name = "kgaps"
     takes = "run_length"
+    needs_steps = False
 
     missing: str = "split"
     censored: bool = True

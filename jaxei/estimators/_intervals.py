@@ -88,6 +88,7 @@ def less_surplus(theta: Array, surplus: float | Array) -> Array:
 
 class Intervals(Additive[Moments]):
     name = "intervals"
+    needs_steps = False
     intervals = ("normal_log", "normal", "bootstrap", "block_bootstrap")
 
     def events(self, tail: Tail) -> Events:

@@ -41,6 +41,8 @@ class _Traits:
     uses_ranks: bool = False
     needs_values: bool = True
     """Whether exceedance times alone are not enough."""
+    needs_steps: bool = True
+    """Whether irregular times are not enough."""
     allows_breaks: bool = True
     """Whether it can do with missing values and segments."""
     needs_jax: bool = False

@@ -36,6 +36,7 @@ class _Counting(Additive[Counts]):
 class Runs(_Counting):
     name = "runs"
     takes = "run_length"
+    needs_steps = False
 
     def terms(self, events: Events, k: Lag) -> Counts:
         return Counts(*events.floats(events.opens_cluster(k - 1), events.valid))

@@ -6,8 +6,9 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 import jaxei
+from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container
-from jaxei._data.record import prepare, take_data_options
+from jaxei._data.preparing import prepare, take_data_options
 from jaxei.plots._style import (
     BLUE,
     GREY,
@@ -53,8 +54,8 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
         "label": "threshold",
     }
     if np.isnan(clusters.attrs["threshold"]):
-        level = data.spread(settings["threshold"], "threshold")
-        ax.plot(times[rows], level[rows], **style)
+        excess, _ = Cut.of(data, settings.get("quantile"), settings.get("threshold"))
+        ax.plot(times[rows], np.broadcast_to(excess.subtracted, times.shape)[rows], **style)
     else:
         ax.axhline(clusters.attrs["threshold"], **style)
     shown = clusters.loc[(data.sign * clusters["peak"]).nlargest(_MOST_POINTS).index]

@@ -1,0 +1,103 @@
+"""`extremogram`: how likely an exceedance is at each lag after another."""
+
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._analysis import findings
+from jaxei._analysis.backend import Chunk, chunks, in_float64
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.preparing import DataOptions, prepare
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# Up to this many lags are counted directly, and more by Fourier transform.
+_DIRECT = 64
+
+
+def extremogram(
+    x: Container,
+    lags: Duration = 20,
+    *,
+    quantile: float | None = None,
+    threshold: Container = None,
+    level: float = 0.95,
+    **data_options: Unpack[DataOptions],
+) -> "pd.DataFrame":
+    """The share of exceedances that have another exactly h steps later (Davis and Mikosch, 2009).
+
+    The table is indexed by the lag h, from 1. `lower` and `upper` bound what shuffled values would
+    give at one lag, and `expected` is their mean. `pairs` counts the exceedances whose later step
+    was observed in the same segment; only those are used. `jaxei.plots.extremogram` draws it.
+
+    Args:
+        x: One series, as for `estimate`.
+        lags: The longest lag, in steps or as a duration such as `"72h"`.
+        quantile: 0.95 by default.
+        threshold: Instead of a quantile.
+        level: The probability of the band.
+        **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
+
+    >>> import jaxei
+    >>> table = jaxei.extremogram([9, 0, 9, 0, 0, 9, 0, 9, 0, 0], lags=3, threshold=1)
+    >>> table["extremogram"].round(2).tolist()
+    [0.0, 0.5, 0.33]
+    """
+    import pandas as pd
+    from scipy.stats import hypergeom
+
+    record = prepare(x, **data_options)
+    record.require_single("extremogram")
+    record.axis.require_steps()
+    _checks.within("level", level, 0, 1)
+    longest = _checks.whole_number("lags", record.axis.in_steps("lags", lags), 1)
+    if longest >= record.axis.length:
+        raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
+    record, cut = Cut.of(record, quantile, threshold)
+    with in_float64(record.on_device):
+        (chunk,) = chunks(record, with_jax=False)
+        tail = cut.tail(Chunk(chunk.rows, None).series())
+        extent = Extent.of(tail.series)
+        found = Exceedances.of(tail, extent, cut.level is None)
+    findings.warn_of_sentinels(chunk, extent, record)
+    findings.require_exceedances(extent, found, record)
+
+    # Blank steps between the segments keep pairs from spanning two.
+    breaks = np.repeat([] if record.starts is None else record.starts, longest).astype(int)
+    high, known = (
+        np.insert(np.ravel(mask), breaks, False) for mask in (tail.exceeds, tail.series.present)
+    )
+    both, pairs = _lagged(high, high, longest), _lagged(high, known, longest)
+    # After shuffling, the later steps are drawn from the other values, without replacement.
+    others, other_exceedances = extent.observed.item() - 1, found.number.item() - 1
+    band = hypergeom.interval(level, others, other_exceedances, pairs.clip(1))
+    divisor = np.where(pairs > 0, pairs, np.nan)
+    columns = {
+        "extremogram": both / divisor,
+        "lower": band[0] / divisor,
+        "upper": band[1] / divisor,
+        "expected": other_exceedances / others,
+        "pairs": pairs,
+    }
+    table = pd.DataFrame(columns, pd.RangeIndex(1, longest + 1, name="lag"))
+    units = record.sign if cut.is_constant else np.nan
+    table.attrs |= {
+        "threshold": units * found.threshold.item(),
+        "level": level,
+        "step_seconds": record.axis.seconds,
+    }
+    return table
+
+
+def _lagged(first: np.ndarray, later: np.ndarray, longest: int) -> np.ndarray:
+    """For each lag, at how many steps `first` holds and `later` holds that much later."""
+    if longest <= _DIRECT:
+        return np.array(
+            [np.count_nonzero(first[:-lag] & later[lag:]) for lag in range(1, longest + 1)]
+        )
+    size = 1 << (len(first) + longest).bit_length()
+    spectrum = np.fft.rfft(first * 1.0, size).conj() * np.fft.rfft(later * 1.0, size)
+    return np.fft.irfft(spectrum, size)[1 : longest + 1].round().astype(int)

@@ -1,0 +1,89 @@
+"""A threshold that follows a cycle's or a trend's own quantile, by quantile regression."""
+
+import functools
+
+import numpy as np
+
+from jaxei import _progress
+from jaxei._data.record import Record
+
+_MOST_ITERATIONS = 80
+# Directions that the observed times hardly show, such as winter in summers' data, are left out.
+_LEAST_SINGULAR_VALUE = 1e-3
+
+
+def excess(record: Record, share: float) -> Record:
+    """The record less the threshold that this share of its values lies beyond, at every phase."""
+    moments, array = record.axis.moments_of_rows(), record.source.array
+    curves = [cycle.curves(moments, share * len(moments)) for cycle in record.follow]
+    fit = functools.partial(
+        _thresholds,
+        design=np.hstack([np.ones((len(moments), 1)), *curves]),
+        used=record.axis.steps_of_rows() >= 0,
+        share=share,
+        sign=record.sign,
+    )
+    if record.is_lazy:
+        return record.less(record.whole_in_time().map_blocks(fit, dtype=float))
+    with _progress.bar("Fitting the threshold"):
+        return record.less(fit(np.asarray(array)))
+
+
+def _thresholds(
+    block: np.ndarray, design: np.ndarray, used: np.ndarray, share: float, sign: int
+) -> np.ndarray:
+    rows = sign * block.reshape(-1, block.shape[-1]).astype(float)
+    curves = np.zeros_like(rows)
+    for i in _progress.over(range(len(rows))):
+        known = np.isfinite(rows[i]) & used
+        values = rows[i, known]
+        if len(values) and values.min() < values.max():
+            curves[i] = _quantile_curve(design, known, values, share)
+    return sign * curves.reshape(block.shape)
+
+
+def _quantile_curve(
+    design: np.ndarray, known: np.ndarray, values: np.ndarray, share: float
+) -> np.ndarray:
+    strength, directions = np.linalg.eigh(design[known].T @ design[known])
+    kept = strength > strength[-1] * _LEAST_SINGULAR_VALUE**2
+    basis = design @ (directions[:, kept] / np.sqrt(strength[kept]))
+    low, centre, high = np.quantile(values, [(1 - share) / 2, 1 - share, 1 - share / 8])
+    scale = high - low or np.ptp(values)
+    # Values far from the curve count only by their side of it.
+    scaled = np.clip((values - centre) / scale, -1e3, 1e3)
+    curve = centre + scale * (basis @ _quantile_regression(basis[known], scaled, share))
+    # Values on the curve, and the zeros of a dry season, are no exceedances.
+    return np.maximum(curve + 1e-6 * scale, values.min())
+
+
+def _quantile_regression(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
+    """Koenker and Bassett's fit, by a primal-dual interior point method.
+
+    The dual gives each value a weight in [0, 1], which ends at 1 above the curve and 0 below it.
+    """
+    weight, coefficients = np.full(len(y), share), np.zeros(basis.shape[1])
+    above, below = np.maximum(y, 0) + 0.1, np.maximum(-y, 0) + 0.1
+    for _ in range(_MOST_ITERATIONS):
+        rest = 1 - weight
+        gap = (weight @ below + rest @ above) / (2 * len(y))
+        if gap < 1e-9 / len(y):
+            break
+        aim = 0.1 * gap
+        ease = 1 / (below / weight + above / rest)
+        pull = above - below + aim / weight - aim / rest
+        normal = basis.T @ (basis * ease[:, None])
+        move = np.linalg.solve(normal, basis.T @ (ease * pull))
+        d_weight = ease * (pull - basis @ move)
+        d_below = (aim - below * d_weight) / weight - below
+        d_above = (aim + above * d_weight) / rest - above
+        weight = weight + _step_within((weight, d_weight), (rest, -d_weight)) * d_weight
+        step = _step_within((below, d_below), (above, d_above))
+        coefficients += step * move
+        below, above = below + step * d_below, above + step * d_above
+    return coefficients
+
+
+def _step_within(*pairs: tuple[np.ndarray, np.ndarray]) -> float:
+    """The longest step, up to 1, that keeps each array positive."""
+    return 0.99 / max(0.99, *(float((-change / array).max()) for array, change in pairs))

@@ -1,0 +1,49 @@
+"""The months, days and hours of dates on any calendar, and thresholds that go by them."""
+
+import numpy as np
+
+from jaxei._data.aliases import Container
+from jaxei._data.containers import is_xarray
+
+# The values that each field can take.
+_FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
+_BY_LENGTH = {12: "month", 24: "hour", 360: "dayofyear", 365: "dayofyear", 366: "dayofyear"}
+
+
+def field(dates: Container, name: str) -> np.ndarray:
+    in_pandas, in_cftime = ("day_of_year", "dayofyr") if name == "dayofyear" else (name, name)
+    if dates.dtype.kind == "M":
+        return np.asarray(getattr(dates, in_pandas))
+    return np.array([getattr(date, in_cftime) for date in dates])
+
+
+def _field_for(keys: np.ndarray, dates: Container) -> str | None:
+    """The field that has just these keys in these dates, or whose every value they are."""
+    if keys.dtype.kind not in "iu" or len(keys) > 366 or len(set(keys.tolist())) < len(keys):
+        return None
+    for name, possible in _FIELDS.items():
+        used = set(np.unique(field(dates, name)).tolist())
+        if len(used) > 1 and set(keys.tolist()) in (used, set(possible)):
+            return name
+    return None
+
+
+def spread_over(values: Container, dates: Container) -> tuple[Container, str] | None:
+    """Monthly, daily or hourly values as one for each date, and the field that they go by."""
+    if is_xarray(values):
+        name = next((name for name in _FIELDS if name in values.dims), None)
+        if name is None:
+            return None
+        import xarray as xr
+
+        return values.sel({name: xr.DataArray(field(dates, name), dims="time")}, drop=True), name
+    if hasattr(values, "loc") and (name := _field_for(np.asarray(values.index), dates)):
+        return values.loc[field(dates, name)].set_axis(dates), name
+    if np.ndim(values) != 1 or len(values) not in _BY_LENGTH or len(values) == len(dates):
+        return None
+    name = _BY_LENGTH[len(values)]
+    places = field(dates, name) - _FIELDS[name].start
+    # The last day of a leap year takes the value of the day before.
+    if places.min() == places.max() or places.max() > len(values):
+        return None
+    return np.asarray(values).take(places, mode="clip"), name

@@ -1,0 +1,188 @@
+"""From time stamps to steps. Absent steps stay as gaps; nothing is closed up silently."""
+
+import dataclasses
+import datetime
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxei._data.timeaxis import DAY, WAY_OUT, TimeAxis, Uneven, check_size, elapsed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_JITTER = 0.1
+# After an outage this long, a logger may come back on any phase.
+_OUTAGE = 10
+# A market closed for more weekdays than this is taken to have missing data, not a holiday.
+_HOLIDAY = 5
+_WEEKENDS = ([5, 6], [4, 5])
+# A step holds for a while if most of so many gaps in a row have it.
+_STRETCH = 20
+_DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_MOST_TICKS = 2**30
+
+
+def of_rows(rows: int, blank: np.ndarray | None) -> TimeAxis:
+    """For values without times. `blank` marks the rows that no series has a value in."""
+    axis = TimeAxis(rows)
+    return axis if blank is None else _coarsened(axis, np.arange(rows * 1.0), ~blank, 1.0) or axis
+
+
+def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
+    if index.hasnans:
+        row = int(np.argmax(index.isna()))
+        raise ValueError(f"Row {row} has no time; drop it or give it one, {WAY_OUT}.")
+    if len(index) < 2:
+        return TimeAxis(len(index), index)
+    times, dated = elapsed(index)
+    ascending = np.argsort(times, kind="stable")
+    gaps = np.diff(times[ascending])
+    if not gaps.all():
+        twice = index[ascending[np.argmin(gaps)]]
+        raise ValueError(
+            f"The time {twice} occurs more than once; keep one value for each time, "
+            f"such as the maximum, {WAY_OUT}."
+        )
+    step, times = _usual_step(gaps, dated), times - times.min()
+    year = _DAYS_IN_YEAR.get(getattr(index[0], "calendar", ""), 365.2425) * DAY
+    axis = TimeAxis(len(index), index, seconds=step if dated else None, year=year)
+    axis.moments = times if dated else times / step
+    if (np.diff(times) < 0).any():
+        axis.notes.append("The rows were put in time order.")
+    filled = np.ones(len(index), bool) if blank is None else ~blank
+    if coarser := _coarsened(axis, times, filled, step):
+        return coarser
+
+    steps = np.rint(gaps / step)
+    error, is_steady = np.abs(gaps / step - steps), np.mean(steps == 1) >= 0.5
+    irregular = (steps < 1) | (
+        (error > _JITTER) & (steps <= _OUTAGE) if is_steady else error > 1e-3
+    )
+    if irregular.any() and not (step > 27 * DAY and error.max() < _JITTER):
+        before, after = index[ascending[np.argmax(irregular) :][:2]]
+        fault = f"The times are irregular, as from {before} to {after}"
+        return uneven(axis, times, dated, None if dated else 1.0, fault)
+    if index.dtype.kind == "M" and step == DAY and (market := _trading_days(axis, filled)):
+        return market
+    return _placed(axis, ascending, steps)
+
+
+def uneven(
+    axis: TimeAxis, times: np.ndarray, dated: bool, unit: float | None, fault: str
+) -> TimeAxis:
+    """Each row is a step, at a whole number of fine ticks. A plain number counts `unit`s."""
+    ascending, order = np.argsort(times), np.arange(len(times))
+    tick = 10.0 ** math.ceil(math.log10(times.max() / _MOST_TICKS))
+    ticks = np.maximum.accumulate(np.rint(times[ascending] / tick) - order) + order
+    note = "The times are irregular, so clusters are told apart by the time between exceedances."
+    return dataclasses.replace(
+        _placed(axis, ascending, np.ones(len(times) - 1)),
+        seconds=tick if dated else None,
+        uneven=Uneven(ticks.astype(np.int32), unit and unit / tick, fault),
+        notes=[*axis.notes, note],
+    )
+
+
+def without_holidays(axis: TimeAxis, blank: np.ndarray) -> TimeAxis:
+    """On trading days, a short stretch of empty rows is a holiday."""
+    if not axis.is_trading:
+        return axis
+    return _in_trading_days(axis, ~blank, _weekend(axis.labels, ~blank) or _WEEKENDS[0])
+
+
+def _placed(axis: TimeAxis, used: np.ndarray, steps: np.ndarray) -> TimeAxis:
+    """The rows `used`, in that order and so many steps apart."""
+    check_size(steps.sum() + 1)
+    rows, length = len(axis.steps_of_rows()), int(steps.sum()) + 1
+    if length == rows == len(used) and (np.diff(used) > 0).all():
+        return dataclasses.replace(axis, length=length, slots=None)
+    slots = np.full(rows, -1)
+    slots[used] = np.concatenate([[0], np.cumsum(steps)])
+    return dataclasses.replace(axis, length=length, slots=slots)
+
+
+def _usual_step(gaps: np.ndarray, dated: bool) -> float:
+    short = np.quantile(gaps, 0.1, method="lower")
+    step = float(gaps[(gaps > 0.7 * short) & (gaps < 1.4 * short)].mean())
+    for unit in (DAY, 3600.0, 60.0, 1.0) if dated else (1.0,):
+        if abs(round(step / unit) * unit - step) < 0.01 * step:
+            return round(step / unit) * unit
+    return step
+
+
+def _coarsened(
+    axis: TimeAxis, times: np.ndarray, filled: np.ndarray, step: float
+) -> TimeAxis | None:
+    """The axis at a longer step, if the values keep to one for a tenth of the time or more.
+
+    θ depends on the step, so a record has only one. Where values are denser, the one nearest each
+    step is kept: their maximum would make that part of the record look more extreme.
+    """
+    rows = np.flatnonzero(filled)
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    gaps = np.diff(times[rows])
+    if len(gaps) < _STRETCH or np.count_nonzero(gaps > 1.4 * step) < _STRETCH / 2:
+        return None
+    stretches = gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+    usual = np.sort(stretches, 1)[:, _STRETCH // 2]
+    steady = (np.abs(stretches / usual[:, None] - 1) < _JITTER).mean(1) >= 0.75
+    longest_first = np.flatnonzero(steady)[np.argsort(-usual[steady], kind="stable")]
+    covered = np.cumsum(usual[longest_first]) / usual.sum()
+    if not (covered >= 0.1).any():
+        return None
+    chosen = longest_first[np.argmax(covered >= 0.1)]
+    if usual[chosen] < 1.4 * step:
+        return None
+
+    dated = axis.seconds is not None
+    longer = _usual_step(gaps[np.abs(gaps / usual[chosen] - 1) < 0.12], dated)
+    place = (times[rows] - times[rows[chosen * _STRETCH]]) / longer
+    slot = np.floor(place + 0.5 + 1e-6)
+    nearest_first = np.lexsort((np.abs(place - slot), slot))
+    kept = nearest_first[np.diff(slot[nearest_first], prepend=-np.inf) > 0]
+    spelled = datetime.timedelta(seconds=longer) if dated else f"{longer:g}"
+    note = f"The values are {spelled} apart, so that is the step."
+    if len(kept) < len(rows):
+        note = (
+            f"The step changes within the record; its longest, {spelled}, is used throughout, "
+            f"which leaves out {len(rows) - len(kept)} values in between."
+        )
+    return dataclasses.replace(
+        _placed(axis, rows[kept], np.diff(slot[kept])),
+        seconds=longer if dated else None,
+        moments=times if dated else times / longer,
+        notes=[*axis.notes, note],
+    )
+
+
+def _weekend(dates: "pd.DatetimeIndex", filled: np.ndarray) -> list[int] | None:
+    """The two days of the week that are (all but) empty."""
+    share = np.bincount(dates.day_of_week[filled], minlength=7) / max(1, filled.sum())
+    return next((days for days in _WEEKENDS if share[days].sum() < 0.02), None)
+
+
+def _trading_days(axis: TimeAxis, filled: np.ndarray) -> TimeAxis | None:
+    """If the weekend is empty, neither it nor a holiday without a row is a gap."""
+    dates = axis.labels
+    weekend = _weekend(dates, filled if filled.sum() >= _STRETCH else filled | True)
+    if weekend is None:
+        return None
+    used = filled | ~np.isin(dates.day_of_week, weekend)
+    if np.ptp(np.asarray(axis.moments)) < (used.sum() - 0.5) * DAY:
+        return None
+    note = "The dates are trading days: weekends and holidays are not gaps."
+    return dataclasses.replace(
+        _in_trading_days(axis, used, weekend), is_trading=True, notes=[*axis.notes, note]
+    )
+
+
+def _in_trading_days(axis: TimeAxis, used: np.ndarray, weekend: list[int]) -> TimeAxis:
+    days = axis.labels.tz_localize(None).to_numpy().astype("datetime64[D]")
+    rows = np.flatnonzero(used)[np.argsort(days[used])]
+    week = [day not in weekend for day in range(7)]
+    closed = np.busday_count(
+        days[rows[:-1]] + np.timedelta64(1, "D"), days[rows[1:]], weekmask=week
+    )
+    return _placed(axis, rows, np.where(closed > _HOLIDAY, closed + 1, 1))
