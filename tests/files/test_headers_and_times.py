@@ -67,7 +67,7 @@ def test_words_in_a_whole_row_of_data_are_no_header(read):
         ("time,hour,q\n", "{t:%F %T,%H},{v}", HOURS),
         ("time,q\n", "{t:%F-%H},{v}", HOURS),
         ("time,q\n", "{t:%FT%H},{v}", HOURS),
-        ("time;q\n", "{t:%F %T},000;{v}", HOURS),
+        ("time;q\n", "{t:%F %T},500;{v}", HOURS + pd.Timedelta("500ms")),
         ("site,time,q\n,,m\n", "A,{t:%F %T},{v}", HOURS),
         ("time,q\n", "{t:%Y%m%d%H%M},{v}", MINUTES),
         ("", "{t:%F %H:%M} {v}", MINUTES),

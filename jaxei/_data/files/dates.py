@@ -59,7 +59,8 @@ def _from_text(column: pd.Series, style: Style) -> np.ndarray:
     if not text.str.match(r"\d{4}").all():
         text = _year_first(text, style)
     text = text.str.replace(_BARE_HOUR, lambda m: f"{m[1]} {m[2]}{m[3] or ':00'}", regex=True)
-    # ISO 8601 allows 24:00 for the end of a day.
+    # ISO 8601 allows a comma before fractions of a second, and 24:00 for the end of a day.
+    text = text.str.replace(r"(:\d\d:\d\d),(?=\d)", r"\1.", regex=True)
     midnight = text.str.contains(r"[ T]24:00(?::00)?$").to_numpy(bool)
     text = text.str.replace(r"([ T])24:00", r"\g<1>00:00", regex=True) if midnight.any() else text
     for spelling in ("ISO8601", None, "mixed"):

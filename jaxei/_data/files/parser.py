@@ -13,9 +13,9 @@ from jaxei._data.files.cells import MISSING, as_text, spellings
 from jaxei._data.files.table import Piece, Request
 
 _MISSING = {"NaN"}.union(*map(spellings, MISSING))
-# Before 3.1, pandas gets the last digit of a float right only if it is asked to.
-_IS_EXACT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
-_EXACT = {} if _IS_EXACT else {"float_precision": "round_trip"}
+# Before 3.1, pandas gets a float's last digit right only if asked to, and is slow with parse_dates.
+_IS_RECENT = tuple(map(int, pd.__version__.split(".")[:2])) >= (3, 1)
+_EXACT = {} if _IS_RECENT else {"float_precision": "round_trip"}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -34,6 +34,8 @@ class Parser:
         columns = self.found.sample.columns
         wanted = sorted({*request.text, *request.numbers, *request.dates})
         waiting = np.empty(0, int)
+        in_text = request._replace(text=[*request.text, *request.dates], dates=[])
+        request = request if _IS_RECENT else in_text
         for block, lines in self._blocks():
             cells = None if _may_have_comments(block) else self._parse(block, request)
             is_all_data = cells is not None and any(self._is_complete(c) for _, c in cells.items())
@@ -45,7 +47,6 @@ class Parser:
             if cells is None:
                 cells = self._parse(block, request)
             if any(not _is_plain_or_text(cells[columns[i]]) for i in request.dates):
-                in_text = request._replace(text=[*request.text, *request.dates], dates=[])
                 cells = self._parse(block, in_text)
             # A quoted field may span lines; the rest of this piece is then numbered a little low.
             cells.index = lines[: len(cells)]
