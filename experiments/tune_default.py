@@ -14,7 +14,7 @@ import pandas as pd
 
 from jaxei import diagnostics
 from jaxei import processes as p
-from jaxei._kernels.lanes import total
+from jaxei._core.arithmetic import total
 from jaxei.estimators import _blend
 from jaxei.estimators._arrays import Threshold, make_tail
 
@@ -31,6 +31,7 @@ TRAINING = [
     *map(p.LogisticMarkov, (0.3, 0.4, 0.6, 0.65, 0.7, 0.75)),
     *itertools.starmap(p.GARCH, GARCHES),
 ]
+BLEND = _blend.Blend()
 LENGTHS = (1000, 10_000)
 SPELLS, WEIGHTS, SHARES = (6, 9, 12, 16), (0, 1 / 3, 1 / 2, 2 / 3, 1), (0.7, 1, 1.5)
 
@@ -40,15 +41,15 @@ def rmse(paths, k, theta, shares):
     events = make_tail(paths, Threshold(np.array(shares), None), max(shares))[0].events
 
     def at(spell):
-        sums = total(_blend.terms(events, k, spell))
-        errors = jnp.stack([_blend.formula(sums, weight) for weight in WEIGHTS]) - theta
+        sums = total(BLEND.terms(events, k, spell))
+        errors = jnp.stack([BLEND.formula(sums, k, weight) for weight in WEIGHTS]) - theta
         return jnp.sqrt(jnp.mean(errors**2, -1))
 
     return jax.lax.map(at, jnp.array(SPELLS))
 
 
 def mean_rmse(n, thetas):
-    shares = tuple(factor * float(_blend.default_share(np.float64(n))) for factor in SHARES)
+    shares = tuple(factor * float(BLEND.default_share(np.float64(n))) for factor in SHARES)
     samples = (process.sample(jax.random.key(2), n, 256) for process in TRAINING)
     pairs = zip(samples, thetas, strict=True)
     return np.mean([rmse(x, diagnostics.choose_k(x).k, theta, shares) for x, theta in pairs], 0)

@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# The workers fill the cores already, and BLAS threads that wait for one crawl.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import jax
 import numpy as np
 import pytest
@@ -30,6 +33,26 @@ def private_compilation_cache(tmp_path_factory, worker_id):
 def x64():
     with jax.enable_x64():
         yield
+
+
+@pytest.fixture(params=["numpy", "jax"])
+def library(request):
+    """Turns float64 data into an array of NumPy's or of JAX's."""
+    with jax.enable_x64(request.param == "jax"):
+        yield jax.numpy.asarray if request.param == "jax" else np.asarray
+
+
+@pytest.fixture(scope="session")
+def max_ar():
+    """Makes max-autoregressive series with θ = 1 - phi, without jaxei."""
+
+    def make(n, phi, seed=0, series=()):
+        x = (1 - phi) / np.random.default_rng(seed).standard_exponential((n, *series))
+        for t in range(1, n):
+            x[t] = np.maximum(phi * x[t - 1], x[t])
+        return x.T
+
+    return make
 
 
 @pytest.fixture(scope="session")

@@ -65,3 +65,9 @@ def test_study(ax):
         plots.study(results, ax=ax)
     plots.study(results, "bias", x="theta", ax=ax)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), results.summary()["bias"][::2])
+
+
+def test_extremogram(ax, clustered):
+    table = jaxei.extremogram(clustered, 5)
+    stems = plots.extremogram(table, ax=ax).collections[0].get_segments()
+    np.testing.assert_array_equal([stem[1, 1] for stem in stems], table["extremogram"])

@@ -1,4 +1,3 @@
-import jax
 import numpy as np
 import pytest
 
@@ -6,6 +5,7 @@ import jaxei
 from jaxei._core.series import Series
 from jaxei._kernels import Key
 from jaxei._uncertainty import _blocks
+from jaxei.estimators._table import METHODS
 
 
 def test_default_intervals_cover_on_the_papers_first_four_models():
@@ -16,11 +16,18 @@ def test_default_intervals_cover_on_the_papers_first_four_models():
     assert table["coverage"].between(0.9, 0.98).all(), table[["model", "method", "coverage"]]
 
 
-def test_the_block_bootstrap_measures_the_true_spread():
-    paths = np.asarray(jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 2000, 400))
-    spread = jaxei.estimators.cycles_ff(paths, k=3).std()
-    fit = jaxei.estimate(paths[:16], "cycles_ff", k=3)
-    assert fit.se.mean() == pytest.approx(float(spread), rel=0.2)
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    "settings",
+    [{"method": name} for name, method in METHODS.items() if "block_bootstrap" in method.intervals]
+    + [{"method": "spm", "form": "CFG"}, {"method": "blocks", "form": "sliding"}],
+    ids=lambda settings: "-".join(settings.values()),
+)
+def test_the_block_bootstrap_measures_the_true_spread(max_ar, settings):
+    paths, settings = max_ar(8000, 0.5, series=(400,)), settings | {"k": 3, "quantile": 0.97}
+    spread = jaxei.estimate(paths, interval=None, **settings).raw.std()
+    fit = jaxei.estimate(paths[:24], interval="block_bootstrap", **settings)
+    assert fit.se.mean() == pytest.approx(spread, rel=0.2)
 
 
 def test_resampled_blocks_cut_no_cluster():

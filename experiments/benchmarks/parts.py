@@ -16,7 +16,7 @@ from grid import MODELS, has_evd, in_jaxei
 from measure import in_new_process, race
 
 import jaxei
-from jaxei._kernels import host, noise
+from jaxei._kernels.xla import compiler, noise
 
 KEY = jax.random.key(0)
 
@@ -111,7 +111,7 @@ def gradients():
 
 def random_numbers():
     # The grid draws one word pair per value, a second for the Markov chain, and GARCH's burn-in.
-    options = host.compiler_options(jax.default_backend())
+    options = compiler.options(jax.default_backend())
     bits = jax.jit(lambda keys: noise.uniform(keys, 1000, np.dtype("f4")), compiler_options=options)
     draw = ready(bits, jax.random.split(KEY, 256))
     with ThreadPoolExecutor(os.cpu_count()) as pool:

@@ -21,8 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STATUSES = ["ok", "none fits", "too few data"]
+_CHOSEN = ("k", "status", "threshold", "number")
 _EVIDENCE = ("observed", "expected", "p_value", "excess")
-_CHOICE = np.dtype([(name, float) for name in ("k", "status", "threshold", "number", *_EVIDENCE)])
+_CHOICE = np.dtype([(name, float) for name in (*_CHOSEN, *_EVIDENCE)])
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -129,7 +130,7 @@ def choose_k(
     bands = Bands.of(record.axis.length, max_k, level)
     on_part = functools.partial(_table, cut=cut, bands=bands, with_jax=backend.uses_jax(record))
     tests = record.map(on_part, _CHOICE, len(bands.first))
-    choice = tests[..., 0]
+    choice = {name: record.column(tests, name, 0) for name in _CHOSEN}
     return KChoice(
         k=record.unpack(choice["k"], whole=True),
         status=record.unpack_text(choice["status"], _STATUSES),

@@ -44,7 +44,11 @@ def run(
     else:
         on_part = functools.partial(_table, plan=plan, key=key, with_jax=with_jax)
         table = record.map(on_part, _FINDING, len(jobs))
-    return [_result(record, plan, job, table[..., i], remarks[i]) for i, job in enumerate(jobs)]
+    results = []
+    for i, job in enumerate(jobs):
+        finding = Finding(*(record.column(table, name, i) for name in Finding._fields))
+        results.append(_result(record, plan, job, finding, remarks[i]))
+    return results
 
 
 def _table(record: Record, plan: Plan, key: Key, with_jax: bool) -> np.ndarray:
@@ -98,16 +102,16 @@ def _check_rhythm(record: Record, plan: Plan, table: np.ndarray) -> None:
     rhythm.check(record, thresholds, plan.cut.is_constant)
 
 
-def _notes(record: Record, job: Job, table: Container) -> list[str]:
+def _notes(record: Record, job: Job, finding: Finding) -> list[str]:
     notes = ["k was chosen from the data."] if job.k is None else []
     if not record.is_single:
         return notes
-    if job.k is None and table["k"] == 1 and table["raw"] < _CLEARLY_CLUSTERED:
+    if job.k is None and finding.k == 1 and finding.raw < _CLEARLY_CLUSTERED:
         notes.append(
             "k = 1 says that no one lag stands out; θ is below 1 because exceedances are still "
             "a little closer together than chance would put them."
         )
-    filled, left_out = int(table["n_filled"]), int(table["n_missing"] - table["n_filled"])
+    filled, left_out = int(finding.n_filled), int(finding.n_missing - finding.n_filled)
     if job.method.missing == "bridge" and filled:
         notes.append(f"{filled} steps in short holes took the lesser value on either side.")
     if job.method.missing == "bridge" and left_out:
@@ -115,28 +119,28 @@ def _notes(record: Record, job: Job, table: Container) -> list[str]:
     return notes
 
 
-def _result(record: Record, plan: Plan, job: Job, table: Container, remarks: _Remarks) -> Estimate:
+def _result(record: Record, plan: Plan, job: Job, finding: Finding, remarks: _Remarks) -> Estimate:
     method, kind = job.method, plan.request.kind_for(job.method)
 
     def field(values: Array, applies: object = True, whole: bool = False) -> Container:
         return record.unpack(values, whole) if applies else None
 
     units = record.sign if plan.cut.is_constant else np.nan
-    in_steps, run_length = not record.axis.uneven, record.axis.as_given(table["k"] - 1)
+    in_steps, run_length = not record.axis.uneven, record.axis.as_given(finding.k - 1)
     reasons = [*REASONS.values()]
     return Estimate(
-        theta=field(table["raw"].clip(0, 1)),
-        raw=field(table["raw"]),
-        se=field(table["se"], kind),
-        lower=field(table["lower"], kind),
-        upper=field(table["upper"], kind),
-        threshold=field(table["threshold"] * units, method.uses_threshold),
-        quantile=field(1 - table["share"], method.uses_threshold),
-        n_exceedances=field(table["n_exceedances"], method.uses_threshold, whole=True),
-        n_missing=field(table["n_missing"], whole=True),
-        k=field(table["k"], method.takes and in_steps, whole=True),
+        theta=field(finding.raw.clip(0, 1)),
+        raw=field(finding.raw),
+        se=field(finding.se, kind),
+        lower=field(finding.lower, kind),
+        upper=field(finding.upper, kind),
+        threshold=field(finding.threshold * units, method.uses_threshold),
+        quantile=field(1 - finding.share, method.uses_threshold),
+        n_exceedances=field(finding.n_exceedances, method.uses_threshold, whole=True),
+        n_missing=field(finding.n_missing, whole=True),
+        k=field(finding.k, method.takes and in_steps, whole=True),
         run_length=field(run_length, method.takes == "run_length", whole=in_steps),
-        reason=remarks.reason if record.is_single else record.unpack_text(table["reason"], reasons),
+        reason=remarks.reason if record.is_single else record.unpack_text(finding.reason, reasons),
         method=method.name,
         options=method.options,
         n=record.axis.length,
@@ -145,6 +149,6 @@ def _result(record: Record, plan: Plan, job: Job, table: Container, remarks: _Re
         n_segments=1 if record.starts is None else len(record.starts) + 1,
         interval_method=kind,
         level=plan.request.level,
-        notes=(*_notes(record, job, table), *record.notes),
+        notes=(*_notes(record, job, finding), *record.notes),
         details=remarks.details or {},
     )

@@ -33,7 +33,7 @@ class Job(NamedTuple):
 
     @classmethod
     def of(cls, method: Method, record: Record, k: int | str, run_length: Duration | None) -> "Job":
-        n, uneven = record.axis.span, record.axis.uneven
+        n, uneven = record.axis.length, record.axis.uneven
         if uneven and (method.needs_steps or (method.takes and run_length is None)):
             return cls(method.at_length(n), 1, Reason.NEEDS_STEPS, record.axis.refusal)
         if run_length is not None and (method.takes or not uneven):
@@ -50,7 +50,7 @@ class Job(NamedTuple):
         if record.only_events and method.needs_values:
             return job._replace(refusal=Reason.NEEDS_VALUES)
         try:
-            job.method.check_length(n, job.k)
+            job.method.check_length(record.axis.span if method.takes == "run_length" else n, job.k)
         except ValueError as error:
             return job._replace(refusal=Reason.TOO_SHORT, message=str(error))
         return job

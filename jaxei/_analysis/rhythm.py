@@ -21,8 +21,9 @@ _CYCLE_P, _TREND_P = 0.001, 0.003
 _HARMFUL_SWING = 0.15
 # Few exceedances hide a cycle that this larger share of the values shows.
 _WIDER_SHARE, _ENOUGH_EXCEEDANCES = 0.15, 20_000
+_FEWEST_TO_TEST, _FEWEST_TO_SEARCH = 20, 100
 _FEWEST_STEPS, _MOST_SERIES = 200, 32
-_NEIGHBOURS = 60
+_NEIGHBOURS, _FEWEST_CYCLES = 60, 1.8
 # A longer record is summed into bins, but finely enough for the tide if it has dates.
 _UNBINNED, _BINS, _WIDEST_BIN = 2**17, 2**13, 3 * 3600.0
 _WORDS = {
@@ -52,7 +53,7 @@ def check(record: Record, thresholds: np.ndarray, is_constant: bool) -> None:
     counts: collections.Counter[str] = collections.Counter()
     for i in checked:
         row = series[i] if record.sign > 0 else -series[i].astype(float)
-        counts.update(_in_series(row, thresholds[i], is_constant, record.axis))
+        counts.update(_in_series(row, thresholds[i], is_constant, record))
     names = [name for name, count in counts.items() if count > len(checked) // 10]
     if names:
         scope = f" (in {max(counts.values())} of {len(checked)} series checked)"
@@ -72,7 +73,9 @@ def _message(names: list[str], record: Record, scope: str) -> str:
     )
 
 
-def _in_series(row: np.ndarray, threshold: float, is_constant: bool, axis: TimeAxis) -> list[str]:
+def _in_series(row: np.ndarray, threshold: float, is_constant: bool, record: Record) -> list[str]:
+    # A threshold that the user varies may have any rhythm of its own.
+    axis, search = record.axis, is_constant or bool(record.follow)
     known = None if row.dtype.kind != "f" or row.min() == row.min() else ~np.isnan(row)
     levels = [] if math.isnan(threshold) else [row > threshold]
     if is_constant and not (levels and np.count_nonzero(levels[0]) > _ENOUGH_EXCEEDANCES):
@@ -84,8 +87,8 @@ def _in_series(row: np.ndarray, threshold: float, is_constant: bool, axis: TimeA
     found: list[str] = []
     for high in reversed(levels):
         rate = _binned(high, known, axis)
-        if rate.exceedances >= 20:
-            found += _in_rate(rate, axis, search=not found)
+        if rate.exceedances >= _FEWEST_TO_TEST:
+            found += _in_rate(rate, axis, search and not found)
     return list(dict.fromkeys(found))
 
 
@@ -128,11 +131,18 @@ def _in_rate(rate: _Rate, axis: TimeAxis, search: bool) -> list[str]:
     span, found = size * rate.width, []
     periods = _named_periods(axis) if axis.seconds else {}
     for name, own in periods.items():
-        if any(power.is_spike(span / period, _CYCLE_P / len(own)) for period in own):
+        if span > _FEWEST_CYCLES * own[0] and any(
+            power.is_spike(span / period, _CYCLE_P / len(own)) for period in own
+        ):
             found.append(name)
     if "tide" in found and "day" in found:
         found.remove("day")
-    if search and not found and (cycles := power.highest_spike()):
+    if (
+        search
+        and rate.exceedances >= _FEWEST_TO_SEARCH
+        and not found
+        and (cycles := power.highest_spike())
+    ):
         found.append(_name_of(span / _refined(rate, cycles), span, axis))
 
     low = power.at(np.arange(1.0, np.clip(size // 500, 6, 20) + 1))
@@ -174,7 +184,7 @@ class _Power(NamedTuple):
         return self.values.take(np.rint(cycles * self.density).astype(int), mode="clip")
 
     def is_spike(self, cycles: float, chance: float) -> bool:
-        if not 1.8 <= cycles <= self.highest_frequency:
+        if cycles > self.highest_frequency:
             return False
         height = float(self.at(np.array([cycles]))[0])
         if 2 * math.sqrt(height) < _HARMFUL_SWING * self.exceedances:
@@ -214,7 +224,11 @@ def _name_of(period: float, span: float, axis: TimeAxis) -> str:
         return f"{max(period, 2):.{digits}g}"
     # Thresholds by month leave the year's twelfth harmonic.
     harmonic = max(1, round(axis.year / period))
-    if harmonic <= 12 and abs(span / period - harmonic * span / axis.year) < 0.3:
+    if (
+        harmonic <= 12
+        and span > 3 * axis.year
+        and abs(span / period - harmonic * span / axis.year) < 0.3
+    ):
         return "year"
     unit, seconds = ("D", DAY) if period > 2 * DAY else ("h", 3600) if period > 600 else ("s", 1)
     return f"{period / seconds:.{digits}g}{unit}"

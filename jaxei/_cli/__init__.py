@@ -13,7 +13,7 @@ _MODULES = {"reproduce": "reproduce", "study": "study", "report": "report"}
 _COMPILING = ("reproduce", "study")
 _OPTIONS = (
     "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"
-    "|run_length|block_size|k|missing|tail|follow|by|segments|backend"
+    "|run_length|block_size|k|missing|tail|follow|by|where|segments|backend"
 )
 _FUNCTIONS = {"time=False": "--time-column none", "jaxei.choose_k": "jaxei diagnose"}
 
@@ -25,10 +25,11 @@ def _in_command_line_terms(message: object) -> str:
         text = text.replace(python, shell)
 
     def flag(found: re.Match[str]) -> str:
-        value = (found[2] or "").strip("[]")
-        return f"--{found[1].replace('_', '-')} {value}".rstrip()
+        name, value = f"--{found[1].replace('_', '-')}", found[2] or ""
+        entries = value.strip("[]{}").split(", ") if value[:1] in ("[", "{") else [value]
+        return " ".join((name + " " + entry.replace('": "', "=")).rstrip() for entry in entries)
 
-    text = re.sub(rf"""\b({_OPTIONS})=("[^"]*"|\[[^\]]*\]|'[^']*'|\d+)?""", flag, text)
+    text = re.sub(rf"""\b({_OPTIONS})=("[^"]*"|\{{[^}}]*\}}|\[[^\]]*\]|'[^']*'|\d+)?""", flag, text)
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", text)
 
 

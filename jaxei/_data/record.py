@@ -167,6 +167,14 @@ class Record:
             meta=np.empty((0,) * array.ndim, fields),
         )
 
+    def column(self, table: Container, field: str, index: int) -> Container:
+        """One value per series, from a table that `map` made."""
+        if not self.is_lazy:
+            return _column(table, field, index)
+        # dask's own indexing by field loses tasks when it fuses them.
+        meta = np.empty((0,) * len(self.batch))
+        return table.map_blocks(_column, field, index, drop_axis=table.ndim - 1, meta=meta)
+
     def unpack(self, values: Container, whole: bool = False) -> Container:
         """One value per series: a plain number for one series, else with the input's labels."""
         if self.is_single:
@@ -180,6 +188,10 @@ class Record:
                 codes.map_blocks(look_up, meta=np.empty((0,) * codes.ndim, object))
             )
         return texts[int(codes)] if self.is_single else self.source.wrap(look_up(codes))
+
+
+def _column(table: np.ndarray, field: str, index: int) -> np.ndarray:
+    return table[field][..., index]
 
 
 def _look_up(texts: np.ndarray, codes: np.ndarray) -> np.ndarray:

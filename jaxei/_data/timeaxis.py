@@ -122,8 +122,11 @@ class TimeAxis:
 
     @property
     def span(self) -> int:
-        """The length in the units of `in_steps`."""
-        return int(self.uneven.ticks[-1]) + 1 if self.uneven else self.length
+        """From the first time to the last, in the units of `in_steps`."""
+        if self.uneven:
+            return int(self.uneven.ticks[-1]) + 1
+        real = 0 if self.moments is None else np.ptp(self.moments) / (self.seconds or 1)
+        return max(self.length, int(real))
 
     def as_given(self, steps: Any) -> Any:
         """Back from `in_steps`: for irregular times, in their own units or in seconds."""

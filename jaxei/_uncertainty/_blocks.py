@@ -21,23 +21,26 @@ from jaxei.estimators._method import Method
 
 # A cut is judged by the largest value within this many steps on either side.
 _MARGIN = 5
+# A block is this many times as long as what one term looks at, if that leaves enough of them.
+_REACHES, _FEWEST_BLOCKS = 10, 16
 
 
-def quiet_cuts(series: Series) -> tuple[Array, Array]:
+def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
     """The edges of about √length blocks, each moved to the quietest place nearby, and how many."""
     xp, keys = namespace(series.keys), series.keys
     length = xp.broadcast_to(xp.asarray(series.length, np.int32), keys.shape[1:])
     most, top = math.isqrt(len(keys)), _kernels.highest(keys)
-    blocks = whole(xp.sqrt(length)).clip(1, most)
+    long_enough = xp.maximum(length // (_REACHES * reach), _FEWEST_BLOCKS)
+    blocks = whole(xp.minimum(xp.sqrt(length), long_enough)).clip(1, most)
     loudness = shift(_kernels.sliding_max(keys, 2 * _MARGIN, lowest(keys)), _MARGIN, top)
     index = row_numbers(most + 1, keys)
     nominal = index * (length // blocks) + index * (length % blocks) // blocks
-    reach = most // 4 + 1
-    moves = row_numbers(2 * reach + 1, keys[None]) - reach
+    furthest = most // 4 + 1
+    moves = row_numbers(2 * furthest + 1, keys[None]) - furthest
     nearby = take(loudness, (nominal + moves).reshape(-1, *keys.shape[1:]))
     allowed = 4 * xp.abs(moves) <= length // blocks
     nearby = xp.where(allowed, nearby.reshape(len(moves), *nominal.shape), top)
-    move = whole(xp.argmin(nearby, 0)) - reach
+    move = whole(xp.argmin(nearby, 0)) - furthest
     cuts = nominal + xp.where(4 * xp.abs(move) <= length // blocks, move, 0)
     return xp.where(index == 0, 0, xp.where(index >= blocks, length, cuts)), blocks
 
@@ -52,8 +55,8 @@ class Resampled(Tally):
     """Shape (blocks, resamples, 1, series)."""
 
     @classmethod
-    def of(cls, series: Series, key: Key, resamples: int) -> "Resampled":
-        cuts, blocks = quiet_cuts(series)
+    def of(cls, series: Series, key: Key, resamples: int, reach: Lag = 1) -> "Resampled":
+        cuts, blocks = quiet_cuts(series, reach)
         draw, numbers = row_numbers(len(cuts), cuts[None]), row_numbers(resamples, cuts)
         first, second = (
             whole(uniform * blocks.astype(np.float32))
@@ -121,7 +124,9 @@ class Resampled(Tally):
 
 
 def standard_error(method: Method, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
-    """The method's spread over the resamples, which all methods on one series share."""
-    series = tail.series
-    tally = series.remember(("blocks", resamples), lambda: Resampled.of(series, key, resamples))
+    """The method's spread over the resamples, which methods of one reach share."""
+    series, reach = tail.series, method.reach(k)
+    tally = series.remember(
+        ("blocks", resamples), lambda: Resampled.of(series, key, resamples, reach), reach
+    )
     return _draws.mean_and_sd(method.estimate(tail, k, tally))[1]

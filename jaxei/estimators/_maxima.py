@@ -1,4 +1,4 @@
-"""The semiparametric maxima estimators of Northrop and of Berghaus and Bücher.
+"""The semiparametric maxima estimators of Northrop and of Berghaus and Bücher, and the CFG form.
 
 Pairs of results run N2015, BB2018.
 """
@@ -122,16 +122,21 @@ class MaximaFit(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class SemiparametricMaxima(Method):
     name = "spm"
-    intervals = ("normal", "normal_log", "likelihood", "block_bootstrap")
     uses_threshold = False
     uses_ranks = True
 
     block_size: int | None = None
-    form: Literal["N2015", "BB2018", "BB2018b"] = "N2015"
+    form: Literal["N2015", "BB2018", "BB2018b", "CFG"] = "N2015"
     maxima: Literal["sliding", "disjoint"] = "sliding"
     bias: Literal["BB3", "BB1", "N", "none"] = "BB3"
     own_variance: bool = True
     disjoint: Literal["last", "first"] = "last"
+
+    @property
+    def intervals(self) -> tuple[str, ...]:  # type: ignore[override]
+        """The variance and the bias adjustments are not known for the CFG form."""
+        from_theory = () if self.form == "CFG" else ("normal", "normal_log", "likelihood")
+        return (*from_theory, "block_bootstrap")
 
     def at_length(self, n: int) -> Self:
         """The block size is by default the power of two nearest √n."""
@@ -172,31 +177,39 @@ class SemiparametricMaxima(Method):
             adjustment += xp.where(xp.isnan(se + own), 0, theta**3 * own / k)
         return MaximaFit(xp.where(k >= 2, theta - adjustment, xp.nan), se, theta, own)
 
-    def _resampled(self, series: Series, tally: Tally) -> Array:
-        """Without the bias adjustment, which hardly varies."""
+    def _unadjusted(self, series: Series, tally: Tally) -> Array:
+        """From sums over the windows, for the CFG form and for resamples."""
         xp, b, time = namespace(series.keys), self._b, series.time
         used = time <= series.length - b
         if self.maxima == "disjoint":
-            used &= time % b == series.length % b * (self.disjoint == "last")
-        tops = sliding_max(_ranks(series), b, 0)
-        f = xp.where(used, tops.astype(series.dtype) / series.length, 1)
-        score, slope = (-xp.log(f), -1 / f) if self.form == "N2015" else (1 - f, -xp.ones_like(f))
-        summed = tally.sum(score, time)
-        summed += tally.rank_drift(
-            series, sliding_max(series.ranks, b, 0), lambda: slope * used, time
+            used = used & (time % b == series.length % b * (self.disjoint == "last"))
+        top = sliding_max(_ranks(series), b, 0).astype(series.dtype)
+        f = xp.where(used, top / (series.length + (self.form == "CFG")), 0.5)
+        if self.form == "CFG":
+            score, slope = xp.log(-b * xp.log(f)), 1 / (f * xp.log(f))
+        elif self.form == "N2015":
+            score, slope = -b * xp.log(f), -b / f
+        else:
+            score, slope = b * (1 - f), xp.full_like(f, -b)
+        tops = sliding_max(series.ranks, b, 0)
+        summed = tally.sum(score * used, time + b // 2) + tally.rank_drift(
+            series, tops, lambda: slope * used, time
         )
-        return ratio(count(used) * tally.growth(lambda: used, time), b * summed)
+        mean = ratio(summed, count(used) * tally.growth(lambda: used, time + b // 2))
+        theta = xp.exp(-np.euler_gamma - mean) if self.form == "CFG" else ratio(1, mean)
+        return xp.where(series.length >= 2 * b, theta, xp.nan)
 
     def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
         series = tail.series
         if tally is not AS_OBSERVED:
-            return self._resampled(series, tally)
+            return self._unadjusted(series, tally)
+        theta = self._unadjusted(series, tally) if self.form == "CFG" else self._fit(series).theta
         if series.starts is None:
-            return self._fit(series).theta
+            return theta
         # Blocks run on across segments, so that any block size will do.
         share = namespace(series.keys).full((1, 1), DEFAULT_SHARE, series.dtype)
         events = Tail.at_share(series, share, DEFAULT_SHARE).events
-        return less_surplus(self._fit(series).theta, surplus_from_breaks(events))
+        return less_surplus(theta, surplus_from_breaks(events))
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
         xp, se = namespace(theta), self._fit(tail.series).se
@@ -213,5 +226,7 @@ class SemiparametricMaxima(Method):
         return Spread(se, centre * lower, centre * upper)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        if self.form == "CFG":
+            return {}
         fit = self._fit(tail.series)
         return {"unadjusted": fit.unadjusted, "sigma2": fit.sigma2}

@@ -86,6 +86,11 @@ class Method(_Traits, abc.ABC):
         """With the options filled in that depend on the length."""
         return self
 
+    def reach(self, k: Lag) -> Lag:
+        """How many steps one term of its sums looks at."""
+        block_size = self.options.get("block_size")
+        return block_size if isinstance(block_size, int) else k
+
     def treat(self, tail: Tail, k: Lag) -> Tail:
         return tail.under(self.missing, k)
 

@@ -5,13 +5,14 @@ without colour.
 """
 
 from jaxei.plots._clusters import cluster_sizes, series
-from jaxei.plots._dependence import k_choice, trajectories
+from jaxei.plots._dependence import extremogram, k_choice, trajectories
 from jaxei.plots._estimates import comparison, gaps_test, stability
 from jaxei.plots._study import study
 
 __all__ = [
     "cluster_sizes",
     "comparison",
+    "extremogram",
     "gaps_test",
     "k_choice",
     "series",

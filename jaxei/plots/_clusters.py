@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 import jaxei
@@ -71,6 +72,8 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
     label = f"peaks of {len(clusters)} clusters" if len(shown) == len(clusters) else "largest peaks"
     ax.plot(times[shown["peak_position"]], shown["peak"], "o", color=RED, markersize=3, label=label)
     ax.set(xlabel="time" if dated else "step", ylabel=literal(data.source.name or "value"))
+    if times.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.margins(x=0.01)
     legend_above(ax)
     return ax

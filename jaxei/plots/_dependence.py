@@ -4,14 +4,17 @@ import itertools
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
 from jaxei.plots._style import (
+    BLUE,
     COLOURS,
     DASHES,
+    GREY,
     RED,
     axes,
     legend_above,
@@ -21,6 +24,10 @@ from jaxei.plots._style import (
 if TYPE_CHECKING:
     from jaxei._analysis.choice import KChoice
     from jaxei.diagnostics import Trajectories
+
+# A bar that is this many times the next calls for a logarithmic scale.
+_DWARFS = 10
+_MOST_STEMS = 100
 
 
 def trajectories(result: "Trajectories", which: str = "p", *, ax: Axes | None = None) -> Axes:
@@ -61,25 +68,71 @@ def trajectories(result: "Trajectories", which: str = "p", *, ax: Axes | None = 
 
 
 def k_choice(choice: "KChoice", *, ax: Axes | None = None) -> Axes:
-    """The evidence behind `choose_k`: times between exceedances, observed and expected, by lag."""
+    """The evidence behind `choose_k`: times between exceedances, observed and expected, by lag.
+
+    Args:
+        choice: What `jaxei.choose_k` returns for one series.
+        ax: The axes to draw on.
+
+    >>> import jaxei
+    >>> ax = jaxei.plots.k_choice(jaxei.choose_k(jaxei.datasets.dax_returns()))
+    """
     if np.ndim(choice.k):
         raise ValueError("The choice is for several series; run choose_k on the one to plot.")
     ax, table = axes(ax), choice.evidence
+    place = np.arange(1, len(table) + 1)
     for excess, label, look in (
         (False, "observed", {"color": COLOURS[5]}),
         (True, "too common", {"color": RED, "hatch": "//", "edgecolor": "white"}),
     ):
-        rows = table[table["excess"] == excess]
-        if len(rows):
-            ax.bar(rows.index, rows["observed"], label=label, **look)  # type: ignore[arg-type]
-    ax.plot(
-        table.index, table["expected"], "_", color="black", markersize=16, mew=2, label="by chance"
-    )
-    last = choice.max_k
-    ax.set_xticks(table.index, [*map(str, table.index[:-1]), f"{last}–{2 * last - 1}"])
+        shown = table["excess"].to_numpy() == excess
+        if shown.any():
+            ax.bar(place[shown], table["observed"][shown], label=label, **look)  # type: ignore[arg-type]
+    ax.plot(place, table["expected"], "_", color="black", markersize=14, mew=2, label="by chance")
+    ends = [*table.index[1:], 2 * table.index[-1]]
+    lags = zip(table.index, ends, strict=True)
+    ax.set_xticks(place, [f"{lag}–\n{end - 1}" if end > lag + 1 else str(lag) for lag, end in lags])
+    second, first = np.sort([0, *table["observed"]])[-2:]
+    if first > _DWARFS * max(second, 1):
+        ax.set_yscale("symlog", linthresh=1, linscale=0.4)
+        ax.yaxis.set_major_formatter("{x:g}")
+    else:
+        ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     verdict = f"k = {choice.k}" if choice.status == "ok" else choice.status
-    ax.set(xlabel="time between exceedances", ylabel="count")
+    ax.set(xlabel="time between exceedances, in steps", ylabel="count")
     ax.set_title(verdict, loc="right", fontsize="medium")
-    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    legend_above(ax)
+    return ax
+
+
+def extremogram(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The chance of an exceedance at each lag after another, and the band for shuffled values.
+
+    Args:
+        table: What `jaxei.extremogram` returns.
+        ax: The axes to draw on.
+
+    >>> import jaxei
+    >>> ax = jaxei.plots.extremogram(jaxei.extremogram(jaxei.datasets.dax_returns()))
+    """
+    ax, lags = axes(ax), table.index.to_numpy()
+    if len(table) <= _MOST_STEMS:
+        ax.vlines(lags, 0, table["extremogram"], BLUE, linewidth=2, label="observed")
+    else:
+        ax.plot(lags, table["extremogram"], color=BLUE, linewidth=1, label="observed")
+    edges = np.append(lags - 0.5, lags[-1] + 0.5)
+    label = f"{100 * table.attrs.get('level', 0.95):g}% band if shuffled"
+    ax.stairs(
+        table["upper"],
+        edges,
+        baseline=table["lower"],
+        fill=True,
+        color=GREY,
+        alpha=0.3,
+        label=label,
+    )
+    ax.set(xlabel="lag, in steps", ylabel="chance of an exceedance", ylim=(0, None))
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.margins(x=0.01)
     legend_above(ax)
     return ax

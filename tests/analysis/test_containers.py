@@ -140,6 +140,7 @@ def test_jitter_is_tolerated_and_worse_has_a_way_out(clustered):
         runs(pd.Series(clustered).drop(7))
 
 
+@pytest.mark.filterwarnings("ignore:The rate of exceedances follows")
 def test_700_years_of_days(clustered):
     x = np.tile(clustered, 171)[:255_500]
     calendar = xr.date_range("1300-01-01", periods=len(x), calendar="noleap", use_cftime=True)
@@ -167,7 +168,9 @@ def test_event_times_are_enough_for_the_gap_methods():
     days = jaxei.events(["2020-01-01", "2020-01-03", "2020-02-01"])
     assert runs(days, run_length="48h").theta == pytest.approx(2 / 3)
     with pytest.raises(ValueError, match="whole number of steps"):
-        jaxei.events([1, 2.5, 7])
+        jaxei.estimate(jaxei.events([1, 2.5, 7]))
+    with pytest.raises(ValueError, match="distinct"):
+        jaxei.events([1, 1, 7])
 
 
 def test_thresholds_and_segments_are_matched_by_label(clustered):

@@ -112,3 +112,18 @@ def test_help_imports_nothing_heavy():
     result = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "reproduce" in result.stdout
     assert not re.search(r"\| +(jax|numpy|pandas)$", result.stderr, re.MULTILINE)
+
+
+def test_long_tables_and_a_threshold_that_follows(run, clustered):
+    dates = pd.date_range("2001", periods=1500)
+    season = np.exp(2 * np.sin(2 * np.pi * np.arange(1500) / 365.25))
+    stations = {"A": clustered * season, "B": clustered[::-1]}
+    pd.DataFrame(stations, dates).rename_axis(index="date", columns="site").stack().rename(
+        "q"
+    ).to_csv("long.csv")
+    assert '--where "site=A", or take each with --by "site"' in run("estimate long.csv")[2]
+    found = json.loads(run("estimate long.csv --by site --json")[1])
+    assert found["theta"][1] == jaxei.estimate(clustered[::-1]).theta
+    assert '--follow "year"' in run("estimate long.csv --where site=A")[2]
+    _, out, err = run("estimate long.csv --where site=A --follow year --json")
+    assert (json.loads(out)["theta"], err) == (pytest.approx(0.5, abs=0.1), "")

@@ -48,13 +48,14 @@ def call(name, x, k=K, quantile=QUANTILES, **more):
 
 
 @pytest.mark.parametrize("name", METHODS)
-def test_estimator_equals_its_definition(name):
-    found = call(name, cases())
+def test_estimator_equals_its_definition(library, name):
+    found = call(name, library(cases()))
+    assert isinstance(found, type(library(0.0)))
     assert found.dtype == np.float64
     np.testing.assert_allclose(found, expected()[name], atol=1e-12)
     # 1e9 plus small noise is the last case; these maps would round its values together.
     for increasing in (np.cbrt, lambda x: 3 * np.arcsinh(x) - 7):
-        np.testing.assert_array_equal(call(name, increasing(cases()))[:-1], found[:-1])
+        np.testing.assert_array_equal(call(name, library(increasing(cases())))[:-1], found[:-1])
 
 
 @pytest.mark.core
@@ -69,23 +70,25 @@ def test_float32_under_jit_and_vmap():
 
 
 @pytest.mark.parametrize("name", ["runs", "cycles", "cycles_tdc", "cycles_ff_star", "max_stable"])
-def test_k_may_be_traced_and_differ_by_series(x64, name):
+def test_k_may_be_traced_and_differ_by_series(name):
     x, ks = cases()[:3], np.array([2, 5, 3])
-    found = jax.jit(lambda k: call(name, x, k))(ks)
+    with jax.enable_x64():
+        found = jax.jit(lambda k: call(name, x, k))(ks)
+    np.testing.assert_allclose(call(name, x, ks), found, atol=1e-12)
     wanted = [
         [plain.estimates(*case, q)[name] for q in QUANTILES] for case in zip(x, ks, strict=True)
     ]
     np.testing.assert_allclose(found, wanted, atol=1e-12)
 
 
-def test_a_threshold_sets_the_cycles_quantile_to_the_share_below_it():
+def test_a_threshold_sets_the_cycles_quantile_to_the_share_below_it(library):
     x = cases()[0, :100]
-    found = estimators.cycles_ml(x, k=3, threshold=np.sort(x)[[79, 89]])
+    found = estimators.cycles_ml(library(x), k=3, threshold=np.sort(x)[[79, 89]])
     np.testing.assert_allclose(found, [plain.estimates(x, 3, q)["cycles_ml"] for q in (0.8, 0.9)])
 
 
-def test_a_shared_threshold_makes_the_indirect_upcrossings_direct():
-    found = call("cycles_upcrossings", cases()[:16], cycle_threshold="shared")
+def test_a_shared_threshold_makes_the_indirect_upcrossings_direct(library):
+    found = call("cycles_upcrossings", library(cases()[:16]), cycle_threshold="shared")
     np.testing.assert_allclose(found, expected()["cycles"][:16])
 
 
@@ -97,10 +100,10 @@ def test_squared_gaps_do_not_overflow():
     assert found < 1
 
 
-@pytest.mark.parametrize("dtype", ["i4", "u4"])
+@pytest.mark.parametrize("dtype", ["i4", "u4", "i8", "u8"])
 def test_integers_are_compared_exactly(dtype):
     ranks = cases()[0].argsort().argsort()
-    x = (ranks + np.iinfo(dtype).max - N).astype(dtype)
+    x = ranks.astype(dtype) + np.array(np.iinfo(dtype).max - N, dtype)
     np.testing.assert_allclose(call("runs", x), expected()["runs"][0], rtol=1e-6)
 
 

@@ -1,7 +1,9 @@
 import jax
 import numpy as np
 import pytest
+from scipy import stats
 
+from jaxei import _kernels
 from jaxei._kernels.xla import lanes, order
 
 
@@ -58,3 +60,25 @@ def test_positions_counts_and_search_match_numpy(n):
     np.testing.assert_array_equal(found, np.sort(np.where(mask, np.arange(n)[:, None], n), 0))
     np.testing.assert_array_equal([total, count], [mask.sum(0)] * 2)
     np.testing.assert_array_equal(at_most, (table[:, None] <= queries).sum(0))
+
+
+@pytest.mark.parametrize("n", [5, 3000, 70_000])
+def test_both_libraries_select_rank_and_search_alike(library, n):
+    rng = np.random.default_rng(n)
+    values = np.stack([rng.random(n), rng.integers(0, 9, n), np.arange(n) % 61 == 0], 1)
+    keys, above = _kernels.to_keys(library(values)), np.array([0, n // 5, n // 20])
+    found = _kernels.from_keys(_kernels.select(keys, library(above), n // 5))
+    np.testing.assert_array_equal(found, np.sort(values, 0)[n - 1 - above, range(3)])
+    ranks = _kernels.ranks(keys, _kernels.sort(keys))
+    np.testing.assert_array_equal(ranks, stats.rankdata(values, "max", axis=0))
+    table = np.sort(np.asarray(ranks[:50, 0]))
+    found = _kernels.count_at_most(library(table), ranks[:, 0])
+    np.testing.assert_array_equal(found, table.searchsorted(ranks[:, 0], "right"))
+
+
+def test_the_binomial_tail_is_scipys(library):
+    trials = np.array([0, 1, 10, 10, 500, 500, 500, 90_000, 90_000.0])
+    successes = np.array([0, 1, 0, 10, 3, 40, 400, 1, 2000.0])
+    chance = np.array([0, 0.3, 0.5, 1, 0.02, 0.02, 0.02, 0.5, 0.02])
+    found = _kernels.binomial_tail(*map(library, (successes, trials, chance)))
+    np.testing.assert_allclose(found, stats.binom.sf(successes - 1, trials, chance), 1e-8, 1e-300)

@@ -7,7 +7,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from jaxei.processes import MaxAR
+import jaxei
+from jaxei.processes import MaxAR, MovingMaxima
 from jaxei.study import StorageError, Study, _storage, load
 
 
@@ -106,3 +107,20 @@ def test_a_changed_closure_is_a_changed_design(tmp_path):
     Study(MaxAR(0.5), constant(0.1), n=100, replicates=6).run(tmp_path)
     with pytest.raises(StorageError, match="different methods"):
         Study(MaxAR(0.5), constant(0.2), n=100, replicates=5).run(tmp_path)
+
+
+def test_a_folder_of_format_1_goes_on_choosing_k_up_to_10(tmp_path):
+    study = Study({"echo": MovingMaxima([0.5, *[0] * 13, 0.5])}, "runs", n=4000, quantiles=0.99)
+    study.run(tmp_path, replicates=1)
+    manifest = tmp_path / "study.json"
+    manifest.write_text(json.dumps(json.loads(manifest.read_text()) | {"format_version": 1}))
+    next(tmp_path.glob("*.npz")).unlink()
+    paths = np.array([study.series("echo", i) for i in range(8)], float)
+    for results, max_k in (
+        (study.run(tmp_path, replicates=8), 10),
+        (study.run(replicates=8), None),
+    ):
+        k = jaxei.diagnostics.choose_k(paths, max_k=max_k).k.clip(2)
+        assert (k.max() > 10) == (max_k is None)
+        wanted = jaxei.estimators.runs(paths, k=k, quantile=0.99)
+        np.testing.assert_allclose(results.estimates("echo").squeeze(), wanted, rtol=1e-6)
