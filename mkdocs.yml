@@ -15,6 +15,7 @@ nav:
   - Processes: processes.md
   - Studies and devices: studies.md
   - Gradients and fits: gradients.md
+  - Persistence of fields: persistence.md
   - Reproducing the paper: paper.md
   - Performance: performance.md
   - Architecture: architecture.md

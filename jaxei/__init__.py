@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         cycles,
         datasets,
         diagnostics,
+        dynamics,
         estimators,
         fit,
         paper,
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from jaxei._analysis.choice import KChoice, choose_k
     from jaxei._analysis.clusters import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
+    from jaxei._analysis.persistence import Persistence, persistence
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.risk import TailFit, fit_tail
     from jaxei._analysis.scans import gaps_test, scan
@@ -34,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "KChoice",
+    "Persistence",
     "TailFit",
     "choose_k",
     "cluster_sizes",
@@ -42,6 +45,7 @@ __all__ = [
     "datasets",
     "decluster",
     "diagnostics",
+    "dynamics",
     "enable_compilation_cache",
     "estimate",
     "estimators",
@@ -50,6 +54,7 @@ __all__ = [
     "fit_tail",
     "gaps_test",
     "paper",
+    "persistence",
     "plots",
     "processes",
     "read",
@@ -63,6 +68,7 @@ _HOMES = {
     "_analysis.clusters": ("cluster_sizes", "decluster"),
     "_analysis.estimate": ("compare", "estimate"),
     "_data.events": ("events",),
+    "_analysis.persistence": ("Persistence", "persistence"),
     "_analysis.result": ("Estimate",),
     "_analysis.risk": ("TailFit", "fit_tail"),
     "_analysis.scans": ("gaps_test", "scan"),

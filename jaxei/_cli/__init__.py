@@ -9,7 +9,12 @@ from collections.abc import Sequence
 
 from jaxei._cli.arguments import parser
 
-_MODULES = {"reproduce": "reproduce", "study": "study", "report": "report"}
+_MODULES = {
+    "reproduce": "reproduce",
+    "study": "study",
+    "report": "report",
+    "persistence": "persistence",
+}
 _COMPILING = ("reproduce", "study")
 _OPTIONS = (
     "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"

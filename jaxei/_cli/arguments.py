@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import jaxei
+from jaxei._cli import persistence
 
 
 class _Parser(argparse.ArgumentParser):
@@ -122,6 +123,10 @@ def parser() -> argparse.ArgumentParser:
         "report", "write a self-contained HTML report", _add_data, _add_clustering, _add_intervals
     )
     add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
+
+    command(
+        "persistence", "θ and the local dimension of each state of a field", persistence.add_flags
+    )
 
     add = command("study", "run or resume a Monte Carlo study")
     add("file", help="the study, in TOML")

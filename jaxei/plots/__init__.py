@@ -7,6 +7,7 @@ without colour.
 from jaxei.plots._clusters import cluster_sizes, series
 from jaxei.plots._dependence import k_choice, trajectories
 from jaxei.plots._estimates import comparison, gaps_test, stability
+from jaxei.plots._persistence import persistence
 from jaxei.plots._study import study
 
 __all__ = [
@@ -14,6 +15,7 @@ __all__ = [
     "comparison",
     "gaps_test",
     "k_choice",
+    "persistence",
     "series",
     "stability",
     "study",

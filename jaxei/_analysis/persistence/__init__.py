@@ -1,0 +1,189 @@
+"""`persistence`: θ and the local dimension of every state of a field."""
+
+import sys
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._analysis.persistence import blocks
+from jaxei._analysis.persistence.fields import Field
+from jaxei._analysis.persistence.result import REASONS, Persistence
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.record import Record
+from jaxei._kernels import Array
+from jaxei.dynamics._local import Fault, Local, lay_out
+from jaxei.dynamics._settings import Settings
+from jaxei.dynamics._space import Space
+from jaxei.dynamics._visits import Clock
+
+__all__ = ["Persistence", "persistence"]
+
+# From this many distances, an accelerator repays compiling and copying.
+_WORTH_MOVING = 2**26
+_FEW_NEIGHBOURS = 10
+
+
+def persistence(
+    states: Container,
+    quantile: float = 0.98,
+    *,
+    method: str = "suveges",
+    run_length: Duration | None = None,
+    reference: Container = None,
+    other: Container = None,
+    weights: Container = None,
+    itself: str | None = None,
+    window: Duration = 0,
+    missing: str | None = None,
+    segments: Container = None,
+    dim: str | None = None,
+    time: Container = None,
+    missing_values: Container = (),
+    memory: int = 2**29,
+    backend: str = "auto",
+) -> Persistence:
+    """How long the system stays near each of its states, and its dimension there.
+
+    For each state, θ is the extremal index of -log(Euclidean distance to that state), and the
+    local dimension is one over the mean excess of the same series. A state without an estimate is
+    NaN, with a `reason`. Distances are in float32 if the data are, and otherwise in float64.
+
+    Args:
+        states: An array with time first, a DataFrame with a state in each row, or an xarray
+            field. Cells that are always missing are dropped.
+        quantile: The nearest 1 - quantile of the states are the neighbours.
+        method: `"suveges"`, `"kgaps"`, `"dgaps"`, `"intervals"`, `"iwls"` or `"runs"`.
+        run_length: For the methods that take one, in steps or as a duration; 1 by default.
+        reference: One state or several to study instead, on the same cells.
+        other: A second field on the same times, for the joint values and the co-recurrence.
+        weights: Factors for the squared differences, such as the cosine of latitude: labelled,
+            or with as many axes as one state has. They apply to both fields.
+        itself: The state is `"near"` to itself, `"far"`, or `"deleted"` from its own series.
+            By default it is near, or deleted if there is a window.
+        window: The steps, or the duration, on each side of the state that are deleted or far
+            along with it.
+        missing: `"bridge"`, `"below"` or `"split"`, for missing states, as for `estimate`.
+        segments: Independent stretches: a label for each state, a length, or `"year"`.
+        dim: The time dimension of an xarray object.
+        time: Times for the states, in place of the index; False takes rows as consecutive steps.
+        missing_values: Codes that stand for a missing value, such as -9999.
+        memory: Bytes of scratch memory on each device, beside the data and their working copy.
+        backend: `"numpy"` or `"jax"`. By default JAX is used for data on an accelerator, and
+            for large jobs if an accelerator is in use.
+
+    >>> import jaxei, numpy as np
+    >>> noise = np.random.default_rng(0).uniform(size=(1000, 2))
+    >>> found = jaxei.persistence(np.repeat(noise, 2, axis=0) + np.tile(noise, (2, 1)) / 1000)
+    >>> round(float(found.theta.mean()), 1), found.dimension.shape
+    (0.5, (2000,))
+    """
+    options = {"dim": dim, "time": time, "missing_values": missing_values, "backend": backend}
+    field = Field.of(states, "states", weights, segments=segments, **options)
+    record, fields = field.record, [field]
+    settings = Settings.of(
+        quantile,
+        method,
+        record.axis.in_steps("run_length", run_length),
+        itself,
+        record.axis.in_steps("window", window),
+        missing,
+        has_reference=reference is not None,
+        has_other=other is not None,
+    )
+    memory = _checks.whole_number("memory", memory, 1)
+    if other is not None:
+        fields.append(Field.of(other, "other", weights, **options))
+        field.require_same_times(fields[1])
+    rows, clock = _whole_states(fields)
+    settings.check_length(len(rows))
+    _note_inputs(fields, int(settings.neighbours_among(len(rows))))
+
+    targets, label, places, total = None, field.label, rows, len(field.values)
+    if reference is not None:
+        targets, label = field.references(reference, missing_values)
+        places, total = np.flatnonzero(~np.isnan(targets).any(1)), len(targets)
+        if not len(places):
+            raise ValueError("Every reference lacks some of the cells that states has; fill them.")
+        targets = targets[places]
+    spaces = _spaces(fields, rows, targets)
+    plan, line, lanes = lay_out(len(places), clock, settings, np.dtype(float))
+    with_jax = _uses_jax(record, len(rows) * len(places))
+    found = _spread(blocks.run(spaces, line, lanes, plan, memory, with_jax), places, total)
+    _warn_of_faults(found.fault, record)
+
+    return Persistence(
+        theta=label(np.clip(found.theta, 0, 1)),
+        dimension=label(np.asarray(found.dimension)),
+        co_recurrence=None if other is None else label(np.asarray(found.co_recurrence)),
+        radius=label(np.asarray(found.radius)) if other is None else None,
+        reason=label(np.array([*REASONS.values()], object)[found.fault]),
+        method=method,
+        run_length=settings.k - 1 if settings.method.takes else None,
+        quantile=float(str(quantile)),
+        itself=settings.itself,
+        window=settings.window,
+        missing=settings.method.missing,
+        n=clock.length,
+        n_missing=clock.length - len(rows),
+        notes=tuple(dict.fromkeys(note for each in fields for note in each.record.notes)),
+    )
+
+
+def _whole_states(fields: list[Field]) -> tuple[np.ndarray, Clock]:
+    """The rows that no field lacks, in time order."""
+    record = fields[0].record
+    steps = record.axis.steps_of_rows()
+    rows = np.flatnonzero(np.all([field.complete for field in fields], 0))
+    rows = rows[np.argsort(steps[rows])]
+    return rows, Clock(steps[rows], record.axis.length, record.starts)
+
+
+def _spaces(fields: list[Field], rows: np.ndarray, targets: np.ndarray | None) -> list[Space]:
+    dtype = np.result_type(*(field.values for field in fields))
+    as_given = np.array_equal(rows, np.arange(len(fields[0].values)))
+    tables = (field.values if as_given else field.values[rows] for field in fields)
+    return [
+        Space.of(table.astype(dtype, copy=False), targets, field.weights)
+        for table, field in zip(tables, fields, strict=True)
+    ]
+
+
+def _uses_jax(record: Record, distances: int) -> bool:
+    if record.backend != "auto":
+        return record.backend == "jax"
+    jax = sys.modules.get("jax")
+    accelerated = distances >= _WORTH_MOVING and jax is not None and jax.default_backend() != "cpu"
+    return record.on_device or accelerated
+
+
+def _spread(found: Local, places: np.ndarray, total: int) -> Local:
+    """In the order of the input, with its missing states."""
+
+    def placed(values: Array, fill: float) -> np.ndarray:
+        result = np.full(total, fill)
+        result[places] = values
+        return result
+
+    *indices, fault = found
+    return Local._make([*(placed(v, np.nan) for v in indices), placed(fault, Fault.MISSING.value)])
+
+
+def _note_inputs(fields: list[Field], neighbours: int) -> None:
+    record = fields[0].record
+    for name, field in zip(("states", "other"), fields, strict=False):
+        if not field.cells.all():
+            record.notes.append(
+                f"{(~field.cells).sum()} of the {field.cells.size} cells of {name} are always "
+                "missing or have no weight, and were dropped."
+            )
+    if neighbours < _FEW_NEIGHBOURS:
+        record.warn(
+            f"Each state has only {neighbours} neighbours, so its estimates are very noisy; "
+            "lower the quantile."
+        )
+
+
+def _warn_of_faults(faults: Array, record: Record) -> None:
+    for fault, number in zip(*np.unique(faults, return_counts=True), strict=True):
+        if fault not in (Fault.NONE, Fault.MISSING):
+            record.warn(f"{number} of {len(faults)} states have no estimate. {REASONS[fault]}")

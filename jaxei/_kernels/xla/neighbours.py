@@ -1,0 +1,76 @@
+"""The nearest states, for JAX. The contract is in the parent package's `neighbours`.
+
+Products only choose the candidates. All of these are then measured by differences, so gradients
+never pass through the large matrix.
+"""
+
+from collections.abc import Sequence
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jaxei import _kernels
+from jaxei._kernels.neighbours import Nearest, Pairing, doubtful_below, reference_norms
+
+# Up to this many variables, differences cost no more than products.
+_FEW_VARIABLES = 8
+# Further candidates, since rounding may have swapped those at the edge.
+_SPARE = 2
+
+
+def products(references: _kernels.Array, states: _kernels.Array) -> Array:
+    # A GPU's default would keep only 10 bits of each float32.
+    return jnp.matmul(references, states.T, precision="highest")
+
+
+def nearest(
+    pairings: Sequence[Pairing], count: int, first: _kernels.Array, stop: _kernels.Array
+) -> Nearest:
+    def excluded(rows: Array) -> Array:
+        return (rows >= first) & (rows < stop)
+
+    n = pairings[0].products.shape[1]
+    barred = excluded(jnp.arange(n)[:, None]).T
+    rows = _candidates(lax.stop_gradient(pairings), barred, min(count + _SPARE, n))
+    rows = jnp.sort(rows.T, axis=0)
+    squared = sum(pairing.weigh(_measured(pairing, rows).T).T for pairing in pairings)
+    return Nearest(rows, jnp.where(excluded(rows), jnp.inf, squared))
+
+
+def _candidates(pairings: Sequence[Pairing], barred: Array, count: int) -> Array:
+    def least(squared: _kernels.Array | int) -> tuple[Array, Array]:
+        negated, rows = lax.top_k(jnp.where(barred, -jnp.inf, -squared), count)
+        return -negated, rows
+
+    def by_differences() -> Array:
+        return least(sum(pairing.weigh(_all_differences(pairing)) for pairing in pairings))[1]
+
+    if sum(pairing.states.values.shape[1] for pairing in pairings) <= _FEW_VARIABLES:
+        return by_differences()
+    norms = reference_norms(pairings)
+    found, rows = least(sum(p.weigh(p.states.norms - 2 * p.products) for p in pairings))
+    unsure = (found[:, max(0, count - _SPARE - 1)] + norms < doubtful_below(norms)).any()
+    # A loop of one turn or none: under vmap, `cond` would always run both branches.
+    return lax.while_loop(
+        lambda state: state[0], lambda _: (jnp.array(False), by_differences()), (unsure, rows)
+    )[1]
+
+
+def _all_differences(pairing: Pairing) -> Array:
+    """One variable at a time, so that no array has all three axes."""
+
+    def add(total: Array, columns: tuple[Array, Array]) -> tuple[Array, None]:
+        return total + (columns[0][:, None] - columns[1]) ** 2, None
+
+    columns = jnp.asarray(pairing.references.values).T, jnp.asarray(pairing.states.values).T
+    return lax.scan(add, jnp.zeros_like(pairing.products), columns, unroll=_FEW_VARIABLES)[0]
+
+
+def _measured(pairing: Pairing, rows: Array) -> Array:
+    states = jnp.asarray(pairing.states.values)
+
+    def squared(row_of_each: Array) -> Array:
+        return ((states[row_of_each] - pairing.references.values) ** 2).sum(-1)
+
+    # A batch is no larger than the products.
+    return lax.map(squared, rows, batch_size=min(len(rows), max(1, len(states) // states.shape[1])))

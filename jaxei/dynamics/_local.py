@@ -1,0 +1,159 @@
+"""θ and the local dimension of a block of references, written once for NumPy and JAX.
+
+With r the distances to a reference, the series is g = -log r, and the neighbours are its
+exceedances. The dimension is one over their mean excess, and θ is that of their times.
+"""
+
+import enum
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._core.arithmetic import each, ratio
+from jaxei._core.tally import AS_OBSERVED
+from jaxei._kernels import Array, count, namespace, pick
+from jaxei._kernels.neighbours import Pairing, nearest
+from jaxei.dynamics._settings import Settings
+from jaxei.dynamics._space import Space
+from jaxei.dynamics._visits import Clock, Lanes, Timeline, visits
+
+# States this close, relative to their size, differ only by rounding. By the bytes of a float.
+_SAME = {4: 2.0**-22, 8: 2.0**-33}
+# Ties at the edge may cost a reference this share of its neighbours.
+_MOST_TIED = 0.1
+
+
+class Fault(enum.IntEnum):
+    NONE = 0
+    MISSING = enum.auto()
+    REPEATED = enum.auto()
+    TIED = enum.auto()
+    ONE_VISIT = enum.auto()
+    UNDEFINED = enum.auto()
+
+
+class Local(NamedTuple):
+    """One value for each reference; NaN where there is a fault."""
+
+    theta: Array
+    dimension: Array
+    co_recurrence: Array
+    radius: Array
+    fault: Array
+
+
+class Plan(NamedTuple):
+    """All that is fixed at trace time."""
+
+    settings: Settings
+    depth: int
+    """The states to find: the neighbours, and the first one outside."""
+    most_filled: int
+    dtype: np.dtype
+    """The float type of the results."""
+
+    def scratch_per_reference(self, spaces: Sequence[Space], with_jax: bool) -> int:
+        """Bytes, roughly: the products and XLA's copies of them, and the terms of the sums."""
+        values = sum(sum(space.states.values.shape) for space in spaces)
+        products = values * spaces[0].states.values.dtype.itemsize * (6 if with_jax else 1)
+        return products + 24 * self.dtype.itemsize * self.depth * (1 + self.most_filled)
+
+
+def lay_out(
+    references: int, clock: Clock, settings: Settings, dtype: np.dtype
+) -> tuple[Plan, Timeline, Lanes]:
+    line = Timeline.of(clock, settings)
+    lanes = Lanes.of(references, clock, line, settings)
+    return Plan(settings, int(lanes.above.max()) + 1, int(line.filled.max()), dtype), line, lanes
+
+
+class _Neighbourhood(NamedTuple):
+    rows: Array
+    inside: Array
+    """Which of the rows are neighbours."""
+    others: Array
+    """Which are neighbours, and not the reference itself."""
+    dimension: Array
+    radius: Array
+    repeated: Array
+    tied: Array
+
+
+def _neighbourhood(
+    spaces: Sequence[Space], pairings: Sequence[Pairing], lanes: Lanes, plan: Plan
+) -> _Neighbourhood:
+    rows, squared = nearest(pairings, plan.depth, lanes.first, lanes.stop)
+    xp = namespace(squared)
+    size = sum(
+        pairing.weigh(pairing.references.norms + space.typical_norm)
+        for space, pairing in zip(spaces, pairings, strict=True)
+    )
+    same = squared <= _SAME[squared.dtype.itemsize] ** 2 * size
+    ascending = xp.sort(squared, axis=0)
+    outer, inner = pick(ascending, lanes.above), pick(ascending, lanes.above - 1)
+    inside = squared < outer
+    others = inside & ~same
+
+    def log_over_outer(squares: Array, usable: Array) -> Array:
+        scale = xp.where(outer > 0, outer, 1).astype(plan.dtype)
+        return xp.log(xp.where(usable, squares, scale) / scale)
+
+    # The threshold is the type 7 quantile of g, so the interpolation is in logarithms.
+    edge = lanes.fraction.astype(plan.dtype) * log_over_outer(inner, inner > 0)
+    number = count(others).astype(plan.dtype)
+    excess = (number * edge - log_over_outer(squared, others).sum(0)) / 2
+    return _Neighbourhood(
+        rows,
+        inside,
+        others,
+        dimension=ratio(number, excess),
+        radius=xp.sqrt(outer * xp.exp(edge)),
+        repeated=count(same) > int(plan.settings.itself in ("near", None)),
+        tied=lanes.above - count(inside) > xp.maximum(1, _MOST_TIED * lanes.above),
+    )
+
+
+def _co_recurrence(first: _Neighbourhood, second: _Neighbourhood, dtype: np.dtype) -> Array:
+    xp = namespace(first.rows)
+    listed = [xp.where(field.others, field.rows, -1) for field in (first, second)]
+    merged = xp.sort(xp.concatenate(listed), axis=0)
+    in_both = count((merged[1:] == merged[:-1]) & (merged[1:] >= 0))
+    return ratio(in_both.astype(dtype), count(first.others).astype(dtype))
+
+
+def local_indices(
+    spaces: Sequence[Space],
+    line: Timeline,
+    lanes: Lanes,
+    plan: Plan,
+    products: Sequence[Array | None] = (None, None),
+) -> Local:
+    """For the references of these lanes, in one field or jointly in two."""
+    xp, settings = namespace(spaces[0].states.values), plan.settings
+    pairings = [space.pairing(lanes.reference, products[i]) for i, space in enumerate(spaces)]
+    found = [
+        _neighbourhood([space], [pairing], lanes, plan)
+        for space, pairing in zip(spaces, pairings, strict=True)
+    ]
+    co_recurrence = xp.full(len(lanes.reference), np.nan, plan.dtype)
+    if len(spaces) == 2:
+        co_recurrence = _co_recurrence(found[0], found[1], plan.dtype)
+        joint = [space.normalised(pairing) for space, pairing in zip(spaces, pairings, strict=True)]
+        found.append(_neighbourhood(spaces, joint, lanes, plan))
+    near = found[-1]
+
+    events = visits(near.rows, near.inside, line, lanes, plan.most_filled, plan.dtype)
+    theta = settings.method.estimate(events.as_tail(settings.share), settings.k, AS_OBSERVED)
+    returns = (events.joined.times > max(1, settings.k - 1)).any(0)
+    fault = xp.select(
+        [
+            xp.stack([each_field.repeated for each_field in found]).any(0),
+            xp.stack([each_field.tied for each_field in found]).any(0),
+            ~returns,
+            ~xp.isfinite(theta + near.dimension),
+        ],
+        [Fault.REPEATED.value, Fault.TIED.value, Fault.ONE_VISIT.value, Fault.UNDEFINED.value],
+    )
+    raw = Local(theta, near.dimension, co_recurrence, near.radius * spaces[0].unit, fault)
+    return each(lambda values: xp.where(fault == 0, values, np.nan), raw)._replace(fault=fault)

@@ -1,0 +1,53 @@
+"""The states of a system in the plane of local dimension and θ."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from jaxei._analysis.persistence import Persistence
+from jaxei._data.aliases import Container
+from jaxei.plots._style import BLUE, GREY, THETA, axes, literal
+
+
+def persistence(found: Persistence, *, colour: Container = None, ax: Axes | None = None) -> Axes:
+    """Each state's θ against its local dimension. The dashed lines are the medians.
+
+    States in the lower left last longest and have the fewest ways to evolve.
+
+    Args:
+        found: From `jaxei.persistence`.
+        colour: A number for each state, in their order, such as the month. For two fields it is
+            the co-recurrence by default.
+        ax: Where to draw; by default in a new figure.
+
+    >>> import jaxei, numpy as np
+    >>> noise = np.random.default_rng(0).normal(size=(1000, 3))
+    >>> jaxei.plots.persistence(jaxei.persistence(noise), colour=noise[:, 0]).get_xlabel()
+    'local dimension'
+    """
+    dimension, theta = np.asarray(found.dimension), np.asarray(found.theta)
+    known = np.isfinite(theta)
+    if not known.any():
+        raise ValueError("No state has an estimate to plot; the result's `reason` says why.")
+    name = getattr(colour, "name", None)
+    if colour is None:
+        colour, name = found.co_recurrence, "co-recurrence"
+    shades = None if colour is None else np.asarray(colour)
+    if shades is not None and (shades.shape != theta.shape or shades.dtype.kind not in "fiub"):
+        raise ValueError(f"colour needs one number for each of the {len(theta)} states.")
+
+    ax = axes(ax)
+    dots = ax.scatter(
+        dimension[known],
+        theta[known],
+        s=np.clip(12_000 / known.sum(), 3, 30),
+        c=BLUE if shades is None else shades[known],
+        alpha=0.5 if shades is None else None,
+        linewidths=0,
+        rasterized=bool(known.sum() > 5000),
+    )
+    if shades is not None:
+        ax.figure.colorbar(dots, ax=ax, label="" if name is None else literal(name))
+    ax.axvline(np.median(dimension[known]), color=GREY, linestyle="--", linewidth=0.9)
+    ax.axhline(np.median(theta[known]), color=GREY, linestyle="--", linewidth=0.9)
+    ax.set(xlabel="local dimension", ylabel=THETA)
+    return ax
