@@ -39,7 +39,8 @@ def nearest(
 
 def _candidates(pairings: Sequence[Pairing], barred: Array, count: int) -> Array:
     def least(squared: _kernels.Array | int) -> tuple[Array, Array]:
-        negated, rows = lax.top_k(jnp.where(barred, -jnp.inf, -squared), count)
+        # Float32 is fine enough to rank by, and XLA would sort whole rows of float64.
+        negated, rows = lax.top_k(jnp.where(barred, -jnp.inf, -squared).astype("float32"), count)
         return -negated, rows
 
     def by_differences() -> Array:
@@ -48,8 +49,9 @@ def _candidates(pairings: Sequence[Pairing], barred: Array, count: int) -> Array
     if sum(pairing.states.values.shape[1] for pairing in pairings) <= _FEW_VARIABLES:
         return by_differences()
     norms = reference_norms(pairings)
-    found, rows = least(sum(p.weigh(p.states.norms - 2 * p.products) for p in pairings))
-    unsure = (found[:, max(0, count - _SPARE - 1)] + norms < doubtful_below(norms)).any()
+    parts = (pairing.weigh(pairing.states.norms - 2 * pairing.products) for pairing in pairings)
+    found, rows = least(sum(parts) + norms[:, None])
+    unsure = (found[:, count - _SPARE - 1] < doubtful_below(norms)).any()
     # A loop of one turn or none: under vmap, `cond` would always run both branches.
     return lax.while_loop(
         lambda state: state[0], lambda _: (jnp.array(False), by_differences()), (unsure, rows)
