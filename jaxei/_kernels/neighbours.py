@@ -12,7 +12,7 @@ import numpy as np
 from jaxei._kernels import Array, namespace
 
 # Rows that hold about this many values stay in the cache between passes.
-_CACHED = 2**17
+_CACHED = 2**18
 # The rounding error of a squared distance, in units of the last place of its terms.
 _ROUNDING = 32
 

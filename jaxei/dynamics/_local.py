@@ -17,6 +17,7 @@ from jaxei._kernels.neighbours import Pairing, nearest
 from jaxei.dynamics._settings import Settings
 from jaxei.dynamics._space import Space
 from jaxei.dynamics._visits import Clock, Lanes, Timeline, visits
+from jaxei.estimators._method import Named
 
 # States this close, relative to their size, differ only by rounding. By the bytes of a float.
 _SAME = {4: 2.0**-22, 8: 2.0**-33}
@@ -41,6 +42,12 @@ class Local(NamedTuple):
     co_recurrence: Array
     radius: Array
     fault: Array
+
+
+class Outcome(NamedTuple):
+    local: Local
+    cautions: Named
+    """The method's warnings, each with the references to which it applies."""
 
 
 class Plan(NamedTuple):
@@ -128,7 +135,7 @@ def local_indices(
     lanes: Lanes,
     plan: Plan,
     products: Sequence[Array | None] = (None, None),
-) -> Local:
+) -> Outcome:
     """For the references of these lanes, in one field or jointly in two."""
     xp, settings = namespace(spaces[0].states.values), plan.settings
     pairings = [space.pairing(lanes.reference, products[i]) for i, space in enumerate(spaces)]
@@ -144,7 +151,8 @@ def local_indices(
     near = found[-1]
 
     events = visits(near.rows, near.inside, line, lanes, plan.most_filled, plan.dtype)
-    theta = settings.method.estimate(events.as_tail(settings.share), settings.k, AS_OBSERVED)
+    tail = events.as_tail(settings.share)
+    theta = settings.method.estimate(tail, settings.k, AS_OBSERVED)
     returns = (events.joined.times > max(1, settings.k - 1)).any(0)
     fault = xp.select(
         [
@@ -156,4 +164,9 @@ def local_indices(
         [Fault.REPEATED.value, Fault.TIED.value, Fault.ONE_VISIT.value, Fault.UNDEFINED.value],
     )
     raw = Local(theta, near.dimension, co_recurrence, near.radius * spaces[0].unit, fault)
-    return each(lambda values: xp.where(fault == 0, values, np.nan), raw)._replace(fault=fault)
+    stands = fault == Fault.NONE.value
+    cautions = settings.method.cautions(tail, settings.k, theta)
+    return Outcome(
+        each(lambda values: xp.where(stands, values, np.nan), raw)._replace(fault=fault),
+        {text: applies & stands for text, applies in cautions.items()},
+    )

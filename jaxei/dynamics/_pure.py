@@ -150,7 +150,7 @@ def _in_blocks(
     # The last block is filled up with the last reference.
     index = np.arange(blocks * -(-wanted // blocks)).reshape(blocks, -1).clip(max=wanted - 1)
     on_block = functools.partial(local_indices, spaces, jax.tree.map(jnp.asarray, line), plan=plan)
-    found = jax.lax.map(jax.checkpoint(on_block), each(lambda values: values[index], lanes))
+    found, _ = jax.lax.map(jax.checkpoint(on_block), each(lambda values: values[index], lanes))
 
     finite = jnp.isfinite(sum(space.states.norms.sum() for space in spaces))
     found = each(lambda values: jnp.where(finite, values.ravel()[:wanted], np.nan), found)

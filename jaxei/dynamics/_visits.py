@@ -119,11 +119,12 @@ class Visits(Events):
     def steps(self) -> Array:
         return super().steps * self.stretch
 
-    @cached_property
+    @property
     def joined(self) -> "Visits":
         if isinstance(self.start, int):
             return self
-        return dataclasses.replace(self, bounds=(0, self.series.length))
+        whole = 0, self.series.length
+        return self.remember("joined", lambda: dataclasses.replace(self, bounds=whole))
 
     def as_tail(self, share: float) -> Tail:
         """A tail without values, which is enough for a gap method."""
@@ -162,5 +163,5 @@ def visits(
     # The field's convention takes 1 - quantile for the rate, not the rounded count over n.
     found = count(inside)
     stretch = xp.where(found == lanes.above, found / lanes.expected, 1).astype(dtype)
-    series = Series(xp.zeros((0, 1), dtype), dtype, length)
+    series = Series(xp.zeros((0, 1), dtype), dtype, length, complete=True)
     return Visits(series, xp.minimum(times, length), count(times < _NEVER), bounds, stretch)

@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import tracemalloc
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -133,6 +134,8 @@ def test_degenerate_data_get_a_reason(states, reason):
         ({"reference": np.zeros(3), "window": 2}, "no time of its own"),
         ({"reference": np.zeros((2, 4))}, r"one state of shape \(3,\)"),
         ({"reference": [0, np.nan, 0]}, "lacks some of the cells"),
+        ({"reference": [0, 1e200, 0]}, "check its units"),
+        ({"other": [[0, 1]] * 399 + [[0]]}, "differ in shape"),
         ({"reference": np.zeros(3), "other": np.zeros(400)}, "for one field"),
         ({"other": np.zeros(399)}, "same times"),
         ({"other": np.full(400, np.inf)}, "other holds infinite"),
@@ -147,6 +150,32 @@ def test_degenerate_data_get_a_reason(states, reason):
 def test_bad_input(wandering, options, message):
     with pytest.raises(ValueError, match=message):
         jaxei.persistence(wandering, **{"quantile": 0.9} | options)
+
+
+@pytest.mark.parametrize(
+    ("absent", "options", "message", "cure"),
+    [
+        (slice(0), {"quantile": 0.98}, "only 8 neighbours", {"quantile": 0.9}),
+        (slice(0, None, 9), {"method": "kgaps"}, "inflates", {"missing": "bridge"}),
+        (slice(0, None, 2), {}, "Over a third", {"missing": "split"}),
+        (slice(0), {"method": "dgaps", "run_length": 11}, "D-gaps model", {"run_length": 3}),
+    ],
+)
+def test_warnings_come_and_go(wandering, absent, options, message, cure):
+    x, options = wandering.copy(), {"quantile": 0.9} | options
+    x[absent] = np.nan
+    with pytest.warns(UserWarning, match=message):
+        jaxei.persistence(x, **options)
+    assert not jaxei.persistence(x, **options | cure).notes
+
+
+def test_the_memory_budget_holds():
+    x, budget = np.random.default_rng(0).standard_normal((3000, 128), np.float32), 2**23
+    tracemalloc.start()
+    jaxei.persistence(x, memory=budget)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < budget + x.nbytes
 
 
 def test_bad_grids(field):

@@ -55,7 +55,7 @@ def test_it_lowers_for_cuda_with_full_precision_products():
     states = jax.ShapeDtypeStruct((2000, 100), np.float32)
     exported = jax.export.export(jax.jit(dynamics.persistence), platforms=["cuda"])(states)
     module = exported.mlir_module()
-    products = [line for line in module.splitlines() if "dot_general" in line]
+    products = [line for line in module.splitlines() if "stablehlo.dot_general" in line]
     assert products
     assert all("HIGHEST" in line for line in products)
     assert "callback" not in module
@@ -72,7 +72,7 @@ def watched(mesh, plan):
         if not spread:
             jax.export.export(compiled(mesh, plan), platforms=["cuda"])(*arguments)
         found = compiled(mesh, plan)(*arguments)
-        spread.append({shard.index[0].start for shard in found.theta.addressable_shards})
+        spread.append({shard.index[0].start for shard in found.local.theta.addressable_shards})
         return found
     return run
 

@@ -132,7 +132,7 @@ METHODS = [{"method": name} for name in ("suveges", "intervals", "iwls")] + [
 SEGMENTS = np.arange(400) // 130
 
 
-@pytest.mark.filterwarnings("ignore:Holes or segment ends")
+@pytest.mark.filterwarnings("ignore:.*oles or segment ends", "ignore:The iteration did not settle")
 @pytest.mark.parametrize("missing", ["bridge", "below", "split"])
 @pytest.mark.parametrize("options", METHODS, ids=lambda options: options["method"])
 def test_holes_and_segments_are_treated_as_by_estimate(wandering, options, missing):
@@ -142,7 +142,7 @@ def test_holes_and_segments_are_treated_as_by_estimate(wandering, options, missi
     )
 
 
-@pytest.mark.filterwarnings("ignore:Holes or segment ends")
+@pytest.mark.filterwarnings("ignore:.*oles or segment ends", "ignore:The iteration did not settle")
 @pytest.mark.parametrize(
     ("backend", "itself", "options"),
     [

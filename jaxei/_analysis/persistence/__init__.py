@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from jaxei import _checks
-from jaxei._analysis.persistence import blocks
+from jaxei._analysis.persistence import blocks, cautions
 from jaxei._analysis.persistence.fields import Field
 from jaxei._analysis.persistence.result import REASONS, Persistence
 from jaxei._data.aliases import Container, Duration
@@ -20,7 +20,6 @@ __all__ = ["Persistence", "persistence"]
 
 # From this many distances, an accelerator repays compiling and copying.
 _WORTH_MOVING = 2**26
-_FEW_NEIGHBOURS = 10
 
 
 def persistence(
@@ -96,7 +95,7 @@ def persistence(
         field.require_same_times(fields[1])
     rows, clock = _whole_states(fields)
     settings.check_length(len(rows))
-    _note_inputs(fields, int(settings.neighbours_among(len(rows))))
+    cautions.note_dropped_cells(fields)
 
     targets, label, places, total = None, field.label, rows, len(field.values)
     if reference is not None:
@@ -106,10 +105,13 @@ def persistence(
             raise ValueError("Every reference lacks some of the cells that states has; fill them.")
         targets = targets[places]
     spaces = _spaces(fields, rows, targets)
+    cautions.require_within_reach(spaces[0])
     plan, line, lanes = lay_out(len(places), clock, settings, np.dtype(float))
+    cautions.warn_of_design(record, line, settings, missing)
     with_jax = _uses_jax(record, len(rows) * len(places))
-    found = _spread(blocks.run(spaces, line, lanes, plan, memory, with_jax), places, total)
-    _warn_of_faults(found.fault, record)
+    found, cautioned = blocks.run(spaces, line, lanes, plan, memory, with_jax)
+    found = _spread(found, places, total)
+    cautions.warn_of_results(record, found, cautioned)
 
     return Persistence(
         theta=label(np.clip(found.theta, 0, 1)),
@@ -138,6 +140,7 @@ def _whole_states(fields: list[Field]) -> tuple[np.ndarray, Clock]:
     return rows, Clock(steps[rows], record.axis.length, record.starts)
 
 
+@np.errstate(over="ignore")  # a reference that overflows is refused afterwards
 def _spaces(fields: list[Field], rows: np.ndarray, targets: np.ndarray | None) -> list[Space]:
     dtype = np.result_type(*(field.values for field in fields))
     as_given = np.array_equal(rows, np.arange(len(fields[0].values)))
@@ -166,24 +169,3 @@ def _spread(found: Local, places: np.ndarray, total: int) -> Local:
 
     *indices, fault = found
     return Local._make([*(placed(v, np.nan) for v in indices), placed(fault, Fault.MISSING.value)])
-
-
-def _note_inputs(fields: list[Field], neighbours: int) -> None:
-    record = fields[0].record
-    for name, field in zip(("states", "other"), fields, strict=False):
-        if not field.cells.all():
-            record.notes.append(
-                f"{(~field.cells).sum()} of the {field.cells.size} cells of {name} are always "
-                "missing or have no weight, and were dropped."
-            )
-    if neighbours < _FEW_NEIGHBOURS:
-        record.warn(
-            f"Each state has only {neighbours} neighbours, so its estimates are very noisy; "
-            "lower the quantile."
-        )
-
-
-def _warn_of_faults(faults: Array, record: Record) -> None:
-    for fault, number in zip(*np.unique(faults, return_counts=True), strict=True):
-        if fault not in (Fault.NONE, Fault.MISSING):
-            record.warn(f"{number} of {len(faults)} states have no estimate. {REASONS[fault]}")

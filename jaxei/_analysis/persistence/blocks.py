@@ -9,8 +9,9 @@ import numpy as np
 from jaxei import _progress
 from jaxei._analysis import backend
 from jaxei._core.arithmetic import each
+from jaxei._kernels import Array
 from jaxei._kernels.neighbours import products_in_blocks
-from jaxei.dynamics._local import Local, Plan, local_indices
+from jaxei.dynamics._local import Local, Outcome, Plan, local_indices
 from jaxei.dynamics._space import Space
 from jaxei.dynamics._visits import Lanes, Timeline
 
@@ -27,21 +28,26 @@ _FEWEST_LANES = 24
 
 def run(
     spaces: Sequence[Space], line: Timeline, lanes: Lanes, plan: Plan, memory: int, with_jax: bool
-) -> Local:
+) -> Outcome:
     cost = plan.scratch_per_reference(spaces, with_jax)
     if memory < cost:
         raise ValueError(f"One state needs {cost:,} bytes of scratch memory; raise memory to that.")
     blocks = _on_devices if with_jax else _on_host
     with backend.in_float64(with_jax), _progress.bar("Finding neighbours"):
-        found = list(blocks(spaces, line, lanes, plan, memory, cost))
-    return Local(
-        *(np.concatenate(parts)[: len(lanes.reference)] for parts in zip(*found, strict=True))
+        found, cautions = zip(*blocks(spaces, line, lanes, plan, memory, cost), strict=True)
+
+    def joined(parts: Sequence[Array]) -> np.ndarray:
+        return np.concatenate(parts)[: len(lanes.reference)]
+
+    return Outcome(
+        Local(*map(joined, zip(*found, strict=True))),
+        {text: joined([block[text] for block in cautions]) for text in cautions[0]},
     )
 
 
 def _on_host(
     spaces: Sequence[Space], line: Timeline, lanes: Lanes, plan: Plan, memory: int, cost: int
-) -> Iterator[Local]:
+) -> Iterator[Outcome]:
     variables = sum(space.states.values.shape[1] for space in spaces)
     part = max(_FEWEST_LANES, _CACHED_NEIGHBOURS // plan.depth)
     size = min(memory // cost, max(part, min(variables, _PRODUCT_ROWS)))
@@ -60,7 +66,7 @@ def _on_host(
 
 def _on_devices(
     spaces: Sequence[Space], line: Timeline, lanes: Lanes, plan: Plan, memory: int, cost: int
-) -> Iterator[Local]:
+) -> Iterator[Outcome]:
     """Every device holds all states, and takes its share of each block of references."""
     import jax
 
@@ -77,7 +83,7 @@ def _on_devices(
 
 
 @functools.lru_cache(maxsize=16)
-def sharded(mesh: "jax.sharding.Mesh", plan: Plan) -> Callable[..., Local]:
+def sharded(mesh: "jax.sharding.Mesh", plan: Plan) -> Callable[..., Outcome]:
     import jax
 
     whole, split = jax.P(), jax.P("references")

@@ -133,6 +133,8 @@ def _time_last(x: Container, name: str) -> Container:
     jax = sys.modules.get("jax")
     if jax and isinstance(x, jax.core.Tracer):
         raise TypeError("This function cannot run inside jit, vmap or grad; use jaxei.dynamics.")
+    if isinstance(x, list | tuple) and len({np.shape(state) for state in x}) > 1:
+        raise ValueError(f"The rows of {name} differ in shape; give each state the same variables.")
     array = x if jax and isinstance(x, jax.Array) else numbers(x, name)
     return namespace(array).moveaxis(array, 0, -1)
 
