@@ -71,10 +71,11 @@ def persistence(
             for large jobs if an accelerator is in use.
 
     >>> import jaxei, numpy as np
-    >>> noise = np.random.default_rng(0).uniform(size=(1000, 2))
-    >>> found = jaxei.persistence(np.repeat(noise, 2, axis=0) + np.tile(noise, (2, 1)) / 1000)
-    >>> round(float(found.theta.mean()), 1), found.dimension.shape
-    (0.5, (2000,))
+    >>> random = np.random.default_rng(0)
+    >>> held_for_two_steps = random.uniform(size=(1000, 2)).repeat(2, axis=0)
+    >>> found = jaxei.persistence(random.normal(held_for_two_steps, 0.001))
+    >>> round(float(found.theta.mean()), 1), round(float(found.dimension.mean()))
+    (0.5, 2)
     """
     options = {"dim": dim, "time": time, "missing_values": missing_values, "backend": backend}
     field = Field.of(states, "states", weights, segments=segments, **options)
