@@ -157,7 +157,7 @@ def test_bad_input(wandering, options, message):
     [
         (slice(0), {"quantile": 0.98}, "only 8 neighbours", {"quantile": 0.9}),
         (slice(0, None, 9), {"method": "kgaps"}, "inflates", {"missing": "bridge"}),
-        (slice(0, None, 2), {}, "Over a third", {"missing": "split"}),
+        (np.r_[0:400:5, 2:400:5], {}, "Over a third", {"missing": "split"}),
         (slice(0), {"method": "dgaps", "run_length": 11}, "D-gaps model", {"run_length": 3}),
     ],
 )

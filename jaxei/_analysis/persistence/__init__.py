@@ -135,8 +135,9 @@ def persistence(
 def _whole_states(fields: list[Field]) -> tuple[np.ndarray, Clock]:
     """The rows that no field lacks, in time order."""
     record = fields[0].record
+    record.axis.require_steps()
     steps = record.axis.steps_of_rows()
-    rows = np.flatnonzero(np.all([field.complete for field in fields], 0))
+    rows = np.flatnonzero(np.all([steps >= 0, *(field.complete for field in fields)], 0))
     rows = rows[np.argsort(steps[rows])]
     return rows, Clock(steps[rows], record.axis.length, record.starts)
 
