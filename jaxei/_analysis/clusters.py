@@ -9,12 +9,11 @@ from jaxei._analysis import backend, findings
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._core import holes
-from jaxei._core.arithmetic import running_count
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
 from jaxei._data.preparing import DataOptions, prepare
 from jaxei._data.record import Record
-from jaxei._kernels import Array, count, namespace, shift, take
+from jaxei._kernels import Array, count, namespace, running_count, shift, take
 from jaxei.estimators._intervals import automatic_run_length
 
 if TYPE_CHECKING:

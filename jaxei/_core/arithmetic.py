@@ -34,10 +34,6 @@ def whole(values: Array) -> Array:
     return values.astype(np.int32)
 
 
-def running_count(mask: Array) -> Array:
-    return namespace(mask).cumsum(mask, 0, dtype=np.int32)
-
-
 def bisect(is_above: Callable[[Array], Array], low: Array, high: Array) -> Array:
     """The point between `low` and `high` from which `is_above` holds."""
     xp = namespace(low, high)

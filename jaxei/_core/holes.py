@@ -8,9 +8,9 @@ import dataclasses
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, running_count
+from jaxei._core.arithmetic import Lag
 from jaxei._core.series import Series
-from jaxei._kernels import Array, count, lowest, namespace, running_max, shift, take
+from jaxei._kernels import Array, count, lowest, namespace, running_count, running_max, shift, take
 
 TREATMENTS = ("bridge", "below", "split")
 

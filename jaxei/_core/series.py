@@ -6,8 +6,18 @@ from functools import cached_property
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, Remembers, running_count, whole
-from jaxei._kernels import Array, count, lowest, namespace, pick, row_numbers, running_max, shift
+from jaxei._core.arithmetic import Lag, Remembers, whole
+from jaxei._kernels import (
+    Array,
+    count,
+    lowest,
+    namespace,
+    pick,
+    row_numbers,
+    running_count,
+    running_max,
+    shift,
+)
 
 
 def count_slack(size: Array, share: Array) -> Array:
@@ -42,6 +52,8 @@ class Series(Remembers):
     """If it was made from another series, the row of that at which each of its own rows begins."""
     clock: Array | None = None
     """If the rows are irregular in time, the whole tick of each."""
+    shortest_cycle: int = 1
+    """No cycles will be asked for that are shorter; it bounds their number if k is traced."""
 
     @classmethod
     def of(cls, values: Array, starts: Array | None = None, complete: bool = False) -> "Series":
@@ -123,6 +135,13 @@ class Series(Remembers):
             length, starts, origin = self.length // size, None, row_numbers(rows, maxima) * size
             if self.complete:
                 return Series(maxima, self.dtype, length, complete=True, origin=origin)
+        elif self.starts is None and np.ndim(size) == 0 and self.shortest_cycle > 1:
+            origin = row_numbers(len(self.keys) // self.shortest_cycle, self.keys) * size
+            maxima, length, starts = (
+                _kernels.block_maxima(self.keys, size, len(origin)),
+                self.length // size,
+                None,
+            )
         else:
             offset = self.time - self.segment_start
             index = running_count(offset % size == 0) - 1

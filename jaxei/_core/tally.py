@@ -21,7 +21,7 @@ class Tally:
         return each(lambda term: self.sum(term, times), terms)
 
     def growth(self, mask: Callable[[], Array], times: Array) -> float | Array:
-        """The factor by which the number of true rows differs from that in the data."""
+        """The factor by which a count, or a sum of counts, differs from that in the data."""
         return 1.0
 
     def rank_drift(

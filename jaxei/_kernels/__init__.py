@@ -9,7 +9,7 @@ Time is the first axis. The other axes are *lanes*: independent series, side by 
 
 import functools
 import importlib
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeAlias, TypeVar
 
@@ -112,7 +112,17 @@ def count(mask: Array) -> Array:
     return _backend(mask).count(mask)
 
 
+def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
+    """The sum of whole numbers that are at most about the length, as a float."""
+    return _backend(numbers).sum_of_whole(numbers, dtype)
+
+
+def running_count(mask: Array) -> Array:
+    return _backend(mask).running_count(mask)
+
+
 def running_max(array: Array) -> Array:
+    """Of integers."""
     return _backend(array).running_max(array)
 
 
@@ -122,6 +132,16 @@ def sliding_max(array: Array, width: int, fill: float | Array) -> Array:
     for doubling in range((width - 1).bit_length()):
         array = maximum(array, shift(array, -min(2**doubling, width - 2**doubling), fill))
     return array
+
+
+def block_maxima(keys: Array, size: int | Array, blocks: int) -> Array:
+    """The maxima of the first blocks of one traced size. Those past the end are of no use."""
+    return _backend(keys, size).block_maxima(keys, size, blocks)
+
+
+def quotient(steps: Array, size: int | Array, bound: int) -> Array:
+    """`steps // size`, for steps from 0 to `bound`."""
+    return _backend(steps, size).quotient(steps, size, bound)
 
 
 def scatter_max(rows: Array, values: Array, size: int, fill: float | Array) -> Array:
@@ -180,22 +200,28 @@ def repeat(
     times: int | Array, step: Callable[[Array, State], State], state: State, like: Array
 ) -> State:
     """`state = step(i, state)` for i below `times`, in the array library of `like`."""
-    return _backend(like).repeat(times, step, state)
+    return _backend(like).repeat(times, step, state, like)
 
 
 def repeat_while(
     going: Callable[[State], Array], step: Callable[[State], State], state: State, like: Array
 ) -> State:
-    return _backend(like).repeat_while(going, step, state)
+    return _backend(like).repeat_while(going, step, state, like)
 
 
-def each_lane(function: Callable[..., Result], *arrays: Array, together: bool = False) -> Result:
-    """Call a function on one lane at a time; the arrays' last axis is the lane, as is the result's.
+def each_lane(function: Callable[..., Result], *arrays: Array) -> Result:
+    """Call a function of one lane; the arrays' last axis is the lane, as is the result's.
 
-    The result is an array or a named tuple of arrays. `together` says that there is memory for
-    JAX to run all lanes side by side.
+    The result is an array or a named tuple of arrays.
     """
-    return _backend(*arrays).each_lane(function, arrays, together)
+    return _backend(*arrays).each_lane(function, arrays)
+
+
+def each_lane_in_batches(
+    prepare: Callable[..., Callable[[Array], Array]], arrays: Sequence[Array], total: int, cost: int
+) -> Array:
+    """`in_batches` for each lane, on the function that `prepare` makes of that lane's arrays."""
+    return _backend(*arrays).each_lane_in_batches(prepare, arrays, total, cost)
 
 
 def in_batches(function: Callable[[Array], Array], total: int, cost: int, like: Array) -> Array:

@@ -101,6 +101,18 @@ def count(mask: np.ndarray) -> np.ndarray:
     return np.reshape(counts, mask.shape[1:])
 
 
+def sum_of_whole(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
+    return numbers.sum(0, dtype)
+
+
+def quotient(steps: np.ndarray, size: int | np.ndarray, bound: int) -> np.ndarray:
+    return steps // size
+
+
+def running_count(mask: np.ndarray) -> np.ndarray:
+    return np.cumsum(mask, 0, dtype=np.int32)
+
+
 def running_max(array: np.ndarray) -> np.ndarray:
     return np.maximum.accumulate(array, 0)
 
@@ -216,14 +228,14 @@ def binomial_tail(successes: np.ndarray, trials: np.ndarray, chance: np.ndarray)
 erfc = np.vectorize(math.erfc, otypes=[float])
 
 
-def repeat(times: int, step: Callable[[int, State], State], state: State) -> State:
+def repeat(times: int, step: Callable[[int, State], State], state: State, like: object) -> State:
     for index in _progress.over(range(int(times))):
         state = step(index, state)
     return state
 
 
 def repeat_while(
-    going: Callable[[State], bool], step: Callable[[State], State], state: State
+    going: Callable[[State], bool], step: Callable[[State], State], state: State, like: object
 ) -> State:
     while going(state):
         state = step(state)
@@ -231,7 +243,7 @@ def repeat_while(
 
 
 def each_lane(
-    function: Callable[..., tuple[np.ndarray, ...]], arrays: Sequence[np.ndarray], together: bool
+    function: Callable[..., np.ndarray | tuple[np.ndarray, ...]], arrays: Sequence[np.ndarray]
 ) -> object:
     lanes = _progress.over(range(arrays[0].shape[-1]))
     found = [function(*(array[..., lane] for array in arrays)) for lane in lanes]
@@ -244,6 +256,15 @@ def in_batches(function: Callable[[np.ndarray], np.ndarray], total: int, cost: i
     size = max(1, _BATCH // cost)
     firsts = _progress.over(range(0, total, size))
     return np.concatenate([function(np.arange(at, min(at + size, total))) for at in firsts])
+
+
+def each_lane_in_batches(
+    prepare: Callable[..., Callable[[np.ndarray], np.ndarray]],
+    arrays: Sequence[np.ndarray],
+    total: int,
+    cost: int,
+) -> object:
+    return each_lane(lambda *lane: in_batches(prepare(*lane), total, cost), arrays)
 
 
 def uniform_pair(

@@ -1,13 +1,14 @@
 """Ferro and Segers' cluster bootstrap, on sums rather than on rebuilt series."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, running_count, whole
+from jaxei._core.arithmetic import Lag, whole
 from jaxei._core.tail import Tail
-from jaxei._kernels import Array, Key, count, namespace, row_numbers, sum_of_rows
+from jaxei._kernels import Array, Key, count, namespace, row_numbers, running_count, sum_of_rows
 from jaxei._uncertainty import _draws
 from jaxei.estimators._method import Additive
 
@@ -19,8 +20,8 @@ class Bootstrap(NamedTuple):
     mean: Array
 
 
-def resampled_sums(terms: Array, opens: Array, key: Key, resamples: int) -> Array:
-    """Draw clusters, and independently the times between them. `terms` is (exceedances, sums)."""
+def _resampler(terms: Array, opens: Array, *words: Array) -> Callable[[Array], Array]:
+    """Draws clusters, and apart from them the times between. `terms` is (exceedances, sums)."""
     xp, clusters = namespace(terms), count(opens)
     cluster, size = running_count(opens).clip(1)[:, None] - 1, _kernels.room(clusters, len(opens))
     inner = _kernels.scatter_add(cluster, terms * ~opens[:, None], size)
@@ -29,13 +30,13 @@ def resampled_sums(terms: Array, opens: Array, key: Key, resamples: int) -> Arra
     in_use = slot[:, 0] < clusters
 
     def resample(numbers: Array) -> Array:
-        first, second = _kernels.uniform_pair(key, slot, numbers)
+        first, second = _kernels.uniform_pair(Key(*words), slot, numbers)
         # No time precedes the first cluster, so its opening stays where it is.
         opening = xp.where(slot == 0, 0, 1 + whole(second * (choices - 1)))
         drawn = sum_of_rows(inner, whole(first * choices), in_use)
         return drawn + sum_of_rows(between, opening, in_use)
 
-    return _kernels.in_batches(resample, resamples, size, like=terms)
+    return resample
 
 
 def bootstrap(
@@ -49,16 +50,11 @@ def bootstrap(
     )
     xp, lanes, outside = namespace(opens), opens.shape[1:], (1 - level) / 2
 
-    def one_series(terms: Array, opens: Array, high: Array, low: Array) -> Array:
-        return resampled_sums(terms, opens, Key(high, low), resamples)
-
     stacked = xp.stack([xp.broadcast_to(term, opens.shape) for term in terms], 1)
-    sums = _kernels.each_lane(
-        one_series,
-        stacked.reshape(len(opens), len(terms), -1),
-        opens.reshape(len(opens), -1),
-        *(xp.broadcast_to(word, lanes).ravel() for word in key),
-    )
+    by_lane = [stacked.reshape(len(opens), len(terms), -1), opens.reshape(len(opens), -1)]
+    by_lane += [xp.broadcast_to(word, lanes).ravel() for word in key]
+    cost = _kernels.room(count(opens), len(opens))
+    sums = _kernels.each_lane_in_batches(_resampler, by_lane, resamples, cost)
     by_field = xp.moveaxis(sums.reshape(resamples, len(terms), *lanes), 1, 0)
     # What a method adds to its formula, it adds to every resample.
     adjustment = theta - method.formula(method.sums(tail, k), k)

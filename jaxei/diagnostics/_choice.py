@@ -9,7 +9,7 @@ from jaxei._core.arithmetic import Lag, each, ratio, whole
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, shift, sort
-from jaxei.estimators._arrays import Threshold, Values, length_of, make_tail, run_pure
+from jaxei.estimators._arrays import Arguments, Threshold, Values, length_of, make_tail, run_pure
 
 LEVEL = 0.98
 SINGLE_LAGS = 10
@@ -189,15 +189,15 @@ def choose_k(
     [3, 3, 3, 3]
     """
     _checks.probability("level", level)
-    threshold, max_share = (None, 1.0) if quantile is None else Threshold.of(quantile, None)
-    return run_pure(_choose_k, x, (threshold,), max_share, Bands.of(length_of(x), max_k, level))
+    threshold, max_share = Threshold.of(quantile, None)
+    bands = Bands.of(length_of(x), max_k, level)
+    return run_pure(_choose_k, x, Arguments(threshold), max_share, bands, quantile is None)
 
 
 def _choose_k(
-    x: Array, traced: tuple[Threshold | None], max_share: float, bands: Bands
+    x: Array, given: Arguments, max_share: float, bands: Bands, by_default: bool
 ) -> LagTests:
-    (threshold,) = traced
-    tail, restore = make_tail(x, threshold or Threshold(np.asarray(0.5), None), max_share)
-    tests = lag_tests(choice_tail(tail.series) if threshold is None else tail, bands).tests
+    tail, restore = make_tail(x, given.threshold, max_share)
+    tests = lag_tests(choice_tail(tail.series) if by_default else tail, bands).tests
     shown = {name: getattr(tests, name)[: bands.singles + 1] for name in LagTests._fields[3:]}
     return each(restore, tests._replace(**shown))

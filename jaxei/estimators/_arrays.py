@@ -170,19 +170,41 @@ def make_tail(
     return tail, restore
 
 
-def run_pure(function: Callable[..., R], x: Values, traced: tuple, *static: object) -> R:
-    """Call `function(x, traced, *static)`: on NumPy if JAX would round x, else compiled."""
-    if _jax_would_round(x, traced):
+class Arguments(NamedTuple):
+    """What a pure function is given beside the series, and that may be traced."""
+
+    threshold: Threshold
+    segments: Array | None = None
+    k: Array | None = None
+    temperature: float | Array | None = None
+
+
+def run_pure(function: Callable[..., R], x: Values, given: Arguments, *static: object) -> R:
+    """Call `function(x, given, *static)`: on NumPy if JAX would round x, else compiled."""
+    if _jax_would_round(x, given):
         with np.errstate(all="ignore"):
-            return function(as_series_array(x, on_host=True), traced, *static)
-    return _compiled(function, len(static))(as_series_array(x), traced, *static)
+            return function(as_series_array(x, on_host=True), given, *static)
+    return compiled(function, *static)(as_series_array(x), given)
 
 
-@functools.cache
-def _compiled(function: Callable[..., R], static: int) -> Callable[..., R]:
+@functools.lru_cache(maxsize=1024)
+def compiled(function: Callable[..., R], *static: object) -> Callable[[Array, Arguments], R]:
+    """`function(x, given, *static)` under `jit`, with each device keeping to its own series."""
     import jax
 
-    return jax.jit(function, static_argnums=range(2, 2 + static))
+    from jaxei._kernels.xla.sharding import on_each_device
+
+    def local(in_time: tuple, by_series: tuple, shared: tuple) -> R:
+        (x, segments), (level, k), (share, temperature) = in_time, by_series, shared
+        return function(x, Arguments(Threshold(share, level), segments, k, temperature), *static)
+
+    def estimate(x: Array, given: Arguments) -> R:
+        share, level = given.threshold
+        return on_each_device(
+            local, (x, given.segments), (level, given.k), (share, given.temperature)
+        )
+
+    return jax.jit(estimate)
 
 
 def _as_segments(segments: Values | None, n: int) -> Array | None:
@@ -224,18 +246,17 @@ def apply(
         quantile = 1 - method.default_share(np.asarray(float(n)))
     level, max_share = Threshold.of(quantile, threshold)
     static_k, traced_k = (k, None) if isinstance(k, int) else (None, k)
-    traced = level, _as_segments(segments, n), traced_k
-    return run_pure(_apply, x, traced, max_share, method, static_k)
+    given = Arguments(level, _as_segments(segments, n), traced_k)
+    return run_pure(_apply, x, given, max_share, method, static_k)
 
 
 def _apply(
     x: Array,
-    traced: tuple[Threshold, Array | None, Array | None],
+    given: Arguments,
     max_share: float,
     method: Callable[[Tail, Lag], Array],
     static_k: int | None,
 ) -> Array:
-    threshold, segments, traced_k = traced
-    tail, restore = make_tail(x, threshold, max_share, segments)
-    k = static_k or namespace(x).broadcast_to(traced_k, x.shape[:-1]).reshape(1, -1)
+    tail, restore = make_tail(x, given.threshold, max_share, given.segments)
+    k = static_k or namespace(x).broadcast_to(given.k, x.shape[:-1]).reshape(1, -1)
     return restore(method(tail, k)).copy()

@@ -10,7 +10,10 @@ from typing import NamedTuple
 
 from jaxei._core.arithmetic import Lag, ratio
 from jaxei._core.events import Events
+from jaxei._core.tail import Tail
+from jaxei._core.tally import Tally
 from jaxei._kernels import Array, count, namespace
+from jaxei.estimators._breaks import less_cut_by_outages
 from jaxei.estimators._method import Additive
 
 RUNS_WEIGHT = 0.5
@@ -69,6 +72,13 @@ class Blend(Additive[Spells]):
         return Spells(
             opens, valid, ends_short, after_short, ends_long, after_long, events.step_terms
         )
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        theta = super().estimate(tail, k, tally)
+        if self.missing != "bridge":
+            return theta
+        # Only the runs in it count a cluster that was cut twice.
+        return less_cut_by_outages(theta, tail.events, k - 1, RUNS_WEIGHT)
 
     def formula(self, sums: Spells, k: Lag, runs_weight: float = RUNS_WEIGHT) -> Array:
         xp, runs = namespace(sums.steps), ratio(sums.n_clusters, sums.n_exceedances)

@@ -6,7 +6,8 @@ from jaxei._core.arithmetic import Lag, ratio, total, whole
 from jaxei._core.events import Events
 from jaxei._core.tail import Tail
 from jaxei._core.tally import Tally
-from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, shift, sort
+from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, sort
+from jaxei.estimators import _breaks
 from jaxei.estimators._method import Additive, Named
 from jaxei.estimators._spread import Spread
 
@@ -58,32 +59,14 @@ def automatic_run_length(events: Events) -> Array:
     return xp.where(theta < 1, run_length, 0)
 
 
-def surplus_from_breaks(events: Events) -> float | Array:
-    """By how much θ rises when segments are joined, since each break can cut a cluster in two.
-
-    A time T within a cluster would be cut by a break at any of its T steps. A short hole that was
-    closed up cuts nothing: its two sides still belong together.
-    """
-    series = events.series
-    if series.starts is None:
-        return 0.0
-    xp, run_length = namespace(events.position), automatic_run_length(events)
-    breaks = series.starts & (series.time > 0)
-    if series.origin is not None:
-        skipped = series.origin - shift(series.origin, 1, 0) - 1
-        breaks = breaks & ((skipped == 0) | (skipped > run_length))
-    inner, n_breaks, n = events.floats(
-        events.times * (events.times <= run_length), count(breaks), events.total
+def less_cut_clusters(theta: Array, events: Events) -> Array:
+    """For a method that joins the segments, and has no run length of its own."""
+    if events.series.starts is None:
+        return theta
+    run_length = automatic_run_length(events)
+    return _breaks.less_cut_clusters(
+        theta, events, run_length, _breaks.cutting(events.series, run_length)
     )
-    # The times that were seen are those that no break cut.
-    cut = xp.minimum(inner * n_breaks / events.steps.clip(1), 0.5)
-    return (cut / (1 - cut)).sum(0) / n.clip(1)
-
-
-def less_surplus(theta: Array, surplus: float | Array) -> Array:
-    """Where segments are shorter than clusters the surplus is a guess, so at most half goes."""
-    xp = namespace(theta)
-    return theta - xp.minimum(surplus, xp.abs(theta) / 2)
 
 
 class Intervals(Additive[Moments]):
@@ -101,7 +84,7 @@ class Intervals(Additive[Moments]):
         return sums.theta
 
     def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        return less_surplus(super().estimate(tail, k, tally), surplus_from_breaks(tail.events))
+        return less_cut_clusters(super().estimate(tail, k, tally), tail.events)
 
     def cluster_run_length(self, events: Events, k: Lag) -> Lag:
         return automatic_run_length(events)

@@ -8,7 +8,7 @@ from jaxei._core.events import Events
 from jaxei._core.tail import Tail
 from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, namespace, pick, repeat_while, row_numbers, sort
-from jaxei.estimators._intervals import less_surplus, surplus_from_breaks
+from jaxei.estimators._intervals import less_cut_clusters
 from jaxei.estimators._method import Method, Named
 
 _NOT_CONVERGED = "The iteration did not settle, so the estimate depends on max_fits."
@@ -63,7 +63,7 @@ class Iwls(Method):
 
     def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
         if tally is AS_OBSERVED:
-            return less_surplus(self._fit(tail).theta, surplus_from_breaks(tail.events))
+            return less_cut_clusters(self._fit(tail).theta, tail.events)
         events = tail.events.joined
 
         def refit(times: Array) -> Array:

@@ -4,7 +4,7 @@ from jaxei._core.arithmetic import Lag, ratio
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._core.tally import Tally
-from jaxei._kernels import Array, count, namespace, repeat, shift
+from jaxei._kernels import Array, count, namespace, repeat, shift, sum_of_whole
 from jaxei.estimators._method import Method
 
 
@@ -30,8 +30,9 @@ def window_coefficient(series: Series, width: Lag, tally: Tally, times: Array) -
     whole = top < void
     unbroken = series.complete and series.starts is None
     windows = len(top) - width + 1 if unbroken else count(whole)
-    from_top = xp.where(whole, series.observed + 1 - top, 0).astype(series.dtype)
-    shortfall = tally.sum(from_top, times) / (series.observed + 1)
+    from_top = xp.where(whole, series.observed + 1 - top, 0)
+    shortfall = sum_of_whole(from_top, series.dtype) / (series.observed + 1)
+    shortfall = shortfall * tally.growth(lambda: from_top, times)
     shortfall += tally.rank_drift(series, top, lambda: -whole.astype(series.dtype), times)
     return coefficient_from_shortfall(
         ratio(shortfall, windows * tally.growth(lambda: whole, times))

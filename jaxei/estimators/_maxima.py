@@ -15,7 +15,7 @@ from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, count, namespace, row_numbers, shift, sliding_max, sort, take
-from jaxei.estimators._intervals import less_surplus, surplus_from_breaks
+from jaxei.estimators._intervals import less_cut_clusters
 from jaxei.estimators._method import DEFAULT_SHARE, Method, Named
 from jaxei.estimators._spread import Spread, z_for
 
@@ -162,7 +162,7 @@ class SemiparametricMaxima(Method):
 
         lengths = xp.broadcast_to(xp.asarray(series.length, np.int32), lanes).ravel()
         ranks = _ranks(series).reshape(len(series.keys), -1)
-        found = _kernels.each_lane(one_series, ranks, lengths, together=True)
+        found = _kernels.each_lane(one_series, ranks, lengths)
         return _Pairs(*(pair.reshape(2, *lanes) for pair in found))
 
     def _fit(self, series: Series) -> MaximaFit:
@@ -209,7 +209,7 @@ class SemiparametricMaxima(Method):
         # Blocks run on across segments, so that any block size will do.
         share = namespace(series.keys).full((1, 1), DEFAULT_SHARE, series.dtype)
         events = Tail.at_share(series, share, DEFAULT_SHARE).events
-        return less_surplus(theta, surplus_from_breaks(events))
+        return less_cut_clusters(theta, events)
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
         xp, se = namespace(theta), self._fit(tail.series).se

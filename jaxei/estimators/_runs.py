@@ -4,7 +4,10 @@ from typing import NamedTuple
 
 from jaxei._core.arithmetic import Lag, ratio
 from jaxei._core.events import Events
-from jaxei._kernels import Array, namespace, shift
+from jaxei._core.tail import Tail
+from jaxei._core.tally import Tally
+from jaxei._kernels import Array, namespace, quotient, shift
+from jaxei.estimators._breaks import less_cut_by_outages
 from jaxei.estimators._method import Additive
 
 
@@ -19,8 +22,9 @@ class Counts(NamedTuple):
 
 def upcrossing_terms(events: Events, size: Lag = 1) -> Counts:
     """Upcrossings by the maxima of blocks of `size` steps; 1 is the series itself."""
-    cycle = (events.position - events.start) // size
-    whole = (cycle < (events.end - events.start) // size) | (events.end < events.series.length)
+    rows = len(events.series.keys)
+    cycle = quotient(events.position - events.start, size, rows)
+    whole = (events.start + (cycle + 1) * size <= events.end) | (events.end < events.series.length)
     # A cluster at the very beginning has no upcrossing; one that begins a later segment has.
     after_quiet = namespace(cycle).where(
         events.follows, cycle - shift(cycle, 1, 0) > 1, (cycle > 0) | (events.start > 0)
@@ -31,6 +35,12 @@ def upcrossing_terms(events: Events, size: Lag = 1) -> Counts:
 class _Counting(Additive[Counts]):
     def formula(self, sums: Counts, k: Lag) -> Array:
         return sums.theta
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        theta = super().estimate(tail, k, tally)
+        if self.missing != "bridge":
+            return theta
+        return less_cut_by_outages(theta, tail.events, self.cluster_run_length(tail.events, k))
 
 
 class Runs(_Counting):

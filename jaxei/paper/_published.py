@@ -4,9 +4,11 @@ Two departures from its text: a cycle is the larger of its block's first and las
 intervals estimator always takes its first formula.
 """
 
+import dataclasses
+
 from jaxei._core.arithmetic import Lag
 from jaxei._core.series import Series
-from jaxei._kernels import Array, namespace
+from jaxei._kernels import Array, namespace, take
 from jaxei.estimators import _cycles
 from jaxei.estimators._intervals import Intervals, Moments
 from jaxei.estimators._method import Method
@@ -23,10 +25,13 @@ class _FirstFormula(Intervals):
 class _OnEnds(_cycles.OnCycles):
     def maxima(self, series: Series, k: Lag) -> Series:
         def ends() -> Series:
-            last = series.keys[k - 2 :: k - 1]
-            larger = namespace(last).maximum(series.keys[:: k - 1][: len(last)], last)
-            origin = series.time[: len(last)] * (k - 1)
-            return Series(larger, series.dtype, len(larger), complete=True, origin=origin)
+            cycles = series.cycles(k - 1)
+            first = cycles.time * (k - 1)
+            larger = namespace(first).maximum(
+                take(series.keys, first), take(series.keys, first + k - 2)
+            )
+            # Padding is the lowest key in the true maxima, and stays so.
+            return dataclasses.replace(cycles, keys=namespace(first).minimum(larger, cycles.keys))
 
         return series.remember("ends", ends, k)
 

@@ -11,7 +11,8 @@ from jax import Array
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
-from jaxei.processes._base import Process, at_start, recurse
+from jaxei._kernels.xla.recursions import linear
+from jaxei.processes._base import Process, at_start
 
 
 class IID(Process):
@@ -34,7 +35,7 @@ class MaxAR(Process):
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         shocks = jnp.where(at_start(key, n), 1, 1 - self.phi) / noise.exponential(key, n, dtype)
-        return recurse(lambda last, shock: jnp.maximum(self.phi * last, shock), 0, shocks)
+        return linear(self.phi, shocks, jnp.maximum)
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1.0 - self.phi)
@@ -54,7 +55,7 @@ class CauchyAR(Process):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         scale = jnp.where(at_start(key, n), 1, 1 - jnp.abs(self.rho))
         shocks = scale * noise.cauchy(key, n, dtype)
-        return recurse(lambda last, shock: self.rho * last + shock, 0, shocks)
+        return linear(self.rho, shocks)
 
     def extremal_index(self) -> Array:
         return 1.0 - jnp.where(self.rho < 0, self.rho**2, self.rho)
@@ -74,7 +75,7 @@ class UniformAR(Process):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         draws = self.r * noise.uniform(key, n, dtype)
         digits = jnp.where(at_start(key, n), draws, jnp.ceil(draws))
-        return recurse(lambda last, digit: (digit - last) / self.r, 0, digits)
+        return linear(-1 / self.r, digits / self.r)
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1 - 1 / self.r**2)
@@ -94,7 +95,7 @@ class GaussianAR(Process):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         scale = jnp.sqrt((1 - self.rho) * (1 + self.rho))
         shocks = jnp.where(at_start(key, n), 1, scale) * noise.normal(key, n, dtype)
-        return recurse(lambda last, shock: self.rho * last + shock, 0, shocks)
+        return linear(self.rho, shocks)
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1.0)

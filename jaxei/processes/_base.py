@@ -4,7 +4,6 @@ import abc
 import dataclasses
 import functools
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple, dataclass_transform
 
 import jax
@@ -14,6 +13,8 @@ from jax import Array, lax
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.recursions import recurse as recurse
+from jaxei._kernels.xla.sharding import on_each_device
 
 REGISTRY: dict[str, type["Process"]] = {}
 
@@ -67,10 +68,19 @@ class Process(abc.ABC):
         """
         sizes = shape if isinstance(shape, tuple | list) else (shape,)
         batch = tuple(_checks.whole_number("shape", size, 1) for size in sizes)
-        if not hasattr(key, "dtype"):
-            raise TypeError(f"key must be a JAX key, such as jax.random.key(0), not {key!r}.")
         n = _checks.whole_number("n", n, 1)
-        return _sample(self, key, n, batch, _checks.float_dtype(dtype))
+        return _sample(self, as_key(key), n, batch, _checks.float_dtype(dtype))
+
+
+def as_key(key: Array) -> Array:
+    """One typed key, also from the raw words of `jax.random.PRNGKey`."""
+    if not hasattr(key, "dtype"):
+        raise TypeError(f"key must be a JAX key, such as jax.random.key(0), not {key!r}.")
+    if not jnp.issubdtype(key.dtype, jax.dtypes.prng_key):
+        key = jax.random.wrap_key_data(key)
+    if key.ndim:
+        raise ValueError("key must be one key; use jax.vmap to run over several.")
+    return key
 
 
 def simulate(process: Process, key: Array, indices: Array, n: int, dtype: np.dtype) -> Array:
@@ -98,18 +108,15 @@ def paths_of(process: Process, keys: Array, n: int, dtype: np.dtype) -> Array:
 
 @functools.partial(jax.jit, static_argnums=(2, 3, 4))
 def _sample(process: Process, key: Array, n: int, shape: tuple[int, ...], dtype: np.dtype) -> Array:
-    return simulate(process, key, jnp.arange(math.prod(shape)), n, dtype).T.reshape(*shape, n)
+    def draw(_: tuple, __: None, shared: tuple[Process, Array]) -> Array:
+        return simulate(*shared, jnp.arange(math.prod(shape)), n, dtype).T.reshape(*shape, n)
+
+    return on_each_device(draw, (), None, (process, key))
 
 
 def at_start(key: Array, n: int) -> Array:
     """True at time 0, shaped to broadcast against the draws of `key`."""
     return lax.broadcasted_iota(jnp.int32, (n,) + (1,) * key.ndim, 0) == 0
-
-
-def recurse(step: Callable[[Array, Any], Array], first: float, inputs: Any) -> Array:
-    """X_t = step(X_{t-1}, inputs[t]), from X_{-1} = first."""
-    start = jnp.full_like(jax.tree.leaves(inputs)[0][0], first)
-    return lax.scan(lambda last, new: (step(last, new),) * 2, start, inputs)[1]
 
 
 class TailChainIndex(NamedTuple):

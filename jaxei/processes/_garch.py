@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any
+from types import ModuleType
 
 import jax
 import jax.numpy as jnp
@@ -12,7 +12,10 @@ from jax import Array, lax
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
-from jaxei.processes._base import Process, TailChainIndex
+from jaxei._kernels.xla.lanes import window
+from jaxei._kernels.xla.loops import varying_like
+from jaxei._kernels.xla.recursions import linear
+from jaxei.processes._base import Process, TailChainIndex, as_key, at_start
 
 # The burn-in ends when the more distant past has about this chance of mattering.
 _FORGOTTEN = 1e-4
@@ -52,11 +55,10 @@ class GARCH(Process):
                 )
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
-        def step(variance: Array, z: Array) -> tuple[Array, Array]:
-            return self.omega + self._growth(z) * variance, jnp.sqrt(variance) * z
-
         first = _stationary_variance(jax.tree.map(lambda v: jnp.asarray(v, dtype), self), key)
-        return lax.scan(step, first, self._innovations(key, n, dtype, 0))[1]
+        z = self._innovations(key, n, dtype, 0)
+        terms = jnp.where(at_start(key, n), first, self.omega).astype(dtype)
+        return jnp.sqrt(linear(window(self._growth(z), -1, n, 0), terms)) * z
 
     def extremal_index(self) -> Array:
         return self.tail_chain().theta
@@ -67,22 +69,22 @@ class GARCH(Process):
 
     def tail_chain(self, key: Array | None = None, chains: int = 2**18) -> TailChainIndex:
         """θ of the upper tail from the forward tail chain, with its standard error."""
-        key = jax.random.key(0) if key is None else key
+        key = jax.random.key(0) if key is None else as_key(key)
         return _tail_chain(self, key, _checks.whole_number("chains", chains, 2))
 
     def _growth(self, z: Array) -> Array:
         return self.alpha * z**2 + self.beta
 
-    def _t_scale_squared(self) -> Any:
+    def _t_scale_squared(self) -> float | Array:
         return 1 - 2 / self.df if self.df is not None and self.unit_variance else 1.0
 
-    def _innovations(self, key: Array, n: int, dtype: np.dtype, stream: Any) -> Array:
+    def _innovations(self, key: Array, n: int, dtype: np.dtype, stream: int | Array) -> Array:
         if self.df is None:
             return noise.normal(key, n, dtype, stream)
         draws = noise.student_t(key, n, dtype, jnp.asarray(self.df, dtype), stream)
         return draws * self._t_scale_squared() ** 0.5
 
-    def _squares_on_grid(self, xp: Any) -> tuple[Any, Any]:
+    def _squares_on_grid(self, xp: ModuleType) -> tuple[Array, Array]:
         """A grid of log Z² and its log density, up to a constant; `xp` is NumPy or JAX's."""
         squares = xp.linspace(-30.0, 80.0, 11001)
         if self.df is None:
@@ -118,8 +120,10 @@ def _burn_in(process: GARCH, key: Array) -> Array:
     def remembers(state: tuple[Array, Array, Array]) -> Array:
         return (state[2] > forgotten).any() & (state[0] < _MOST_STEPS // _BURN_IN_BLOCK)
 
-    zero = jnp.zeros(key.shape, omega.dtype)
-    _, series, log_weight = lax.while_loop(remembers, extend, (jnp.uint32(1), zero, zero))
+    zero = varying_like(jnp.zeros(key.shape, omega.dtype), key, process)
+    _, series, log_weight = lax.while_loop(
+        remembers, extend, varying_like((jnp.uint32(1), zero, zero))
+    )
     return jnp.where(log_weight > forgotten, jnp.nan, omega * series)
 
 
@@ -127,11 +131,11 @@ _stationary_variance = jax.custom_jvp(_burn_in)
 
 
 @_stationary_variance.defjvp
-def _(primals: tuple[GARCH, Array], tangents: tuple[GARCH, Any]) -> tuple[Array, Array]:
+def _(primals: tuple[GARCH, Array], tangents: tuple[GARCH, object]) -> tuple[Array, Array]:
     # A loop of unknown length has no reverse mode, but there are only four parameters.
     slopes = jax.tree.leaves(jax.jacfwd(_burn_in)(*primals))
     changes = jax.tree.leaves(tangents[0])
-    return _burn_in(*primals), jnp.stack(slopes, -1) @ jnp.stack(changes)
+    return _burn_in(*primals), sum(s * c for s, c in zip(slopes, changes, strict=True))  # type: ignore[return-value]
 
 
 @jax.jit

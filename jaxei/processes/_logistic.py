@@ -10,7 +10,7 @@ from jax import Array, lax
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
-from jaxei.processes._base import Process, TailChainIndex, at_start, recurse
+from jaxei.processes._base import Process, TailChainIndex, as_key, at_start, recurse
 
 # The tail chain stops when going on could lower θ by less than this.
 _TRUNCATION = 5e-5
@@ -37,14 +37,14 @@ class LogisticMarkov(Process):
         limits = _odds(self.alpha) * noise.exponential(key, n, dtype, 1)
         # With no limit, a step from far above lands on -log E, which is the stationary law.
         limits = jnp.where(at_start(key, n), jnp.inf, limits)
-        return recurse(step, 60, (noise.exponential(key, n, dtype), limits))
+        return recurse(step, 60, (noise.exponential(key, n, dtype), limits), simple=True)
 
     def extremal_index(self) -> Array:
         return self.tail_chain().theta
 
     def tail_chain(self, key: Array | None = None, chains: int = 2**19) -> TailChainIndex:
         """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error."""
-        key = jax.random.key(0) if key is None else key
+        key = jax.random.key(0) if key is None else as_key(key)
         alpha = jnp.asarray(self.alpha, float)
         return _tail_chain(alpha, key, _checks.whole_number("chains", chains, 2))
 

@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.loops import varying_like
 from jaxei.processes._base import Process
 
 if TYPE_CHECKING:
@@ -54,8 +55,8 @@ class MovingMaxima(Process):
             reached = lag[1] * lax.dynamic_slice_in_dim(shocks, lag[0], n)
             return jnp.maximum(peak, reached.max(1)), None
 
-        empty = jnp.zeros((n, *key.shape), dtype)
-        return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights))[0]
+        empty = varying_like(jnp.zeros((n, *key.shape), dtype), key, weights)
+        return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights), unroll=lags <= 4)[0]
 
     def extremal_index(self) -> Array:
         return jnp.max(self.signatures, axis=1).sum()

@@ -22,31 +22,30 @@ from collections.abc import Callable
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 from jaxei import _checks
 from jaxei._core.arithmetic import ratio
 from jaxei._kernels import Array, shift
 from jaxei.estimators._arrays import (
+    Arguments,
     Threshold,
     Values,
     as_array,
     as_series_array,
+    compiled,
     float_type,
     keeps_float64,
 )
-from jaxei.estimators._gap_likelihood import Gaps, kgaps_maximum
-from jaxei.estimators._intervals import Moments
+from jaxei.estimators._gap_likelihood import kgaps_maximum
 from jaxei.estimators._max_stable import coefficient_from_shortfall
 from jaxei.estimators._runs import Counts
 from jaxei.estimators._table import METHODS
 from jaxei.smooth import _soften
+from jaxei.smooth._sums import NEGLIGIBLE, expected_gaps, expected_moments, unless_negligible
 
 __all__ = ["cycles", "cycles_ff", "intervals", "runs", "suveges", "upcrossings"]
 
 _TEMPERATURE = 0.05
-# Fewer expected events than this count as none.
-_NEGLIGIBLE = 1e-3
 
 _Formula = Callable[[Array, Array, int, float | Array], Array]
 
@@ -128,7 +127,7 @@ def _runs(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     opens = p
     for back in range(1, k):
         opens = opens * (1 - shift(p, back, 0))
-    return Counts(opens.sum(0), _unless_negligible(p.sum(0))).theta
+    return Counts(opens.sum(0), unless_negligible(p.sum(0))).theta
 
 
 def _in_blocks(values: Array, k: int) -> Array:
@@ -143,46 +142,21 @@ def _cycle_probabilities(p: Array, k: int) -> Array:
 def _cycles(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     z = _cycle_probabilities(p, k)
     crossings = ((1 - z[:-1]) * z[1:]).sum(0)
-    return Counts(crossings, _unless_negligible(p.sum(0))).theta
+    return Counts(crossings, unless_negligible(p.sum(0))).theta
 
 
 def _cycles_ff(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     mean = jax.vmap(_soften.mean_pair_rank, (1, None))(_in_blocks(x, k).max(1), temperature)
-    scale = ratio(_cycle_probabilities(p, k).sum(0), p.sum(0).clip(_NEGLIGIBLE))
+    scale = ratio(_cycle_probabilities(p, k).sum(0), p.sum(0).clip(NEGLIGIBLE))
     return scale * (coefficient_from_shortfall(1 - mean) - 1)
 
 
-def _moments(p: Array) -> tuple[Moments, Array]:
-    """The expected sums over the times T, and the expected number of T = 1."""
-
-    def advance(state: jax.Array, exceeds: Array) -> tuple[jax.Array, jax.Array]:
-        # E[1, T - 1, (T - 1)(T - 2)] for an exceedance now, on the event of an earlier one.
-        seen, excess, falling = state
-        quiet = 1 - exceeds
-        after = [exceeds + quiet * seen, quiet * (excess + seen), quiet * (falling + 2 * excess)]
-        return jnp.stack(after), state
-
-    _, before = lax.scan(advance, jnp.zeros((3, *p.shape[1:]), p.dtype), p)
-    times, excess, falling = (p[:, None] * before).sum(0)
-    ones = (p[:-1] * p[1:]).sum(0)
-    twos = (p[:-2] * (1 - p[1:-1]) * p[2:]).sum(0)
-    times = _unless_negligible(times)
-    return Moments(times, times - ones - twos, excess, falling), ones
-
-
 def _intervals(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    return _moments(p)[0].theta
+    return expected_moments(p).theta
 
 
 def _suveges(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    sums, ones = _moments(p)
-    zero, long = jnp.zeros_like(ones), sums.n_times - ones
-    gaps = Gaps(ones, long, zero, sums.excess, p.sum(0), zero + 1, zero + len(p))
-    return jnp.where(sums.n_times > 0, kgaps_maximum(gaps), jnp.nan)
-
-
-def _unless_negligible(expected: Array) -> Array:
-    return jnp.where(expected > _NEGLIGIBLE, expected, 0)
+    return kgaps_maximum(expected_gaps(p))
 
 
 @keeps_float64
@@ -200,26 +174,19 @@ def _apply(
     _checks.within("temperature", temperature, 0, math.inf)
     if as_array(quantile).ndim:
         raise ValueError("A smooth estimator takes one quantile; use jax.vmap for several.")
-    return _evaluate(x, *Threshold.of(quantile, threshold), temperature, formula, k)
+    level, max_share = Threshold.of(quantile, threshold)
+    return compiled(_evaluate, max_share, formula, k)(x, Arguments(level, temperature=temperature))
 
 
-@functools.partial(jax.jit, static_argnums=(2, 4, 5))
-def _evaluate(
-    x: Array,
-    threshold: Threshold,
-    max_share: float,
-    temperature: float | Array,
-    formula: _Formula,
-    k: int,
-) -> Array:
-    dtype, n, level = float_type(x), x.shape[-1], threshold.level
+def _evaluate(x: Array, given: Arguments, max_share: float, formula: _Formula, k: int) -> Array:
+    dtype, n, (share, level) = float_type(x), x.shape[-1], given.threshold
     batch = jnp.broadcast_shapes(x.shape[:-1], jnp.shape(0 if level is None else level))
     x = jnp.broadcast_to(x.astype(dtype), (*batch, n)).reshape(-1, n).T
     level = None if level is None else jnp.broadcast_to(level.astype(dtype), batch).ravel()
     whole = ~jnp.isnan(x).any(0)
     largest = float(np.finfo(dtype).max) / (4 * n)
     x = jnp.clip(jnp.where(whole, x, 0), -largest, largest)
-    temperature = jnp.asarray(temperature, dtype)
-    p = _soften.exceedance_probabilities(x, threshold.share, max_share, level, temperature)
-    defined = whole & (p.sum(0) > _NEGLIGIBLE)
+    temperature = jnp.asarray(given.temperature, dtype)
+    p = _soften.exceedance_probabilities(x, share, max_share, level, temperature)
+    defined = whole & (p.sum(0) > NEGLIGIBLE)
     return jnp.where(defined, formula(p, x, k, temperature), jnp.nan).reshape(batch)

@@ -8,13 +8,15 @@ import numpy as np
 from jax import lax
 
 from jaxei._core.series import capacity_for
-from jaxei._kernels import Array, count_at_most, from_keys, pick, to_keys
+from jaxei._kernels import Array, count, count_at_most, from_keys, pick, to_keys
 from jaxei._kernels.xla.order import largest
+from jaxei._kernels.xla.recursions import linear
 
 # With a given threshold, the scale of the tail is measured around this share.
 _SCALE_SHARE = 0.05
 # Ranks are smoothed in units of the interquartile range, which is wide, so less is enough.
 _RANK_BANDWIDTH = 0.25
+_SMALLEST_ATOM = 5
 
 
 def _tie_offset(temperature: float | Array) -> Array:
@@ -59,12 +61,27 @@ def exceedance_probabilities(
         higher, lower = order_statistic(jnp.floor(depth)), order_statistic(jnp.ceil(depth))
         return lower + (jnp.ceil(depth) - depth) * (higher - lower)
 
-    distance = x - (upper_quantile(share) if threshold is None else threshold)
+    level = upper_quantile(share) if threshold is None else threshold
+    distance = x - level
     spread = (upper_quantile(share / 2) - upper_quantile(2 * share)) / math.log(4)
     width = temperature * _positive(spread, jnp.abs(x - x.mean(0)).mean(0))
     # Beyond this the sigmoid is flat, and a heavy tail would overflow its gradient.
     reach = lax.stop_gradient(80 * width)
-    return jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - _tie_offset(temperature))
+    soft = jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - _tie_offset(temperature))
+    return jnp.where(_in_atom(lax.stop_gradient(x), x > level), x > level, soft)
+
+
+def _in_atom(x: Array, high: Array) -> Array:
+    """Whether a value is one of many equal ones that lie next to the threshold, on either side.
+
+    Smoothing stands for values that might have fallen on the other side. An atom, such as the
+    zeros of dry days, would not have, and half of it could outnumber the exceedances.
+    """
+    found = jnp.zeros_like(high)
+    for nearest in (jnp.where(high, -jnp.inf, x).max(0), jnp.where(high, x, jnp.inf).min(0)):
+        equal = x == nearest
+        found |= equal & (count(equal) >= jnp.maximum(_SMALLEST_ATOM, count(high) / 10))
+    return found
 
 
 def mean_pair_rank(z: Array, temperature: float | Array) -> Array:
@@ -83,18 +100,16 @@ def mean_pair_rank(z: Array, temperature: float | Array) -> Array:
     offset = _tie_offset(temperature)
     decay = jnp.exp(-jnp.diff(knots, prepend=knots[0]) / width)
 
-    def accumulate(carried: jax.Array, factor: jax.Array) -> tuple[jax.Array, jax.Array]:
-        return (1 + carried * factor,) * 2
-
-    zero = jnp.zeros((), z.dtype)
-    from_below = lax.scan(accumulate, zero, decay)[1]
-    from_above = lax.scan(accumulate, zero, jnp.append(decay[1:], 0), reverse=True)[1]
+    from_below = linear(decay, jnp.ones_like(decay))
+    from_above = linear(jnp.append(decay[1:], 0)[::-1], jnp.ones_like(decay))[::-1]
 
     peak = tamed(jnp.maximum(z[:-1], z[1:]))
     under = count_at_most(to_keys(knots), to_keys(peak + offset * width))
     below, above = jnp.maximum(under - 1, 0), jnp.minimum(under, m - 1)
     lost = from_below[below] * jnp.exp(-jnp.abs((peak - knots[below]) / width + offset))
     gained = from_above[above] * jnp.exp(-jnp.abs((knots[above] - peak) / width - offset))
-    # The last term makes a value count itself in full.
-    rank = under + (jnp.where(under < m, gained, 0) - lost + jnp.exp(-offset)) / 2
+    # The last term makes a value count itself, and those tied with it, in full.
+    keys, own = to_keys(knots), to_keys(peak)
+    ties = (count_at_most(keys, own) - count_at_most(keys, own - 1)).clip(1)
+    rank = under + (jnp.where(under < m, gained, 0) - lost + ties * jnp.exp(-offset)) / 2
     return rank.mean() / (m + 1)

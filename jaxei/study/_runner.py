@@ -2,17 +2,20 @@
 
 import collections
 import os
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxei._kernels.xla import compiler
 from jaxei.processes import Process
 from jaxei.study import _step
 from jaxei.study._step import Shape, Task
+
+Result = TypeVar("Result")
 
 # Results are handed over in parts of about this many simulated values.
 _PART_VALUES = 2**23
@@ -37,7 +40,7 @@ class Part(NamedTuple):
     stop: int
 
 
-def _workers(devices: Sequence[Any]) -> int:
+def _workers(devices: Sequence[jax.Device]) -> int:
     """XLA parallelises the small steps of one chunk badly, so a CPU runs one chunk per core."""
     if len(devices) > 1 or devices[0].platform != "cpu":
         return 1
@@ -45,7 +48,7 @@ def _workers(devices: Sequence[Any]) -> int:
 
 
 def chunk_shape(
-    point: Point, dtype: np.dtype, devices: tuple[Any, ...], memory: int, replicates: int
+    point: Point, dtype: np.dtype, devices: tuple[jax.Device, ...], memory: int, replicates: int
 ) -> tuple[Shape, int]:
     """The layout of a chunk, and how many chunks may run at once within `memory` bytes."""
     each = point.n * dtype.itemsize * (_SCRATCH_ARRAYS + 2 * point.tasks[0].n_quantiles)
@@ -64,10 +67,30 @@ def chunk_shape(
     return Shape(point.n, dtype, width, tile, devices), workers
 
 
+def _programs_for(tasks: Iterable[Task]) -> dict[Task, Task]:
+    """The task whose program runs each. Neighbouring k share one, with k as its argument.
+
+    Its cycles are padded to those of the least k, which may at most double their number.
+    """
+    programs: dict[Task, Task] = {}
+    least: dict[Task, Task] = {}
+    for task in sorted(set(tasks), key=lambda task: task.k if isinstance(task.k, int) else 0):
+        programs[task] = task
+        has_own_code = any(column.method.needs_jax for column in task.columns)
+        if not isinstance(task.k, int) or task.k < 3 or has_own_code or not task.complete:
+            continue
+        first = least.setdefault(task._replace(k=0), task)
+        if task.k - 1 > 2 * (int(first.k) - 1):
+            least[task._replace(k=0)] = task
+        elif first != task:
+            programs[task] = programs[first] = first._replace(k_is_traced=True)
+    return programs
+
+
 def _in_order(
-    pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Any]], ahead: int
-) -> Generator[Any, None, None]:
-    pending: collections.deque[Future[Any]] = collections.deque()
+    pool: ThreadPoolExecutor, jobs: Iterable[Callable[[], Result]], ahead: int
+) -> Generator[Result, None, None]:
+    pending: collections.deque[Future[Result]] = collections.deque()
     try:
         for job in jobs:
             pending.append(pool.submit(job))
@@ -84,7 +107,7 @@ def run(
     points: Sequence[Point],
     wanted: Sequence[Part],
     shares: np.ndarray,
-    devices: tuple[Any, ...],
+    devices: tuple[jax.Device, ...],
     memory: int,
     advance: Callable[[int], None],
 ) -> Generator[tuple[Part, np.ndarray], None, None]:
@@ -96,13 +119,13 @@ def run(
     shapes = {index: layout[0] for index, layout in layouts.items()}
     workers = min(layout[1] for layout in layouts.values())
 
-    def as_argument(leaf: Any) -> np.ndarray:
+    def as_argument(leaf: ArrayLike) -> np.ndarray:
         array = np.asarray(leaf)
         return array.astype(dtype if array.dtype.kind == "f" else array.dtype)
 
     processes = {index: jax.tree.map(as_argument, points[index].process) for index in shapes}
 
-    def signature(index: int) -> tuple[Any, ...]:
+    def signature(index: int) -> tuple[Hashable, ...]:
         leaves, structure = jax.tree.flatten(processes[index])
         return (
             shapes[index],
@@ -110,15 +133,16 @@ def run(
             tuple(jax.ShapeDtypeStruct(x.shape, x.dtype) for x in leaves),
         )
 
-    def in_precision(function: Callable[..., Any], *arguments: Any) -> Callable[[], Any]:
-        def job() -> Any:
+    def in_precision(function: Callable[..., Result], *arguments: object) -> Callable[[], Result]:
+        def job() -> Result:
             with jax.enable_x64(dtype.itemsize == 8):
                 return function(*arguments)
 
         return job
 
-    programs: dict[tuple[Any, ...], Any] = {
-        (shapes[index], task): _step.compiled_estimate
+    shared = _programs_for(task for index in shapes for task in points[index].tasks)
+    programs: dict[tuple[Hashable, ...], Callable[..., Callable[..., jax.Array]]] = {
+        (shapes[index], shared[task]): _step.compiled_estimate
         for index in shapes
         for task in points[index].tasks
     }
@@ -128,7 +152,7 @@ def run(
     def chunk(index: int, first: int) -> np.ndarray:
         point, start = points[index], np.int32(first)
         paths = compiled[signatures[index]](processes[index], point.key, start)
-        found = [compiled[shapes[index], t](paths, shares, point.key, start) for t in point.tasks]
+        found = [estimate(paths, shares, point.key, start, k) for estimate, k in estimators[index]]
         return np.stack([np.asarray(values) for values in found], 2)
 
     def parts() -> Iterator[tuple[Part, range]]:
@@ -143,6 +167,13 @@ def run(
     with ThreadPoolExecutor(workers) as pool:
         compiling = (in_precision(make, *arguments) for arguments, make in programs.items())
         compiled = dict(zip(programs, _in_order(pool, compiling, len(programs)), strict=True))
+        estimators = {
+            index: [
+                (compiled[shape, shared[task]], np.int32(task.k if isinstance(task.k, int) else 0))
+                for task in points[index].tasks
+            ]
+            for index, shape in shapes.items()
+        }
         jobs = (in_precision(chunk, p.point, first) for p, firsts in parts() for first in firsts)
         chunks = _in_order(pool, jobs, 4 * workers)
         try:

@@ -6,18 +6,19 @@ quantiles and the replicate numbers are arguments, so sweeping them compiles not
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.tree_util import PyTreeDef
 
 from jaxei import _uncertainty
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._kernels import Key, count
+from jaxei._kernels import Key, lowest
 from jaxei._kernels.xla import compiler, noise
 from jaxei.diagnostics._choice import Bands, automatic_k, choice_tail, lag_tests
 from jaxei.processes import Process
@@ -37,7 +38,7 @@ class Shape(NamedTuple):
     """Replicates on each device."""
     tile: int
     """Replicates estimated at a time; it divides `width`."""
-    devices: tuple[Any, ...]
+    devices: tuple[jax.Device, ...]
 
     @property
     def replicates(self) -> int:
@@ -55,6 +56,8 @@ class Task(NamedTuple):
     complete: bool
     """Whether the process is observed at every step; a NaN is then a fault."""
     max_k: int | None = None
+    k_is_traced: bool = False
+    """Whether one program serves several k, of which `k` is the least."""
 
 
 def _indices(shape: Shape, first: Array) -> Array:
@@ -70,25 +73,37 @@ def draw(shape: Shape, process: Process, key: Array, first: Array) -> Array:
     return simulate(process, _key(key), _indices(shape, first), shape.n, shape.dtype)
 
 
-def _estimate_tile(task: Task, paths: Array, shares: Array, keys: Key) -> Array:
+def _estimate_tile(
+    task: Task, paths: Array, shares: Array, keys: Key, traced_k: Array | None
+) -> Array:
     n, series = len(paths), Series.of(paths, complete=task.complete)
+    if task.k_is_traced:
+        series.shortest_cycle = int(task.k) - 1
     shared = Tail.at_share(series, shares[:, None], task.max_share)
     chosen = functools.cache(lambda: lag_tests(choice_tail(series), Bands.of(n, task.max_k)).tests)
     results = []
     for column in task.columns:
         method = column.method.at_length(n)
         k = column.fixed_k(task.k) or automatic_k(chosen(), series, method.least_k)
+        if traced_k is not None and method.takes and column.k is None and column.run_length is None:
+            k = traced_k
         tail = method.default_tail(series) if column.own_threshold else shared
         outcome = _uncertainty.assess(method, tail, k, task.request, keys)
         statistics = outcome.theta, *(outcome.spread or ())
         lanes = task.n_quantiles, paths.shape[1]
         results.append(jnp.stack([jnp.broadcast_to(values, lanes) for values in statistics]))
-    faulty = count(jnp.isnan(paths)) > (0 if task.complete else n - 1)
+    faulty = (series.keys.min(0) if task.complete else series.keys.max(0)) == lowest(series.keys)
     return jnp.where(faulty, jnp.nan, jnp.stack(results, 1))
 
 
 def estimate(
-    shape: Shape, task: Task, paths: Array, shares: Array, key: Array, first: Array
+    shape: Shape,
+    task: Task,
+    paths: Array,
+    shares: Array,
+    key: Array,
+    first: Array,
+    k: Array | None = None,
 ) -> Array:
     """Shape (θ or θ, se, lower, upper; replicates; methods; quantiles)."""
 
@@ -96,14 +111,14 @@ def estimate(
         indices = lax.dynamic_slice_in_dim(_indices(shape, first), start, shape.tile)
         keys = noise.words_of(noise.child_keys(_key(~key), indices))
         part = lax.dynamic_slice_in_dim(paths, start, shape.tile, 1)
-        return _estimate_tile(task, part, shares, keys)
+        return _estimate_tile(task, part, shares, keys, k if task.k_is_traced else None)
 
     tiles = lax.map(tile, jnp.arange(0, shape.width, shape.tile))
     return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], shape.width, *tiles.shape[2:4])
 
 
 def _compile(
-    function: Callable[..., Array], shape: Shape, arguments: tuple[Any, ...], split: int | None
+    function: Callable[..., Array], shape: Shape, arguments: tuple[object, ...], split: int | None
 ) -> Callable[..., Array]:
     """Compile for the devices. Axis 1 of the result, and of argument `split`, is replicates."""
     specs = tuple(_SPLIT if i == split else _WHOLE for i in range(len(arguments)))
@@ -119,14 +134,18 @@ def _compile(
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    return program.lower(*arguments).compile(compiler.options(shape.devices[0].platform))
+    return program.lower(*arguments).compile(
+        compiler.options(shape.devices[0].platform, integer_work=split is not None)
+    )
 
 
 _KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)
 
 
 @functools.lru_cache(maxsize=128)
-def compiled_draw(shape: Shape, structure: Any, leaves: tuple[Any, ...]) -> Callable[..., Array]:
+def compiled_draw(
+    shape: Shape, structure: PyTreeDef, leaves: tuple[jax.ShapeDtypeStruct, ...]
+) -> Callable[..., Array]:
     arguments = (structure.unflatten(leaves), *_KEY_AND_FIRST)
     return _compile(functools.partial(draw, shape), shape, arguments, None)
 
@@ -135,5 +154,5 @@ def compiled_draw(shape: Shape, structure: Any, leaves: tuple[Any, ...]) -> Call
 def compiled_estimate(shape: Shape, task: Task) -> Callable[..., Array]:
     paths = jax.ShapeDtypeStruct((shape.n, shape.replicates), shape.dtype)
     shares = jax.ShapeDtypeStruct((task.n_quantiles,), shape.dtype)
-    arguments = (paths, shares, *_KEY_AND_FIRST)
+    arguments = (paths, shares, *_KEY_AND_FIRST, jax.ShapeDtypeStruct((), np.int32))
     return _compile(functools.partial(estimate, shape, task), shape, arguments, 0)

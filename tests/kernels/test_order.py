@@ -10,7 +10,8 @@ from jaxei._kernels.xla import lanes, order
 @pytest.fixture(params=["cpu", "other"])
 def branch(request, monkeypatch):
     """Run the CPU's and the accelerator's version of each kernel, both on the CPU."""
-    monkeypatch.setattr(lanes, "by_platform", lambda *arrays, **by: by[request.param](*arrays))
+    name = {"cpu": "cpu", "other": "default"}[request.param]
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *arrays, **by: by[name](*arrays))
 
 
 @pytest.mark.parametrize(

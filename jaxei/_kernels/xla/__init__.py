@@ -4,19 +4,29 @@ import jax.numpy as xp
 from jax.scipy.special import erfc
 
 from jaxei._kernels.xla.lanes import (
+    block_maxima,
     count,
+    quotient,
     room,
     row_numbers,
     rows_from,
+    running_count,
     running_max,
     scatter_add,
     scatter_max,
     settled,
     sum_of_rows,
+    sum_of_whole,
     take,
     window,
 )
-from jaxei._kernels.xla.loops import each_lane, in_batches, repeat, repeat_while
+from jaxei._kernels.xla.loops import (
+    each_lane,
+    each_lane_in_batches,
+    in_batches,
+    repeat,
+    repeat_while,
+)
 from jaxei._kernels.xla.noise import binomial_tail, uniform_pair
 from jaxei._kernels.xla.order import (
     count_at_most,
@@ -34,10 +44,12 @@ from jaxei._kernels.xla.order import (
 
 __all__ = [
     "binomial_tail",
+    "block_maxima",
     "count",
     "count_at_most",
     "count_of_rank_at_most",
     "each_lane",
+    "each_lane_in_batches",
     "erfc",
     "from_keys",
     "highest",
@@ -45,12 +57,14 @@ __all__ = [
     "just_below",
     "lowest",
     "positions",
+    "quotient",
     "ranks",
     "repeat",
     "repeat_while",
     "room",
     "row_numbers",
     "rows_from",
+    "running_count",
     "running_max",
     "scatter_add",
     "scatter_max",
@@ -58,6 +72,7 @@ __all__ = [
     "settled",
     "sort",
     "sum_of_rows",
+    "sum_of_whole",
     "take",
     "to_keys",
     "uniform_pair",

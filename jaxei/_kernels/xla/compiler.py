@@ -1,11 +1,19 @@
 """Settings of the compiler and the allocator for programs that host code calls on a CPU."""
 
+import jax
 import numpy as np
 
 
-def options(platform: str) -> dict[str, str | bool]:
+def options(platform: str, integer_work: bool = False) -> dict[str, str | bool]:
+    if platform != "cpu":
+        return {}
     # A preference only: processors without 512-bit vectors ignore it.
-    return {"xla_cpu_prefer_vector_width": 512} if platform == "cpu" else {}  # type: ignore[dict-item]
+    chosen: dict[str, str | bool] = {"xla_cpu_prefer_vector_width": 512}  # type: ignore[dict-item]
+    if integer_work and jax.__version_info__[:2] == (0, 10):
+        # The older code generator, since dropped, compiles a third faster. It runs as fast
+        # except on logarithms and the like.
+        chosen["xla_cpu_use_fusion_emitters"] = False
+    return chosen
 
 
 def keep_freed_memory() -> None:

@@ -9,9 +9,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-
-def by_platform(*arrays: Array, cpu: Callable[..., Array], other: Callable[..., Array]) -> Array:
-    return lax.platform_dependent(*arrays, cpu=cpu, default=other)
+from jaxei._kernels.xla.loops import as_one_kernel, by_platform
+from jaxei._kernels.xla.sharding import mesh_of
 
 
 def lanewise(kernel: Callable[[Array], Array], array: Array) -> Array:
@@ -20,6 +19,9 @@ def lanewise(kernel: Callable[[Array], Array], array: Array) -> Array:
 
     @flat.def_vmap
     def _(size: int, batched: Sequence[bool], stacked: Array) -> tuple[Array, bool]:
+        if mesh_of(stacked):
+            # Folding a sharded axis into the lanes would gather it.
+            return jax.vmap(kernel)(stacked), True
         return jnp.moveaxis(lanewise(kernel, jnp.moveaxis(stacked, 0, -1)), -1, 0), True
 
     result = flat(array.reshape(len(array), -1))
@@ -58,23 +60,63 @@ def window(array: Array, first: int, size: int, fill: ArrayLike) -> Array:
     return lax.select(inside, moved, lax.full_like(moved, fill))
 
 
-def grouped(mask: Array) -> Array:
-    """Shape (groups, up to 32, lanes); a size that divides the length spares the padding."""
-    size = next((size for size in range(32, 19, -1) if len(mask) % size == 0), 32)
-    return window(mask, 0, len(mask) + -len(mask) % size, False).reshape(-1, size, *mask.shape[1:])
+def grouped(array: Array, most: int = 32) -> Array:
+    """Shape (groups, up to `most`, lanes); a size that divides the length spares the padding."""
+    size = next(
+        (size for size in range(most, most * 5 // 8 - 1, -1) if len(array) % size == 0), most
+    )
+    return window(array, 0, len(array) + -len(array) % size, 0).reshape(-1, size, *array.shape[1:])
+
+
+def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
+    if not 64 < len(numbers) < 2**24:
+        return numbers.astype(dtype).sum(0)
+    # XLA fuses a sum with the work behind it only up to 32 rows. If the sum of those sums had
+    # no more rows either, it would fuse that too, and vectorise nothing.
+    groups = grouped(numbers, min(32, (len(numbers) - 1) // 32))
+    return groups.sum(1, dtype=jnp.int32).astype(dtype).sum(0)
 
 
 def count(mask: Array) -> Array:
-    if not 32 < len(mask) < 2**24:
+    if not 64 < len(mask) < 2**24:
         return mask.sum(0, dtype=jnp.int32)
-    # XLA fuses a sum with the comparison behind it only up to 32 rows. The outer sum is in
-    # floats, exact at this size, because two fused integer sums are not vectorised.
-    partial = grouped(mask).sum(1, dtype=jnp.int32)
-    return partial.astype(jnp.float32).sum(0).astype(jnp.int32)
+    return sum_of_whole(mask, np.dtype("f4")).astype(jnp.int32)
+
+
+def _running(
+    join: Callable[[Array, Array], Array], native: Callable[[Array], Array], array: Array
+) -> Array:
+    """On a CPU one loop is quicker than XLA's tree of windows, to run and to compile."""
+
+    def loop(array: Array) -> Array:
+        return lax.scan(lambda last, new: (join(last, new),) * 2, array[0] * 0 + first, array)[1]
+
+    first = 0 if join is jnp.add else jnp.iinfo(array.dtype).min
+    return by_platform(array, cpu=as_one_kernel(loop), other=native)
 
 
 def running_max(array: Array) -> Array:
-    return lax.cummax(array)
+    return _running(jnp.maximum, lax.cummax, array)
+
+
+def running_count(counts: Array) -> Array:
+    return _running(jnp.add, lax.cumsum, counts.astype(jnp.int32))
+
+
+def quotient(steps: Array, size: int | Array, bound: int) -> Array:
+    # Integers are divided one at a time unless the divisor is a constant; floats are exact here.
+    if isinstance(size, int) or bound > 2**21:
+        return steps // size
+    return ((steps.astype(jnp.float32) + 0.5) / size.astype(jnp.float32)).astype(jnp.int32)
+
+
+def block_maxima(keys: Array, size: Array, blocks: int) -> Array:
+    first = lax.iota(jnp.int32, blocks) * size
+
+    def rows(offset: int | Array) -> Array:
+        return keys.at[first + offset].get(mode="clip", wrap_negative_indices=False)
+
+    return lax.fori_loop(1, size, lambda offset, top: jnp.maximum(top, rows(offset)), rows(0))
 
 
 def _targets(rows: Array, values: Array) -> tuple[tuple[Array, ...], Array]:

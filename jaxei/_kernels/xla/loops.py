@@ -6,36 +6,92 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.experimental.xla_metadata import set_xla_metadata
 
 State = TypeVar("State")
 Result = TypeVar("Result")
 
-# A batch holds about this many values.
-_BATCH = 2**15
+# A batch holds about this many values: enough for a cache, or for an accelerator.
+_BATCH, _LARGE_BATCH = 2**15, 2**21
 # A loop this short is written out, so that its steps fuse.
 _UNROLLED = 3
 
 
-def repeat(times: int | Array, step: Callable[[Array, State], State], state: State) -> State:
+def by_platform(*arrays: object, cpu: Callable[..., Array], other: Callable[..., Array]) -> Array:
+    return lax.platform_dependent(*arrays, cpu=cpu, default=other)
+
+
+def as_one_kernel(loop: Callable[..., Array]) -> Callable[..., Array]:
+    """Ask XLA to compile a loop of elementwise steps for a CPU whole, not a kernel to each step.
+
+    That halves the time of a recursion. A compiler that does not know the hint ignores it.
+    """
+
+    def call(*arguments: object) -> Array:
+        result = jax.jit(loop)(*arguments)
+        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+
+    return call
+
+
+def varying_like(state: State, *others: object) -> State:
+    """Inside `shard_map`, a loop's first state must vary over the devices as its later ones do."""
+
+    def axes(tree: object) -> frozenset[str]:
+        types = map(jax.typeof, jax.tree.leaves(tree))
+        return frozenset().union(*(kind.manual_axis_type.varying for kind in types))
+
+    wanted = axes((state, others))
+    if not wanted:
+        return state
+    return jax.tree.map(lambda x: lax.pcast(x, tuple(wanted - axes(x)), to="varying"), state)
+
+
+def repeat(
+    times: int | Array, step: Callable[[Array, State], State], state: State, like: Array
+) -> State:
+    state = varying_like(state, like, times)
     if isinstance(times, int):
         return lax.fori_loop(0, times, step, state, unroll=times <= _UNROLLED)
     return lax.fori_loop(jnp.zeros_like(times), times, step, state)
 
 
-repeat_while = lax.while_loop
+def repeat_while(
+    going: Callable[[State], Array], step: Callable[[State], State], state: State, like: Array
+) -> State:
+    return lax.while_loop(going, step, varying_like(state, like))
 
 
-def each_lane(function: Callable[..., Result], arrays: Sequence[Array], together: bool) -> Result:
-    if together:
-        return jax.vmap(function, -1, -1)(*arrays)
-    by_lane = [jnp.moveaxis(array, -1, 0) for array in arrays]
-    found = lax.map(lambda lane: function(*lane), by_lane)
-    return jax.tree.map(lambda array: jnp.moveaxis(array, 0, -1), found)
+def each_lane(function: Callable[..., Result], arrays: Sequence[Array]) -> Result:
+    return jax.vmap(function, -1, -1)(*arrays)
+
+
+def _mapped(function: Callable[[Array], Array], total: int, batches: int) -> Array:
+    # The last batch runs past the total; a shorter one would be compiled a second time.
+    size = -(-total // min(total, batches))
+    numbers = jnp.arange(-(-total // size) * size, dtype=jnp.int32).reshape(-1, size)
+    found = lax.map(function, numbers)
+    return found.reshape(-1, *found.shape[2:])[:total]
 
 
 def in_batches(function: Callable[[Array], Array], total: int, cost: int) -> Array:
-    # The last batch runs past the total; a shorter one would be compiled a second time.
-    batches = min(total, -(-total * cost // _BATCH))
-    numbers = jnp.arange(-(-total // batches) * batches, dtype=jnp.int32).reshape(batches, -1)
-    found = lax.map(function, numbers)
-    return found.reshape(-1, *found.shape[2:])[:total]
+    return by_platform(
+        cpu=lambda: _mapped(function, total, -(-total * cost // _BATCH)),
+        other=lambda: _mapped(function, total, -(-total * cost // _LARGE_BATCH)),
+    )
+
+
+def each_lane_in_batches(
+    prepare: Callable[..., Callable[[Array], Array]], arrays: Sequence[Array], total: int, cost: int
+) -> Array:
+    def one_by_one(*arrays: Array) -> Array:
+        by_lane, batches = [jnp.moveaxis(x, -1, 0) for x in arrays], -(-total * cost // _BATCH)
+        return jnp.moveaxis(
+            lax.map(lambda lane: _mapped(prepare(*lane), total, batches), by_lane), 0, -1
+        )
+
+    def side_by_side(*arrays: Array) -> Array:
+        batches = -(-total * cost * arrays[0].shape[-1] // _LARGE_BATCH)
+        return each_lane(lambda *lane: _mapped(prepare(*lane), total, batches), arrays)
+
+    return by_platform(*arrays, cpu=one_by_one, other=side_by_side)

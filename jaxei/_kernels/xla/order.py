@@ -9,6 +9,7 @@ from jax import Array, lax
 
 from jaxei._kernels.xla import lanes
 from jaxei._kernels.xla.lanes import lanewise, row_numbers, take, window
+from jaxei._kernels.xla.loops import by_platform, varying_like
 
 # With fewer lanes than this, a comparison sort beats the network.
 _FEWEST_LANES = 24
@@ -91,7 +92,7 @@ def _cpu_sort(keys: Array) -> Array:
 
 
 def sort(keys: Array) -> Array:
-    return lanewise(lambda flat: lanes.by_platform(flat, cpu=_cpu_sort, other=native_sort), keys)
+    return lanewise(lambda flat: by_platform(flat, cpu=_cpu_sort, other=native_sort), keys)
 
 
 def largest(keys: Array, count: int) -> Array:
@@ -115,7 +116,7 @@ def largest(keys: Array, count: int) -> Array:
     def native(flat: Array) -> Array:
         return lax.top_k(flat.T, count)[0].T
 
-    return lanewise(lambda flat: lanes.by_platform(flat, cpu=by_groups, other=native), keys)
+    return lanewise(lambda flat: by_platform(flat, cpu=by_groups, other=native), keys)
 
 
 def select(keys: Array, above: Array, bound: int) -> Array:
@@ -151,16 +152,8 @@ def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Ar
     def low_enough(row: Array) -> Array:
         return lanes.count(reference <= take(ascending, row[None])) <= rank
 
-    none = jnp.zeros(ascending.shape[1:], jnp.int32)
+    none = varying_like(jnp.zeros(ascending.shape[1:], jnp.int32), ascending, reference, rank)
     return _bisect(low_enough, none, len(ascending).bit_length(), len(ascending))
-
-
-def _running_total(counts: Array) -> Array:
-    if len(counts) > 64:
-        return jnp.cumsum(counts, 0, dtype=jnp.int32)
-    # One small product, where a cumulative sum would be half a dozen kernels.
-    lower = np.tri(len(counts), dtype=np.float32)
-    return jnp.tensordot(lower, counts.astype(jnp.float32), 1, precision="highest").astype("int32")
 
 
 def positions(mask: Array, capacity: int) -> tuple[Array, Array]:
@@ -171,7 +164,7 @@ def positions(mask: Array, capacity: int) -> tuple[Array, Array]:
     bits = lanes.grouped(mask).astype(jnp.uint32)
     word_size = bits.shape[1]
     words = (bits << row_numbers(word_size, mask).astype(jnp.uint32)).sum(1, dtype=jnp.uint32)
-    running = _running_total(lax.population_count(words).astype(jnp.int32))
+    running = lanes.running_count(lax.population_count(words))
 
     wanted = row_numbers(capacity, mask)
     index = count_at_most(running, wanted)
