@@ -1,6 +1,9 @@
 """Runs one study in a process of its own: study_worker.py FOLDER REPLICATES [RANK]."""
 
+import errno
+import os
 import sys
+from unittest import mock
 
 import jax
 
@@ -14,10 +17,10 @@ def study():
     return jaxei.study.Study({"GARCH": jaxei.study.Model(process, 3, 0.447)}, "cycles", n=200)
 
 
-def run(folder, replicates):
+def run(folder, replicates, **settings):
     jaxei.study._runner._PART_VALUES = 1  # one file per chunk, so that kills often hit a write
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    return study().run(folder, replicates=replicates)
+    return study().run(folder, replicates=replicates, **settings)
 
 
 if __name__ == "__main__":
@@ -31,4 +34,11 @@ if __name__ == "__main__":
             cluster_detection_method="deactivate",
         )
     assert jax.device_count() == 2
-    print(run(folder, int(replicates)).summary()["replicates"].item())
+    if "FIRST_ON_A_FULL_DISK" in os.environ:
+        full = OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        with mock.patch("os.fsync", side_effect=full):
+            try:
+                run(folder, 10**9, memory=2**23)  # far more than a host that carried on could do
+            except jaxei.study.StorageError as error:
+                print(error)
+    print("stored", run(folder, int(replicates)).summary()["replicates"].item())

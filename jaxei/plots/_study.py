@@ -2,18 +2,12 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
-from jaxei.plots._style import (
-    GREY,
-    axes,
-    literal,
-    styles,
-)
+from jaxei.plots._style import GREY, axes, literal, styles
 
 if TYPE_CHECKING:
     from jaxei.study import Results
@@ -27,24 +21,43 @@ def study(
     ax: Axes | None = None,
     **where: Container,
 ) -> Axes:
-    """A study's `"bias"`, `"rmse"` or `"coverage"` by method, within two Monte Carlo errors.
+    """A study's bias, rmse or coverage by method, within two Monte Carlo errors.
 
-    `x` is the column for the horizontal axis. Fix the others by keyword, as in `model="MM"`.
+    Args:
+        results: What a study's `run` returns, or rows of its summary.
+        statistic: `"bias"`, `"rmse"` or `"coverage"`.
+        x: The horizontal axis: `"model"`, `"n"`, `"k"`, `"quantile"`, `"theta"`, or a parameter
+            of the study's grid. Models without that parameter are left out.
+        ax: Where to draw; by default in a new figure.
+        **where: Fixes the other columns, as in `model="MM"`, or keeps a list of their values.
+
+    >>> import jaxei
+    >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+    >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+    >>> jaxei.plots.study(results, "bias", x="phi").get_xlabel()
+    'phi'
     """
+    # Importing the studies loads JAX, which the other plots do without.
+    from jaxei.study._table import DIMS, select, settings_of
+
     table = results if isinstance(results, pd.DataFrame) else results.summary()
     _checks.one_of("statistic", statistic, [c for c in ("bias", "rmse", "coverage") if c in table])
-    _checks.one_of("x", x, ("model", "n", "k", "quantile", "theta"))
-    for name, value in where.items():
-        _checks.one_of("each keyword", name, ("model", "n", "k", "method", "quantile"))
-        for one in np.atleast_1d(np.array(value, object)):
-            _checks.one_of(name, one, table[name].unique().tolist())
-        table = table[table[name].isin(np.atleast_1d(np.array(value, object)))]
+    settings = [name for name in settings_of(table) if name != "method"]
+    _checks.one_of("x", x, [*settings, "theta"])
+    table = select(table, where).dropna(subset=x)
+    if table.empty:
+        raise ValueError(f"No chosen model has a value of {x}; choose others, or another x.")
     if table.duplicated(["method", x]).any():
-        free = [c for c in ("model", "n", "k", "quantile") if c != x and table[c].nunique() > 1]
-        raise ValueError(f"Choose one {free[0]}, as in {free[0]}={table[free[0]].tolist()[0]!r}.")
+        # Against one parameter of a grid, it is another that has to be fixed, and not the model.
+        order = settings if x in DIMS else [*settings[1:], "model"]
+        varying = table.groupby(["method", x], sort=False)[order].nunique().max()
+        for free in varying.index[varying > 1]:
+            example = table[free].dropna().tolist()[0]
+            raise ValueError(f"Choose one {free}, as in {free}={example!r}.")
     ax = axes(ax, (7.0, 3.8))
     numeric = table[x].dtype.kind in "if"
     for (method, rows), style in zip(table.groupby("method", sort=False), styles(), strict=False):
+        rows = rows.sort_values(x) if numeric else rows
         place = rows[x] if numeric else [*map(literal, rows[x])]
         error = 2 * rows[f"{statistic}_se"]
         ax.errorbar(

@@ -1,33 +1,50 @@
-"""The parts of a study's design, and the descriptions that identify them in a store."""
+"""The parts of a study's design: its models and its methods."""
 
-import contextlib
 import dataclasses
-import functools
-import hashlib
 import inspect
 import itertools
-import json
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeAlias
 
 import jax
 import numpy as np
 
 from jaxei import _checks
+from jaxei._data.aliases import Container
 from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._method import Method
 from jaxei.estimators._table import look_up
 from jaxei.processes import Process
 from jaxei.processes._observed import underlying
+from jaxei.study._describe import (
+    MethodEntry,
+    ModelEntry,
+    Parameters,
+    brief,
+    code_digest,
+    digest,
+    label,
+    parameters_of,
+    plain,
+    spelled,
+)
 
-_DATA = int | float | str | tuple | np.ndarray | np.generic | jax.Array
+MethodLike: TypeAlias = str | Callable[..., object] | Mapping[str, object]
+"""A name, a function, or a mapping of "method" and its options."""
 
 
 @dataclasses.dataclass(frozen=True)
 class Model:
     """A process in a study, with the k that suits it and the θ to judge estimates by.
 
-    `theta` defaults to the process's `extremal_index()`.
+    Args:
+        process: A built-in process, or your own.
+        k: Used when the study's k is `"model"`; by default k is chosen for each series.
+        theta: By default the process's `extremal_index()`.
+
+    >>> import jaxei
+    >>> jaxei.study.Model(jaxei.processes.GARCH(0.25, 0.7), k=5, theta=0.447).k
+    5
     """
 
     process: Process
@@ -46,84 +63,70 @@ class Model:
             object.__setattr__(self, "theta", float(self.theta))
 
 
-def grid(process: Callable[..., Process], **parameters: Any) -> dict[str, Process]:
-    """A process for each combination of the listed parameter values, by name."""
-    values = [as_tuple(listed) for listed in parameters.values()]
-    points = [dict(zip(parameters, point, strict=True)) for point in itertools.product(*values)]
-    return {label(process.__name__, point): process(**point) for point in points}
+def describe_model(name: str, model: Model) -> ModelEntry:
+    whole = underlying(model.process)
+    return {
+        "label": name,
+        "type": type(model.process).__name__,
+        "parameters": parameters_of(model.process),
+        "code": code_digest(whole.path, whole.extremal_index),
+        "k": model.k,
+        "theta": model.theta,
+    }
 
 
-def as_tuple(value: Any) -> tuple[Any, ...]:
+def true_theta(model: Model) -> float:
+    with jax.enable_x64():
+        return float(model.process.extremal_index()) if model.theta is None else model.theta
+
+
+class GridName(str):
+    """A name that knows its place in a grid, and so keeps it when grids are merged or wrapped."""
+
+    parameters: Parameters
+
+    @classmethod
+    def of(cls, family: str, point: Mapping[str, object]) -> "GridName":
+        name = cls(label(family, point))
+        name.parameters = {key: _as_cell(value) for key, value in point.items()}
+        return name
+
+
+def _as_cell(value: object) -> int | float | str:
+    return value if isinstance(value, int | float) else spelled(plain(value))
+
+
+def grid(process: Callable[..., Process], **parameters: Container) -> dict[str, Process]:
+    """A process for each combination of the listed parameter values, by name.
+
+    In a study, each parameter becomes a column of the summary.
+
+    Args:
+        process: A class of processes, or a function that makes a process.
+        **parameters: A value, or a list of values, for each of its parameters.
+
+    >>> import jaxei
+    >>> list(jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5]))
+    ['MaxAR(phi=0.25)', 'MaxAR(phi=0.5)']
+    """
+    family = getattr(process, "func", process).__name__
+    processes: dict[str, Process] = {}
+    for values in itertools.product(*map(as_tuple, parameters.values())):
+        point = dict(zip(parameters, values, strict=True))
+        name, made = GridName.of(family, point), process(**point)
+        if name in processes and plain(processes[name]) != plain(made):
+            raise ValueError(
+                f"Two points of the grid are both named {name}; space the values further apart, "
+                "or name the processes yourself in a dict."
+            )
+        processes[name] = made
+    return processes
+
+
+def as_tuple(value: Container) -> tuple[Container, ...]:
     if isinstance(value, np.ndarray | jax.Array):
         value = value.tolist()
     return tuple(value) if isinstance(value, list | tuple | range) else (value,)
-
-
-def label(name: str, settings: Mapping[str, Any]) -> str:
-    def short(value: Any) -> str:
-        if isinstance(value, list):
-            return f"[{', '.join(map(short, value))}]"
-        if isinstance(value, dict) and value.keys() == {"type", "parameters"}:
-            return label(value["type"], value["parameters"])
-        return f"{value:.6g}" if isinstance(value, float) else str(value)
-
-    listed = ", ".join(f"{key}={short(_plain(value))}" for key, value in settings.items())
-    return f"{name}({listed})" if listed else name
-
-
-def _plain(value: Any) -> Any:
-    """A parameter as JSON data, the same in every process."""
-    if isinstance(value, Process):
-        return describe_process(value)
-    if callable(value):
-        return _describe_function(value)
-    if isinstance(value, Mapping):
-        return {str(key): _plain(entry) for key, entry in value.items()}
-    if isinstance(value, np.ndarray | np.generic | jax.Array):
-        return _plain(value.tolist())
-    if isinstance(value, list | tuple):
-        return [_plain(entry) for entry in value]
-    if isinstance(value, float) and value.is_integer():
-        return int(value)
-    return value if isinstance(value, int | float | str | None) else repr(value)
-
-
-def describe_process(process: Any) -> dict[str, Any]:
-    """Built-in parameters at their defaults are left out, so one added later changes nothing."""
-    built_in = type(process).__module__.startswith("jaxei.")
-    given = {
-        field.name: _plain(getattr(process, field.name))
-        for field in dataclasses.fields(process)
-        if not built_in or _plain(getattr(process, field.name)) != _plain(field.default)
-    }
-    return {"type": type(process).__name__, "parameters": given}
-
-
-def code_digest(*functions: Callable[..., Any]) -> str | None:
-    """A digest of users' code and the data it closes over, so that an edit changes the design."""
-    parts = []
-    for function in functions:
-        if not getattr(function, "__module__", "").startswith("jaxei."):
-            with contextlib.suppress(OSError, TypeError, ValueError):
-                cells = [
-                    cell.cell_contents for cell in getattr(function, "__closure__", None) or ()
-                ]
-                held = [*cells, *(getattr(function, "__defaults__", None) or ())]
-                parts.append(_plain([value for value in held if isinstance(value, _DATA)]))
-                parts.append(inspect.getsource(function))
-    return digest(parts) if parts else None
-
-
-def _describe_function(function: Callable[..., Any]) -> dict[str, Any]:
-    if isinstance(function, functools.partial):
-        bound = _plain([function.args, function.keywords])
-        return _describe_function(function.func) | {"bound": bound}
-    name = getattr(function, "__name__", type(function).__name__)
-    return {"function": name, "code": code_digest(function)}
-
-
-def digest(data: Any) -> str:
-    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def point_key(seed: int, process: Process, n: int) -> np.ndarray:
@@ -131,7 +134,7 @@ def point_key(seed: int, process: Process, n: int) -> np.ndarray:
 
     Nor on how the process is observed, so that holes are judged on the very same series.
     """
-    words = bytes.fromhex(digest([seed, describe_process(underlying(process)), n]))
+    words = bytes.fromhex(digest([seed, plain(underlying(process)), n]))
     return np.frombuffer(words, ">u4").astype(np.uint32)
 
 
@@ -145,22 +148,41 @@ class Column:
     own_threshold: bool = False
 
     @classmethod
-    def of(cls, entry: Any) -> tuple[str, "Column"]:
-        """From a name, a function, or a mapping of "method" and options. Also gives a label."""
-        options = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+    def of(cls, entry: MethodLike) -> tuple[str, "Column"]:
+        """The entry's label, and its column."""
+        options: dict[str, Container] = {"method": entry}
+        if isinstance(entry, Mapping):
+            options = dict(entry)
         if "method" not in options:
             raise ValueError(f"{entry!r} needs a 'method' key that names the method.")
         wanted = options.pop("method")
         method = look_up(wanted)
         if wanted == "default" and options.keys() <= {"missing"}:
-            return label(wanted, options), cls(
-                method.configured(**options), "auto", own_threshold=True
-            )
-        name = label(method.name, options)
+            column = cls(method.configured(**options), "auto", own_threshold=True)
+            return label(wanted, options), column
+        name = label(method.name, {key: brief(value) for key, value in options.items()})
+        if isinstance(method, UserFunction):
+            return name, cls._of_function(method, options)
         k, run_length = options.pop("k", None), options.pop("run_length", None)
         if method.takes is None and (k, run_length) != (None, None):
             raise ValueError(f"{method.name} takes neither k nor run_length.")
         return name, cls(method.configured(**options), k, run_length)
+
+    @classmethod
+    def _of_function(cls, method: UserFunction, options: dict[str, Container]) -> "Column":
+        """Any parameter but `quantile` and `k` is the function's own, even `run_length`."""
+        if "quantile" in options:
+            raise ValueError(f"The study gives {method.name} its quantile; list it in quantiles.")
+        k = options.pop("k", None) if method.takes else None
+        method = method.configured(**options)
+        for name, parameter in [*inspect.signature(method.function).parameters.items()][1:]:
+            named = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+            given = name in ("quantile", "k", *method.options)
+            if named and not given and parameter.default is parameter.empty:
+                raise ValueError(
+                    f"{method.name} needs its option {name!r}; give it beside the 'method' key."
+                )
+        return cls(method, k)
 
     def fixed_k(self, k: int | str) -> int | None:
         """The k to use when the study's is `k`; None if the data decide."""
@@ -169,15 +191,16 @@ class Column:
         k = k if self.k is None else self.k
         return None if k == "auto" and self.method.takes else int(self.method.k_from(k))
 
-    def describe(self, with_holes: bool) -> dict[str, Any]:
+    def describe(self, name: str, with_holes: bool) -> MethodEntry:
         method = self.method
-        defaults = {field.name: field.default for field in dataclasses.fields(method)}
-        options = {**method.options, "k": self.k, "run_length": self.run_length}
+        defaults = {field.name: plain(field.default) for field in dataclasses.fields(method)}
+        options = {"k": self.k, "run_length": self.run_length, **method.options}
         options |= {"missing": method.missing} if with_holes else {}
         return {
-            "method": _plain(method.function) if isinstance(method, UserFunction) else method.name,
+            "label": name,
+            "method": plain(method.function) if isinstance(method, UserFunction) else method.name,
             "options": {
-                key: _plain(v) for key, v in options.items() if _plain(v) != defaults.get(key)
+                key: brief(v) for key, v in options.items() if plain(v) != defaults.get(key)
             },
             "own_threshold": self.own_threshold,
         }

@@ -9,16 +9,18 @@ import sys
 import tomllib
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from jaxei import _checks
-from jaxei.processes import Observed
+from jaxei._data.aliases import Container
+from jaxei.processes import Observed, Process
 from jaxei.processes._base import REGISTRY
 from jaxei.study._design import Column, Model, grid
 
 Study = TypeVar("Study")
 
 _KEYS = ("type", "k", "theta", "grid", "observed")
+_imported_beside: dict[str, Path] = {}
 
 
 @contextlib.contextmanager
@@ -45,7 +47,7 @@ def read_study(path: str | os.PathLike[str], make: Callable[..., Study]) -> Stud
 
         listed = settings.pop("methods", ["default"])
         entries = listed if isinstance(listed, list) else [listed]
-        methods: dict[str, Any] = {}
+        methods: dict[str, dict[str, Container]] = {}
         for index, entry in enumerate(entries):
             with _at(f"methods[{index}]"):
                 options = dict(entry) if isinstance(entry, dict) else {"method": entry}
@@ -60,7 +62,7 @@ def read_study(path: str | os.PathLike[str], make: Callable[..., Study]) -> Stud
         return make(models, methods, **settings)
 
 
-def _models(name: str, table: Any, folder: Path) -> dict[str, Model]:
+def _models(name: str, table: Container, folder: Path) -> dict[str, Model]:
     if not isinstance(table, dict) or "type" not in table:
         raise ValueError('it needs a type, such as type = "MaxAR".')
     parameters = dict(table)
@@ -80,17 +82,30 @@ def _models(name: str, table: Any, folder: Path) -> dict[str, Model]:
     for key in [*parameters, *(sweep or ())]:
         _checks.one_of("each key", key, [*fields, *_KEYS])
 
-    def build(**point: Any) -> Any:
+    swept = {key: value for key, value in (observed or {}).items() if isinstance(value, list)}
+    for key in swept.keys() & (sweep or {}).keys():
+        raise ValueError(f"{key} has a list under both grid and observed; sweep only one.")
+
+    def build(**point: Container) -> Process:
+        observation = {key: point.pop(key) for key in swept}
         whole = process(**parameters, **point)
-        return whole if observed is None else Observed(whole, **observed)
+        return whole if observed is None else Observed(whole, **observed | observation)
 
     build.__name__ = name
-    return {label: Model(built, k, theta) for label, built in grid(build, **sweep or {}).items()}
+    built = grid(build, **sweep or {}, **swept)
+    return {label: Model(one, k, theta) for label, one in built.items()}
 
 
-def _import(reference: str, folder: Path) -> Any:
+def _import(reference: str, folder: Path) -> Container:
     """Import "module:name", looking beside the study file first."""
     module, name = reference.split(":", 1)
+    beside = (folder / f"{module}.py").resolve()
+    if module not in sys.modules and beside.exists():
+        _imported_beside[module] = beside
+    elif _imported_beside.get(module, beside) != beside and beside.exists():
+        # Another study file's module of this name must not stand in for this one's.
+        del sys.modules[module]
+        _imported_beside[module] = beside
     sys.path.insert(0, str(folder))
     try:
         return getattr(importlib.import_module(module), name)

@@ -3,38 +3,45 @@
 import functools
 import itertools
 import os
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+import sys
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from jaxei import _checks, _optional
+from jaxei._data.aliases import Container
+from jaxei.study._describe import Design, Parameters
 from jaxei.study._runner import Part
-from jaxei.study._storage import StorageError, Store
+from jaxei.study._statistics import paired_differences, summarise
+from jaxei.study._storage import Reader, Store
+from jaxei.study._table import DIMS, STATISTICS, select, typeset
 
 if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
-# Sums are taken in float64 over fixed blocks, so they do not depend on how the study was run.
-_BLOCK = 2**14
-_DIMS = ("model", "n", "k", "method", "quantile")
-
 
 class Results:
-    """What `Study.run` and `load` return. Stored estimates are read only when they are needed."""
+    """What `Study.run` and `load` return. Stored estimates are read only when they are needed.
+
+    >>> import jaxei
+    >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+    >>> jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+    <study results (model: 2, n: 1, k: 1, method: 2, quantile: 1); see .summary()>
+    """
 
     def __init__(
         self,
-        design: dict[str, Any],
+        design: Design,
         thetas: list[float],
-        parts: list[Part],
-        read: Callable[[Part], np.ndarray],
+        grid: list[Parameters],
+        reader: Reader,
         replicates: int | None = None,
     ) -> None:
-        self._design, self._thetas = design, thetas
-        self._parts, self._read, self._replicates = parts, read, replicates
-        self._coords = {
+        self._design, self._thetas, self._grid = design, thetas, grid
+        self._reader, self._replicates = reader, replicates
+        self._coords: dict[str, Sequence[int | float | str]] = {
             "model": [model["label"] for model in design["models"]],
             "n": design["n"],
             "k": design["k"],
@@ -47,119 +54,216 @@ class Results:
         return f"<study results ({sizes}); see .summary()>"
 
     def _values(self, point: int) -> np.ndarray:
-        cells = [len(self._coords[dim]) for dim in _DIMS[2:]]
-        pieces = [
-            np.empty((4 if self._design["interval"] else 1, 0, *cells), self._design["dtype"])
-        ]
-        reached = 0
-        for part in self._parts:
-            stop = min(part.stop, self._replicates or part.stop)
-            if part.point == point and stop > max(reached, part.start):
-                if part.start > reached:
-                    raise StorageError(
-                        f"Replicates {reached} to {part.start - 1} are missing from the store; "
-                        "run the study again to redo them."
-                    )
-                pieces.append(self._read(part)[:, reached - part.start : stop - part.start])
-                reached = stop
-        return np.concatenate(pieces, 1)
+        cells = [len(self._coords[dim]) for dim in DIMS[2:]]
+        none = np.empty((4 if self._design["interval"] else 1, 0, *cells), self._design["dtype"])
+        wanted = Part(point, 0, self._replicates or sys.maxsize)
+        return np.concatenate([none, *self._reader.pieces(wanted)], 1)
+
+    def _point_thetas(self) -> list[tuple[int, float]]:
+        return list(enumerate(theta for theta in self._thetas for _ in self._design["n"]))
 
     @functools.cached_property
     def _statistics(self) -> dict[str, np.ndarray]:
-        lengths = len(self._coords["n"])
-        points = [
-            _summarise(self._values(point), self._thetas[point // lengths])
-            for point in range(len(self._thetas) * lengths)
+        points = [summarise(self._values(point), theta) for point, theta in self._point_thetas()]
+        return _stacked(points, self._coords)
+
+    def _parameters(self) -> dict[str, list[int | float | str]]:
+        """Each parameter of the grids, model by model, under a name that is free."""
+        taken = (*DIMS, *STATISTICS, "estimator")
+        return {
+            f"grid_{name}" if name in taken else name: [own.get(name, np.nan) for own in self._grid]
+            for name in dict.fromkeys(itertools.chain(*self._grid))
+        }
+
+    def _frame(
+        self, coords: Mapping[str, Sequence[object]], statistics: dict[str, np.ndarray]
+    ) -> "pd.DataFrame":
+        import pandas as pd
+
+        own_k: dict[object, int | str] = {
+            model["label"]: model["k"] or "auto" for model in self._design["models"]
+        }
+        rows = [
+            (model, n, own_k[model] if k == "model" else k, *rest)
+            for model, n, k, *rest in itertools.product(*coords.values())
         ]
-        shape = [len(self._coords[dim]) for dim in _DIMS]
-        return {name: np.stack([p[name] for p in points]).reshape(shape) for name in points[0]}
+        columns: dict[str, object] = dict(zip(coords, zip(*rows, strict=True), strict=True))
+        columns |= {name: values.ravel() for name, values in statistics.items()}
+        for name, values in self._parameters().items():
+            columns[name] = [value for value in values for _ in range(len(rows) // len(values))]
+        return pd.DataFrame(columns)
 
     def summary(self) -> "pd.DataFrame":
         """One row for each model, length, k, method and quantile.
 
         `bias` and `rmse` are over the replicates with an estimate, and `undefined` counts the
         rest. Columns that end in `_se` are Monte Carlo standard errors. With intervals there are
-        also `coverage` and the mean `width`; an undefined interval counts as a miss.
-        """
-        import pandas as pd
+        also `coverage` and the mean `width`; an undefined interval counts as a miss. The
+        parameters of a `grid` come last, after `grid_` if their name is taken.
 
-        own_k = {model["label"]: model["k"] or "auto" for model in self._design["models"]}
-        rows = [
-            (model, n, own_k[model] if k == "model" else k, *rest)
-            for model, n, k, *rest in itertools.product(*self._coords.values())
-        ]
-        labels = dict(zip(_DIMS, zip(*rows, strict=True), strict=True))
-        return pd.DataFrame(labels | {key: v.ravel() for key, v in self._statistics.items()})
+        >>> import jaxei
+        >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+        >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+        >>> results.summary()[["phi", "method", "theta"]]
+            phi     method  theta
+        0  0.25       runs   0.75
+        1  0.25  intervals   0.75
+        2  0.50       runs   0.50
+        3  0.50  intervals   0.50
+        """
+        return self._frame(self._coords, self._statistics)
+
+    def difference(self, first: str, second: str) -> "pd.DataFrame":
+        """One method's bias, rmse, coverage and width less another's, with paired errors.
+
+        Both methods saw the same series, so these `_se` columns are right for a comparison, and
+        the summary's are not. There is a row for each model, length, k and quantile.
+
+        Args:
+            first: A method's name, as in the summary.
+            second: The method to subtract.
+
+        >>> import jaxei
+        >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+        >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+        >>> gap = results.difference("runs", "intervals")
+        >>> (gap["rmse"] < -2 * gap["rmse_se"]).tolist()  # is runs clearly better?
+        [True, True]
+        """
+        methods = self._coords["method"]
+        _checks.one_of("each method", first, methods)
+        _checks.one_of("each method", second, methods)
+        points = []
+        for point, theta in self._point_thetas():
+            values = self._values(point)
+            ours, theirs = (values[..., methods.index(name), :] for name in (first, second))
+            points.append(paired_differences(ours, theirs, theta))
+        coords = {dim: labels for dim, labels in self._coords.items() if dim != "method"}
+        return self._frame(coords, _stacked(points, coords))
+
+    def table(
+        self,
+        statistic: Literal["rmse", "bias", "coverage", "width"] = "rmse",
+        format: Literal["markdown", "latex"] = "markdown",
+        *,
+        difference: tuple[str, str] | None = None,
+        digits: int = 3,
+        **where: Container,
+    ) -> str:
+        """A table for a paper: a column for each method, with the best of each row in bold.
+
+        A dagger marks a cell that leaves out undefined replicates.
+
+        Args:
+            statistic: The best is the least rmse or width, the bias nearest 0, or the coverage
+                nearest the intervals' level. Cells that print alike share the mark.
+            format: Markdown, or a LaTeX `tabular` that needs no package.
+            difference: Two methods. A last column has the first less the second, with the paired
+                Monte Carlo error in brackets.
+            digits: Decimal places.
+            **where: Keeps only some values of `model`, `n`, `k`, `method`, `quantile` or a grid's
+                parameter, as in `quantile=0.95`.
+
+        >>> import jaxei
+        >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+        >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+        >>> print(results.table("rmse", digits=2))
+        | model           |     runs | intervals |
+        | :-------------- | -------: | --------: |
+        | MaxAR(phi=0.25) | **0.07** |      0.12 |
+        | MaxAR(phi=0.5)  | **0.07** |      0.12 |
+        """
+        summary, interval = self.summary(), self._design["interval"]
+        if statistic in ("coverage", "width") and not interval:
+            raise ValueError(f'There is no {statistic}; run the study with interval="auto".')
+        _checks.one_of("statistic", statistic, ("rmse", "bias", "coverage", "width"))
+        _checks.one_of("format", format, ("markdown", "latex"))
+        digits = _checks.whole_number("digits", digits, 0)
+        # Two rows may share their labels, when a model's own k is also listed by its number.
+        shape = [len(labels) for labels in self._coords.values()]
+        places = np.arange(len(summary) // shape[3]).reshape(*shape[:3], 1, -1)
+        summary.index = np.broadcast_to(places, shape).ravel()
+        gaps = None
+        if difference is not None:
+            if isinstance(difference, str) or len(difference) != 2:
+                raise ValueError('difference takes two methods, as in ("runs", "intervals").')
+            gaps = difference, self.difference(*difference)
+        ideal = interval["level"] if interval and statistic == "coverage" else 0
+        return typeset(select(summary, where), statistic, ideal, gaps, format, digits)
 
     def to_xarray(self) -> "xr.Dataset":
         """The summary, with dimensions model, n, k, estimator and quantile.
 
-        The methods' dimension is not "method", which `sel` would take for its own argument.
+        The methods' dimension is not "method", which `sel` would take for its own argument. A
+        grid's parameters are coordinates along `model`.
+
+        >>> import jaxei
+        >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+        >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+        >>> results.to_xarray().rmse.sel(estimator="runs").squeeze().phi.values.tolist()
+        [0.25, 0.5]
         """
         xarray = _optional.require("xarray", "xarray")
         coords = {"estimator" if dim == "method" else dim: v for dim, v in self._coords.items()}
         if not all(isinstance(k, int) for k in coords["k"]):
             coords["k"] = [*map(str, coords["k"])]
-        return xarray.Dataset({key: ([*coords], v) for key, v in self._statistics.items()}, coords)
+        data = xarray.Dataset({key: ([*coords], v) for key, v in self._statistics.items()}, coords)
+        return data.assign_coords({name: ("model", v) for name, v in self._parameters().items()})
 
     def estimates(self, model: str, n: int | None = None) -> "pd.DataFrame":
-        """One model's estimates: a row per replicate, a column per k, method and quantile."""
+        """One model's estimates: a row per replicate, a column per k, method and quantile.
+
+        Args:
+            model: Its name, as in the summary.
+            n: The length, if the study has several.
+
+        >>> import jaxei
+        >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
+        >>> results = jaxei.study.Study(models, ["runs", "intervals"], k=2).run()
+        >>> results.estimates("MaxAR(phi=0.5)")[2, "runs", 0.95].shape
+        (1000,)
+        """
         import pandas as pd
 
-        models, lengths = self._coords["model"], self._coords["n"]
+        models, lengths = self._coords["model"], self._design["n"]
         n = lengths[0] if n is None and len(lengths) == 1 else n
         _checks.one_of("model", model, models)
         _checks.one_of("n", n, lengths)
+        assert n is not None
         values = self._values(models.index(model) * len(lengths) + lengths.index(n))[0]
-        cells = itertools.product(*(self._coords[dim] for dim in _DIMS[2:]))
-        columns = pd.MultiIndex.from_tuples(list(cells), names=_DIMS[2:])
+        cells = itertools.product(*(self._coords[dim] for dim in DIMS[2:]))
+        columns = pd.MultiIndex.from_tuples(list(cells), names=DIMS[2:])
         table = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
         return table.rename_axis("replicate")
 
 
-def _summarise(values: np.ndarray, theta: float) -> dict[str, np.ndarray]:
-    sums = np.zeros((7, *values.shape[2:]))
-    for start in range(0, values.shape[1], _BLOCK):
-        block = values[:, start : start + _BLOCK].astype(float)
-        defined = np.isfinite(block[0])
-        error = np.where(defined, block[0] - theta, 0)
-        squared = error * error
-        terms = [defined, error, squared, squared * squared]
-        if len(block) > 1:
-            width = block[3] - block[2]
-            covers = (block[2] <= theta) & (theta <= block[3])
-            terms += [covers, np.isfinite(width), np.nan_to_num(width)]
-        sums[: len(terms)] += [term.sum(0) for term in terms]
-
-    count = sums[0]
-    with np.errstate(divide="ignore", invalid="ignore"):
-        bias, mse, fourth, coverage = sums[1:5] / count
-        mse_se = np.sqrt(np.maximum(fourth - mse**2, 0) / (count - 1))
-        summary = {
-            "theta": np.full(count.shape, theta),
-            "bias": bias,
-            "bias_se": np.sqrt(np.maximum(mse - bias**2, 0) / (count - 1)),
-            "rmse": np.sqrt(mse),
-            "rmse_se": np.where(mse == 0, 0, mse_se / (2 * np.sqrt(mse))),
-            "undefined": values.shape[1] - count.astype(int),
-            "replicates": np.full(count.shape, values.shape[1]),
-        }
-        if len(values) > 1:
-            coverage_se = np.sqrt(coverage * (1 - coverage) / count)
-            summary |= {
-                "coverage": coverage,
-                "coverage_se": coverage_se,
-                "width": sums[6] / sums[5],
-            }
-    return summary
+def _stacked(
+    points: list[dict[str, np.ndarray]], coords: Mapping[str, Sequence[object]]
+) -> dict[str, np.ndarray]:
+    shape = [len(labels) for labels in coords.values()]
+    return {name: np.stack([point[name] for point in points]).reshape(shape) for name in points[0]}
 
 
-def from_store(store: Store, replicates: int | None) -> Results:
+def from_store(
+    store: Store, replicates: int | None = None, grid: list[Parameters] | None = None
+) -> Results:
     manifest = store.manifest()
-    read = functools.partial(store.read, checksum=manifest["checksum"])
-    return Results(manifest["design"], manifest["theta"], store.parts(), read, replicates)
+    reader = Reader(store.parts(), functools.partial(store.read, checksum=manifest["checksum"]))
+    grid = grid if grid and any(grid) else manifest.get("grid", [])
+    return Results(manifest["design"], manifest["theta"], grid, reader, replicates)
 
 
 def load(path: str | os.PathLike[str]) -> Results:
-    """Open stored results, finished or not, without the processes or estimators that made them."""
-    return from_store(Store(path), None)
+    """Open stored results, finished or not, without the processes or estimators that made them.
+
+    Args:
+        path: The folder that was given to `Study.run`.
+
+    >>> import tempfile, jaxei
+    >>> study = jaxei.study.Study(jaxei.processes.MaxAR(0.5), ["runs", "intervals"], k=2)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     _ = study.run(folder)
+    ...     jaxei.study.load(folder).summary()["replicates"].tolist()
+    [1000, 1000]
+    """
+    return from_store(Store(path))

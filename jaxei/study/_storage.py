@@ -1,6 +1,8 @@
 """A folder that holds a study's results. The format is described in docs/studies.md."""
 
+import collections
 import contextlib
+import functools
 import importlib.metadata
 import io
 import json
@@ -8,31 +10,61 @@ import os
 import platform
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import NotRequired, TypedDict
 
-import filelock
 import numpy as np
 
 import jaxei
-from jaxei.study._design import digest
+from jaxei.study import _lock
+from jaxei.study._describe import Design, Parameters, digest
 from jaxei.study._runner import Part
 
 FORMAT_VERSION = 2
 # Format 1 differs in that its automatic k stops here.
 _MAX_K_OF_FORMAT_1 = 10
 MANIFEST = "study.json"
+_PROGRAMS = "programs.json"
+_UNFINISHED = "unfinished.tmp"
 _PART_NAME = re.compile(r"point(\d+)-(\d+)-(\d+)\.npz")
 
 
 class StorageError(OSError):
-    """A study's folder cannot be used. Nothing in it has been changed or lost."""
+    """A study's folder cannot be used. Nothing in it has been changed or lost.
+
+    >>> import jaxei
+    >>> try:
+    ...     jaxei.study.load("nowhere")
+    ... except jaxei.study.StorageError as error:
+    ...     print(error)
+    nowhere holds no study: it has no study.json.
+    """
 
 
+class Manifest(TypedDict):
+    format: str
+    format_version: int
+    design: Design
+    theta: list[float]
+    grid: NotRequired[list[Parameters]]
+    checksum: str
+    versions: dict[str, str]
+
+
+def _checksum(design: Design, thetas: list[float], grid: list[Parameters]) -> str:
+    return digest([design, thetas, grid] if any(grid) else [design, thetas])
+
+
+@functools.cache
 def versions() -> dict[str, str]:
     libraries = {name: importlib.metadata.version(name) for name in ("jax", "jaxlib", "numpy")}
     return {"jaxei": jaxei.__version__, "python": platform.python_version(), **libraries}
+
+
+def _tracer() -> str:
+    """The same code may trace to another program under other versions."""
+    return "jaxei {jaxei}, jax {jax}".format_map(versions())
 
 
 class Store:
@@ -41,43 +73,41 @@ class Store:
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """Be the only writer. The system frees the lock if the process is killed."""
-        lock = filelock.FileLock(self.folder / "lock", timeout=0)
-        try:
-            self.folder.mkdir(parents=True, exist_ok=True)
-            names = {path.name for path in self.folder.iterdir()} - {"lock", "unfinished.tmp"}
-            if not names or MANIFEST in names:
-                lock.acquire()
-        except filelock.Timeout:
-            raise StorageError(
-                f"Another run is writing to {self.folder}; let it finish or choose another folder."
-            ) from None
-        except OSError as error:
-            raise StorageError(f"Cannot use {self.folder} as a folder: {error.strerror}.") from None
-        if not lock.is_locked:
-            raise StorageError(
-                f"{self.folder} holds files but no {MANIFEST}; choose a new or empty folder."
-            )
-        try:
+        """Be the only writer."""
+        with contextlib.ExitStack() as stack:
+            try:
+                self.folder.mkdir(parents=True, exist_ok=True)
+                names = {path.name for path in self.folder.iterdir()} - {_UNFINISHED}
+                usable = MANIFEST in names or all(map(_lock.is_lock, names))
+                if usable:
+                    stack.enter_context(_lock.sole_writer(self.folder))
+            except _lock.Busy as busy:
+                raise StorageError(str(busy)) from None
+            except OSError as error:
+                message = f"Cannot use {self.folder} as a folder: {error.strerror}."
+                raise StorageError(message) from None
+            if not usable:
+                raise StorageError(
+                    f"{self.folder} holds files but no {MANIFEST}; choose a new or empty folder."
+                )
             yield
-        finally:
-            lock.release()
 
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
-    def create(self, design: dict[str, Any], thetas: list[float]) -> None:
-        manifest = {
+    def create(self, design: Design, thetas: list[float], grid: list[Parameters]) -> None:
+        manifest: Manifest = {
             "format": "jaxei-study",
             "format_version": FORMAT_VERSION,
             "design": design,
             "theta": thetas,
-            "checksum": digest([design, thetas]),
+            "grid": grid,
+            "checksum": _checksum(design, thetas, grid),
             "versions": versions(),
         }
         self._write(MANIFEST, json.dumps(manifest, indent=1).encode())
 
-    def manifest(self) -> dict[str, Any]:
+    def manifest(self) -> Manifest:
         path = self.folder / MANIFEST
         if not self.exists():
             raise StorageError(f"{self.folder} holds no study: it has no {MANIFEST}.")
@@ -87,7 +117,8 @@ class Store:
                 raise StorageError(
                     f"{path} has format version {manifest['format_version']}; upgrade jaxei."
                 )
-            if manifest["checksum"] == digest([manifest["design"], manifest["theta"]]):
+            content = manifest["design"], manifest["theta"], manifest.get("grid", [])
+            if manifest["checksum"] == _checksum(*content):
                 return manifest
         raise StorageError(f"{path} is damaged; restore it from a copy, or choose another folder.")
 
@@ -95,14 +126,28 @@ class Store:
         """The limit under which the stored replicates chose k, and under which new ones must."""
         return _MAX_K_OF_FORMAT_1 if self.manifest()["format_version"] == 1 else None
 
-    def check_design(self, design: dict[str, Any]) -> None:
+    def check_design(self, design: Design) -> None:
         stored = self.manifest()["design"]
-        changed = [key for key in design if design[key] != stored.get(key)]
+        changed = [key for key, value in design.items() if value != stored.get(key)]
         if changed:
             raise StorageError(
                 f"{self.folder} holds a study with different {' and '.join(changed)}; "
                 "undo the change, or choose another folder. Only replicates may change."
             )
+
+    def _programs(self) -> dict[str, str]:
+        """The fingerprint of users' code under each set of libraries that has run it here."""
+        with contextlib.suppress(OSError, ValueError, TypeError):
+            return dict(json.loads((self.folder / _PROGRAMS).read_bytes()))
+        return {}
+
+    def programs_differ(self, fingerprint: str | None) -> bool:
+        return self._programs().get(_tracer(), fingerprint) != fingerprint
+
+    def record_programs(self, fingerprint: str | None) -> None:
+        programs = self._programs()
+        if programs.get(_tracer()) != fingerprint:
+            self._write(_PROGRAMS, json.dumps(programs | {_tracer(): fingerprint}).encode())
 
     def parts(self) -> list[Part]:
         matches = (_PART_NAME.fullmatch(path.name) for path in self.folder.iterdir())
@@ -133,7 +178,7 @@ class Store:
         )
 
     def _write(self, name: str, content: bytes) -> None:
-        unfinished = self.folder / "unfinished.tmp"
+        unfinished = self.folder / _UNFINISHED
         try:
             with unfinished.open("wb") as file:
                 file.write(content)
@@ -147,6 +192,31 @@ class Store:
                 f"Cannot write to {self.folder}: {error.strerror}. What was stored is safe; "
                 "make room or mend the cause, and run the study again to resume."
             ) from None
+
+
+class Reader:
+    """Any range of a design point's replicates, from the parts that hold them."""
+
+    def __init__(self, parts: list[Part], read: Callable[[Part], np.ndarray]) -> None:
+        self._read = read
+        self._by_point: dict[int, list[Part]] = collections.defaultdict(list)
+        for part in sorted(parts):
+            self._by_point[part.point].append(part)
+
+    def pieces(self, wanted: Part) -> list[np.ndarray]:
+        """In order, up to the last replicate that there is."""
+        pieces, reached = [], wanted.start
+        for part in self._by_point[wanted.point]:
+            stop = min(part.stop, wanted.stop)
+            if stop > max(reached, part.start):
+                if part.start > reached:
+                    raise StorageError(
+                        f"Replicates {reached} to {part.start - 1} are missing from the store; "
+                        "run the study again to redo them."
+                    )
+                pieces.append(self._read(part)[:, reached - part.start : stop - part.start])
+                reached = stop
+        return pieces
 
 
 def missing_parts(stored: list[Part], points: int, replicates: int) -> list[Part]:

@@ -1,20 +1,29 @@
 """The description of a study, and what happens when it is run."""
 
+import collections
 import contextlib
+import functools
 import json
 import os
-from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import TypeVar
 
 import jax
 import numpy as np
+from numpy.typing import DTypeLike
 
 from jaxei import _checks, _progress, _uncertainty
-from jaxei.processes._observed import Observed, underlying
-from jaxei.study import _design, _runner, _step, _storage
-from jaxei.study._design import Column, Model, as_tuple
+from jaxei._data.aliases import Container
+from jaxei.processes import Observed, Process
+from jaxei.processes._observed import underlying
+from jaxei.study import _describe, _design, _hosts, _programs, _runner, _step, _storage
+from jaxei.study._design import Column, MethodLike, Model, as_tuple
+from jaxei.study._folder_run import FolderRun, Keep
 from jaxei.study._results import Results, from_store
 from jaxei.study._runner import Part, Point
+
+Parsed = TypeVar("Parsed")
+Value = TypeVar("Value", bound=Hashable)
 
 
 class Study:
@@ -23,8 +32,9 @@ class Study:
     Args:
         processes: Processes or `Model`s, in a list or by name.
         methods: In a list or by name. Each is a method's name; a mapping such as
-            `{"method": "spm", "block_size": 50}`; a function as for `estimators.register`; or
-            `"default"`, which is `jaxei.estimate(x)` with its own k and threshold.
+            `{"method": "spm", "block_size": 50}`; a function as for `estimators.register`, also
+            in such a mapping with its own options; or `"default"`, which is `jaxei.estimate(x)`
+            with its own k and threshold.
         n: The length of a series, or several.
         quantiles: One or several. A method without a threshold repeats its value for each.
         k: A number, `"auto"`, or `"model"` (each `Model`'s own, else automatic); or several.
@@ -34,19 +44,23 @@ class Study:
         interval: `"auto"` or a kind of interval, to measure coverage too.
         level: The intervals' confidence level.
         resamples: The size of each bootstrap.
+
+    >>> import jaxei
+    >>> jaxei.study.Study(jaxei.processes.MaxAR(0.5), ["runs", "intervals"], k=2)
+    <study of runs, intervals on MaxAR(phi=0.5); n = [1000], 1000 replicates>
     """
 
     def __init__(
         self,
-        processes: Any,
-        methods: Any = "default",
+        processes: Process | Model | Sequence[Process | Model] | Mapping[str, Process | Model],
+        methods: MethodLike | Sequence[MethodLike] | Mapping[str, MethodLike] = "default",
         *,
         n: int | Sequence[int] = 1000,
         quantiles: float | Sequence[float] = 0.95,
         k: int | str | Sequence[int | str] = "model",
         replicates: int = 1000,
         seed: int = 0,
-        dtype: Any = "float32",
+        dtype: DTypeLike = "float32",
         interval: str | None = None,
         level: float = 0.95,
         resamples: int | None = None,
@@ -69,7 +83,18 @@ class Study:
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Study":
-        """Read a study file. Its keys are this class's arguments; see the manual."""
+        """Read a study file.
+
+        Args:
+            path: A TOML file. Its keys are this class's arguments, with a table for each process.
+
+        >>> import pathlib, tempfile, jaxei
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     file = pathlib.Path(folder, "mine.toml")
+        ...     _ = file.write_text('processes.MAR = {type = "MaxAR", phi = 0.5}')
+        ...     jaxei.study.Study.from_toml(file)
+        <study of default on MAR; n = [1000], 1000 replicates>
+        """
         from jaxei.study._file import read_study
 
         return read_study(path, cls)
@@ -91,24 +116,12 @@ class Study:
         tasks = tuple(_step.Task(columns, k, *shares, self._request, complete) for k in ks)
         return Point(model.process, n, _design.point_key(self._seed, model.process, n), tasks)
 
-    def _describe(self) -> dict[str, Any]:
-        models = [
-            {
-                "label": name,
-                **_design.describe_process(model.process),
-                "code": _design.code_digest(
-                    underlying(model.process).path, underlying(model.process).extremal_index
-                ),
-                "k": model.k,
-                "theta": model.theta,
-            }
-            for name, model in self._models.items()
-        ]
+    def _description(self) -> _describe.Design:
         with_holes = any(isinstance(model.process, Observed) for model in self._models.values())
         design = {
-            "models": models,
+            "models": [_design.describe_model(*named) for named in self._models.items()],
             "methods": [
-                {"label": name, **c.describe(with_holes)} for name, c in self._columns.items()
+                column.describe(name, with_holes) for name, column in self._columns.items()
             ],
             "n": self._lengths,
             "k": self._ks,
@@ -119,25 +132,33 @@ class Study:
         }
         return json.loads(json.dumps(design))
 
-    def _thetas(self) -> list[float]:
-        def true_theta(model: Model) -> float:
-            return float(model.process.extremal_index()) if model.theta is None else model.theta
-
-        with jax.enable_x64():
-            return [true_theta(model) for model in self._models.values()]
-
     def series(self, model: str, replicate: int, n: int | None = None) -> np.ndarray:
-        """Draw one replicate's series again."""
+        """Draw one replicate's series again.
+
+        Args:
+            model: Its name, as in the summary.
+            replicate: Its number, from 0.
+            n: The length, if the study has several.
+
+        >>> import jaxei
+        >>> study = jaxei.study.Study({"MAR": jaxei.processes.MaxAR(0.5)}, n=100)
+        >>> study.series("MAR", 17).shape
+        (100,)
+        """
         n = self._lengths[0] if n is None and len(self._lengths) == 1 else n
         _checks.one_of("model", model, self._models)
         _checks.one_of("n", n, self._lengths)
         assert n is not None
         process = self._models[model].process
-        shape = _step.Shape(n, self._dtype, 1, 1, (None,))
+        shape = _step.Shape(n, self._dtype, 1, 1, (jax.devices()[0],))
         first = np.int32(_checks.whole_number("replicate", replicate, 0))
         with jax.enable_x64(self._dtype.itemsize == 8):
             key = _design.point_key(self._seed, process, n)
-            return np.asarray(_draw_again(shape, process, key, first))[:, 0]
+            # Users' code is traced afresh, since a number that it reads may have changed.
+            draw = _draw_again
+            if not _describe.is_built_in(underlying(process)):
+                draw = jax.jit(functools.partial(_step.draw), static_argnums=0)
+            return np.asarray(draw(shape, process, key, first))[:, 0]
 
     def run(
         self,
@@ -145,113 +166,86 @@ class Study:
         *,
         replicates: int | None = None,
         memory: int = 2**30,
-        devices: Sequence[Any] | None = None,
+        devices: Sequence[jax.Device] | None = None,
         progress: bool | None = None,
     ) -> Results:
         """Run the study. Under `jax.distributed`, every process makes this same call.
 
         Args:
-            path: A folder to store results in as they come. Running again resumes or extends.
+            path: A folder to store results in as they come. Running again resumes or extends,
+                once some stored replicates have been computed again and found the same.
             replicates: Overrides the study's number.
             memory: Roughly how many bytes of scratch memory to use on each device.
             devices: By default, all of JAX's.
             progress: Whether to show a progress bar; by default, in terminals and notebooks.
+
+        >>> import jaxei
+        >>> study = jaxei.study.Study(jaxei.processes.MaxAR(0.5), ["runs", "intervals"], k=2)
+        >>> study.run(replicates=200).summary()["replicates"].tolist()
+        [200, 200]
         """
         total = self._replicates if replicates is None else replicates
         total = _checks.whole_number("replicates", total, 1)
         memory = _checks.whole_number("memory", memory, 1)
         shares = (1 - np.array(self._quantiles)).astype(self._dtype)
         chosen = tuple(devices or jax.devices())
+        show = progress if jax.process_index() == 0 else False
 
-        def compute(
-            wanted: list[Part], keep: Callable[[Part, np.ndarray], None], max_k: int | None = None
-        ) -> None:
-            points = [point.with_max_k(max_k) for point in self._points]
+        def compute(title: str, points: Sequence[Point], wanted: list[Part], keep: Keep) -> None:
             left = sum(part.stop - part.start for part in wanted)
-            show = progress if jax.process_index() == 0 else False
-            with _progress.bar("Replicates", total * len(self._points), show) as advance:
-                advance(total * len(self._points) - left)
-                parts = _runner.run(points, wanted, shares, chosen, memory, advance)
-                with contextlib.closing(parts):
-                    for part, values in parts:
-                        keep(part, values)
+            whole = total * len(points) if title == "Replicates" else left
+            with _progress.bar(title, whole, show) as advance:
+                advance(whole - left)
+                for some in _hosts.rounds(wanted, points, len(chosen), memory):
+                    parts = _runner.run(points, some, shares, chosen, memory, advance)
+                    with contextlib.closing(parts):
+                        if path is None:
+                            for part, values in parts:
+                                keep(part, values)
+                        else:
+                            _hosts.consume(parts, keep)
 
-        if path is None:
-            thetas = self._thetas()
-            kept: dict[Part, np.ndarray] = {}
-            compute(_storage.missing_parts([], len(self._points), total), kept.__setitem__)
-            return Results(self._describe(), thetas, list(kept), kept.__getitem__)
-
-        store = _storage.Store(path)
-        with contextlib.ExitStack() as stack:
-
-            def open_store() -> tuple[str, list[Part], int | None]:
-                stack.enter_context(store.locked())
-                if not store.exists():
-                    store.create(self._describe(), self._thetas())
-                store.check_design(self._describe())
-                checksum, stored = store.manifest()["checksum"], store.parts()
-                for part in stored:
-                    store.read(part, checksum)
-                return (
-                    checksum,
-                    _storage.missing_parts(stored, len(self._points), total),
-                    store.max_k(),
-                )
-
-            checksum, missing, max_k = _on_first_host(open_store)
-
-            def write(part: Part, values: np.ndarray) -> None:
-                if jax.process_index() == 0:
-                    store.write(part, values, checksum)
-
-            compute([Part(*part) for part in missing], write, max_k)
-            _on_first_host(lambda: None)  # the other hosts wait here for the last write
-        return from_store(store, total)
+        design, models = self._description(), list(self._models.values())
+        grid = [getattr(name, "parameters", {}) for name in self._models]
+        fingerprint = _programs.fingerprint(self._points, self._dtype)
+        if path is not None:
+            store = _storage.Store(path)
+            run = FolderRun(store, design, grid, models, self._points, fingerprint)
+            run.complete(total, compute)
+            return from_store(store, total, grid)
+        thetas = [_design.true_theta(model) for model in models]
+        kept: dict[Part, np.ndarray] = {}
+        everything = _storage.missing_parts([], len(self._points), total)
+        compute("Replicates", self._points, everything, kept.__setitem__)
+        return Results(design, thetas, grid, _storage.Reader(list(kept), kept.__getitem__))
 
 
 _draw_again = jax.jit(_step.draw, static_argnums=0)
 
 
-def _on_first_host(action: Callable[[], Any]) -> Any:
-    """Do something on one host, and give every host its JSON result or its storage error."""
-    if jax.process_count() == 1:
-        return action()
-    from jax.experimental.multihost_utils import broadcast_one_to_all
-
-    outcome: dict[str, Any] = {}
-    if jax.process_index() == 0:
-        try:
-            outcome = {"result": action()}
-        except _storage.StorageError as error:
-            outcome = {"error": str(error)}
-    message = np.frombuffer(json.dumps(outcome).encode(), np.uint8).astype(np.int32)
-    size = int(broadcast_one_to_all(np.int32(len(message))))
-    outcome = json.loads(bytes(broadcast_one_to_all(np.resize(message, size)).tolist()))
-    if "error" in outcome:
-        raise _storage.StorageError(outcome["error"])
-    return outcome["result"]
-
-
-def _model_of(entry: Any) -> tuple[str, Model]:
+def _model_of(entry: Process | Model) -> tuple[str, Model]:
     model = entry if isinstance(entry, Model) else Model(entry)
-    described = _design.describe_process(model.process)
-    return _design.label(described["type"], described["parameters"]), model
+    return _describe.spelled(_describe.plain(model.process)), model
 
 
-def _labelled(name: str, entries: Any, parse: Callable[[Any], tuple[str, Any]]) -> dict[str, Any]:
+def _labelled(
+    name: str, entries: Container, parse: Callable[[Container], tuple[str, Parsed]]
+) -> dict[str, Parsed]:
     if isinstance(entries, Mapping) and "method" not in entries:
-        pairs = [(str(label), parse(entry)[1]) for label, entry in entries.items()]
+        pairs = [
+            (label if isinstance(label, _design.GridName) else str(label), parse(entry)[1])
+            for label, entry in entries.items()
+        ]
     else:
         pairs = [parse(entry) for entry in as_tuple(entries)]
     _distinct(name, [label for label, _ in pairs])
     return dict(pairs)
 
 
-def _distinct(name: str, values: list[Any]) -> list[Any]:
+def _distinct(name: str, values: list[Value]) -> list[Value]:
     if not values:
         raise ValueError(f"{name} is empty; give at least one.")
-    repeated = [value for value in values if values.count(value) > 1]
-    if repeated:
-        raise ValueError(f"{name} holds {repeated[0]!r} twice; drop one, or give them names.")
+    [(commonest, count)] = collections.Counter(values).most_common(1)
+    if count > 1:
+        raise ValueError(f"{name} holds {commonest!r} twice; drop one, or give them names.")
     return values

@@ -50,3 +50,51 @@ def test_a_mistake_is_reported_by_key(read, old, new, message):
 def test_the_study_files_in_experiments_are_valid(root):
     studies = [Study.from_toml(path) for path in (root / "experiments").glob("*.toml")]
     assert len(studies) >= 2
+
+
+OPTIONS = """
+n = 8
+methods = [{method = "my_options:blend", weights = [0.25, 0.5], run_length = 3}]
+processes.MAR = {type = "MaxAR", phi = 0.5}
+"""
+
+
+@pytest.fixture
+def read_options(tmp_path):
+    def read(text, body="sum(weights) / run_length"):
+        folder = tmp_path / str(len(list(tmp_path.iterdir())))
+        folder.mkdir()
+        code = f"def blend(x, quantile, weights, run_length=1):\n    return {body}\n"
+        (folder / "my_options.py").write_text(code)
+        (folder / "study.toml").write_text(text)
+        return Study.from_toml(folder / "study.toml")
+
+    return read
+
+
+def test_a_users_function_has_its_own_options_and_its_own_module(read_options):
+    summary = read_options(OPTIONS).run(replicates=5).summary()
+    assert summary["method"].item() == "blend(weights=[0.25, 0.5], run_length=3)"
+    assert summary["bias"].item() == -0.25
+    assert read_options(OPTIONS, "weights[1]").run(replicates=5).summary()["bias"].item() == 0
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("weights", "weight", "no option 'weight'; its options: weights, run_length"),
+        ("weights = [0.25, 0.5],", "", "needs its option 'weights'"),
+        ("run_length = 3", "quantile = 0.9", "list it in quantiles"),
+    ],
+)
+def test_a_mistake_in_a_users_options(read_options, old, new, message):
+    with pytest.raises(ValueError, match=rf"methods\[0\]: .*{message}"):
+        read_options(OPTIONS.replace(old, new))
+
+
+def test_a_list_under_observed_is_swept(read_options):
+    study = read_options(OPTIONS.replace("phi = 0.5", "phi = 0.5, observed.holes = [0, 0.5]"))
+    summary = study.run(replicates=50).summary()
+    assert summary["holes"].tolist() == [0, 0.5]
+    assert summary["undefined"][0] == 0
+    assert summary["undefined"][1] > 45

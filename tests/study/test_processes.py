@@ -68,15 +68,20 @@ def test_two_devices(tmp_path):
     assert_as_unbroken(tmp_path, 1100)
 
 
-def test_two_hosts_resume_what_one_began(tmp_path):
+def on_two_hosts(folder, replicates, **variables):
     unshare = ["unshare", "--map-root-user", "--net", "--uts"]
     if (
         sys.platform != "linux"
         or subprocess.run([*unshare, "true"], capture_output=True).returncode
     ):
         pytest.skip("needs a network namespace to keep the collectives on loopback")
+    command = [*unshare, sys.executable, "-c", ISOLATED, WORKER, folder, str(replicates)]
+    return subprocess.check_output(command, env=environment(**variables), text=True)
+
+
+def test_two_hosts_both_end_on_a_full_disk_and_then_resume_what_one_began(tmp_path):
     study().run(tmp_path, replicates=100)
-    command = [*unshare, sys.executable, "-c", ISOLATED, WORKER, tmp_path, "1100"]
-    output = subprocess.check_output(command, env=environment(), text=True)
-    assert output.count("1100") == 2
+    output = on_two_hosts(tmp_path, 1100, FIRST_ON_A_FULL_DISK="1")
+    assert output.count("No space left") == 2
+    assert output.count("stored 1100") == 2
     assert_as_unbroken(tmp_path, 1100)

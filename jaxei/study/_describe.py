@@ -1,0 +1,139 @@
+"""Processes, functions and settings as JSON data, which identifies them in a store."""
+
+import contextlib
+import dataclasses
+import functools
+import hashlib
+import inspect
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias, TypedDict
+
+import jax
+import numpy as np
+
+from jaxei.processes import Process
+
+Json: TypeAlias = "int | float | str | Sequence[Json] | Mapping[str, Json] | None"
+Parameters: TypeAlias = dict[str, int | float | str]
+"""A model's place in a grid."""
+
+_DATA = int | float | str | tuple | np.ndarray | np.generic | jax.Array
+_LONGEST_OPTION = 200
+
+
+class ModelEntry(TypedDict):
+    label: str
+    type: str
+    parameters: dict[str, Json]
+    code: str | None
+    k: int | None
+    theta: float | None
+
+
+class MethodEntry(TypedDict):
+    label: str
+    method: Json
+    options: dict[str, Json]
+    own_threshold: bool
+
+
+class IntervalEntry(TypedDict):
+    kind: str
+    level: float
+    resamples: int | None
+
+
+class Design(TypedDict):
+    """All that must stay the same when a study is resumed."""
+
+    models: list[ModelEntry]
+    methods: list[MethodEntry]
+    n: list[int]
+    k: list[int | str]
+    quantiles: list[float]
+    seed: int
+    dtype: str
+    interval: IntervalEntry | None
+
+
+def is_built_in(value: object) -> bool:
+    return type(value).__module__.startswith("jaxei.")
+
+
+def label(name: str, settings: Mapping[str, object]) -> str:
+    listed = ", ".join(f"{key}={spelled(plain(value))}" for key, value in settings.items())
+    return f"{name}({listed})" if listed else name
+
+
+def spelled(value: Json) -> str:
+    if isinstance(value, list):
+        return f"[{', '.join(map(spelled, value))}]"
+    if isinstance(value, dict) and value.keys() == {"type", "parameters"}:
+        return label(value["type"], value["parameters"])
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def plain(value: object) -> Json:
+    """A parameter as JSON data, the same in every Python process."""
+    if isinstance(value, Process):
+        return {"type": type(value).__name__, "parameters": parameters_of(value)}
+    if callable(value):
+        return _describe_function(value)
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, np.ndarray | np.generic | jax.Array):
+        return plain(value.tolist())
+    if isinstance(value, list | tuple):
+        return [plain(entry) for entry in value]
+    if isinstance(value, float) and value.is_integer():
+        return int(value)
+    if isinstance(value, int | float | str | None):
+        return value
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def brief(option: object) -> Json:
+    """A method's option. A long one, such as a network's weights, stands as its digest."""
+    data = plain(option)
+    return data if len(json.dumps(data)) <= _LONGEST_OPTION else f"#{digest(data)}"
+
+
+def parameters_of(process: Process) -> dict[str, Json]:
+    """Built-in parameters at their defaults are left out, so one added later changes nothing."""
+    return {
+        field.name: plain(getattr(process, field.name))
+        for field in dataclasses.fields(process)  # type: ignore[arg-type]
+        if not is_built_in(process) or plain(getattr(process, field.name)) != plain(field.default)
+    }
+
+
+def code_digest(*functions: Callable[..., object]) -> str | None:
+    """A digest of users' source and the simple data it closes over.
+
+    Stored folders hold it, so it cannot change. What it misses is left to `_recheck`.
+    """
+    parts = []
+    for function in functions:
+        if not getattr(function, "__module__", "").startswith("jaxei."):
+            with contextlib.suppress(OSError, TypeError, ValueError):
+                cells = [
+                    cell.cell_contents for cell in getattr(function, "__closure__", None) or ()
+                ]
+                held = [*cells, *(getattr(function, "__defaults__", None) or ())]
+                parts.append(plain([value for value in held if isinstance(value, _DATA)]))
+                parts.append(inspect.getsource(function))
+    return digest(parts) if parts else None
+
+
+def _describe_function(function: Callable[..., object]) -> dict[str, Json]:
+    if isinstance(function, functools.partial):
+        bound = plain([function.args, function.keywords])
+        return _describe_function(function.func) | {"bound": bound}
+    name = getattr(function, "__name__", type(function).__name__)
+    return {"function": name, "code": code_digest(function)}
+
+
+def digest(data: object) -> str:
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:16]
