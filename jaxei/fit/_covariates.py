@@ -1,13 +1,12 @@
 """θ that depends on covariates, through a logit link in the Süveges likelihood."""
 
 import functools
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 import optax
-from jax.scipy.special import gammaincc, ndtri
+from jax.scipy.special import gammaincc
 
 from jaxei import _checks
 from jaxei._core.arithmetic import total
@@ -22,37 +21,14 @@ from jaxei.estimators._arrays import (
     keeps_float64,
     make_tail,
 )
-from jaxei.fit._optimise import LBFGS, minimise
+from jaxei.fit._covariate_fit import Centred, CovariateFit, with_centred, with_intercept
+from jaxei.fit._gradients import without_gradient
+from jaxei.fit._optimise import LBFGS, minimise_differentiably
 
-
-class CovariateFit(NamedTuple):
-    """logit θ = coefficients[0] + covariates @ coefficients[1:].
-
-    `covariance` and `se` are from a sandwich over clusters. `lr_statistic` and `p_value` are the
-    likelihood-ratio test against a constant θ.
-    """
-
-    coefficients: Array
-    se: Array
-    covariance: Array
-    log_likelihood: Array
-    lr_statistic: Array
-    p_value: Array
-    converged: Array
-
-    def predict(self, covariates: Values, level: float = 0.95) -> tuple[Array, Array, Array]:
-        """θ, and the lower and upper ends of its interval, at each row of `covariates`."""
-        _checks.probability("level", level)
-        rows = jnp.asarray(covariates, float).reshape(-1, self.coefficients.shape[-1] - 1)
-        design = _with_intercept(rows)
-        logit = jnp.einsum("...p,rp->...r", jnp.asarray(self.coefficients), design)
-        variance = jnp.einsum("rp,...pq,rq->...r", design, jnp.asarray(self.covariance), design)
-        margin = ndtri((1 + level) / 2) * jnp.sqrt(variance)
-        return jax.nn.sigmoid(logit), jax.nn.sigmoid(logit - margin), jax.nn.sigmoid(logit + margin)
-
-
-def _with_intercept(columns: Array) -> Array:
-    return jnp.concatenate([jnp.ones_like(columns[:, :1]), columns], 1)
+_ONLY_COMPARES = (
+    "fit.covariates only compares the data with the threshold, so it has no gradient in either; "
+    "it has one in the covariates and the rate."
+)
 
 
 @keeps_float64
@@ -82,15 +58,26 @@ def covariates(
         optimizer: Any optax optimiser; L-BFGS by default.
         max_steps: The most steps to take.
         tolerance: For the gradient per gap: by default 1e-4 in float32 and 1e-8 in float64.
+
+    >>> import jax, jaxei, numpy as np
+    >>> key, MaxAR = jax.random.key(0), jaxei.processes.MaxAR
+    >>> x = np.concatenate([MaxAR(0.7).sample(key, 5000), MaxAR(0.2).sample(key, 5000)])
+    >>> fit = jaxei.fit.covariates(x, np.arange(10_000) >= 5000)
+    >>> bool(fit.coefficients[1] > 0), bool(fit.p_value < 0.01)  # θ rose
+    (True, True)
     """
+    x, quantile, threshold = without_gradient((x, quantile, threshold), _ONLY_COMPARES)
     x = as_series_array(x)
     dtype, n = float_type(x), x.shape[-1]
     if np.shape(covariates)[:1] != (n,) or np.ndim(covariates) > 2:
         raise ValueError(f"covariates needs shape ({n},) or ({n}, p), not {np.shape(covariates)}.")
     if as_array(quantile).ndim:
         raise ValueError("The fit takes one quantile; use jax.vmap for several.")
-    if not _checks.is_traced(covariates):
-        covariates = _checked_covariates(np.asarray(covariates, float).reshape(n, -1))
+    columns = as_array(covariates).reshape(n, -1)
+    if not _checks.is_traced(columns):
+        columns = _checked_covariates(np.asarray(columns, float))
+    # Subtracted before the columns are rounded, which would cost a Julian day its hours.
+    origin = columns.mean(0).astype(dtype)
     if rate is not None:
         _checks.probability("rate", rate)
         rate = jnp.broadcast_to(jnp.asarray(rate, dtype), (n,))
@@ -100,7 +87,8 @@ def covariates(
         quantile = 0.98
     return _fit(
         x,
-        jnp.asarray(covariates, dtype).reshape(n, -1),
+        jnp.asarray(columns - origin, dtype),
+        origin,
         rate,
         *Threshold.of(quantile, threshold),
         _checks.whole_number("run_length", run_length, 1),
@@ -124,10 +112,11 @@ def _checked_covariates(columns: np.ndarray) -> np.ndarray:
     return columns
 
 
-@functools.partial(jax.jit, static_argnums=(4, 6))
+@functools.partial(jax.jit, static_argnums=(5, 7))
 def _fit(
     x: Array,
     columns: Array,
+    origin: Array,
     rate: Array | None,
     threshold: Threshold,
     max_share: float,
@@ -137,18 +126,19 @@ def _fit(
     tolerance: float,
 ) -> CovariateFit:
     # The optimiser sees standardised covariates; `back` undoes that on the coefficients.
+    # `to_zero` then moves the intercept from `origin`, where `columns` are measured from.
     centre, spread = columns.mean(0), columns.std(0)
-    design = _with_intercept((columns - centre) / spread)
-    back = (
-        jnp.diag(jnp.append(jnp.ones_like(spread[:1]), 1 / spread)).at[0, 1:].set(-centre / spread)
-    )
+    design = with_intercept((columns - centre) / spread)
+    identity = jnp.eye(design.shape[1], dtype=design.dtype)
+    back = identity.at[0, 1:].set(-centre) / with_intercept(spread)
+    to_zero = identity.at[0, 1:].set(-origin)
 
     def one_series(series: Array) -> CovariateFit:
         tail = make_tail(series, threshold, max_share)[0].under("split")
         events = tail.events
         terms = jax.tree.map(jnp.ravel, _gaps.gap_terms(events, run_length))
-        origin = tail.series.time if tail.series.origin is None else tail.series.origin
-        position = take(origin, events.position).ravel()
+        times = tail.series.time if tail.series.origin is None else tail.series.origin
+        position = take(times, events.position).ravel()
         opened = shift(position, 1, 0)
         if rate is None:
             scaled = total(terms).rate * terms.length_sum
@@ -186,16 +176,18 @@ def _fit(
         start = (
             jnp.zeros_like(back[0]).at[0].set(jax.scipy.special.logit(constant.clip(0.01, 0.99)))
         )
-        beta, value, converged, _ = minimise(loss, start, optimizer, max_steps, tolerance)
+        found = minimise_differentiably(loss, start, optimizer, max_steps, tolerance)
+        beta, value, converged, _ = found
         bread = back @ jnp.linalg.inv(size * jax.hessian(loss)(beta))
-        covariance = bread @ score_variance(beta) @ bread.T
+        centred = Centred(back @ beta, bread @ score_variance(beta) @ bread.T, origin)
+        coefficients = to_zero @ centred.coefficients
+        covariance = to_zero @ centred.covariance @ to_zero.T
         statistic = jnp.maximum(2 * (-size * value - _gaps.log_likelihood(constant, pooled)), 0)
         p_value = gammaincc(len(spread) / 2, statistic / 2)
         se = jnp.sqrt(jnp.diag(covariance))
         converged &= jnp.isfinite(se).all()
-        return CovariateFit(
-            back @ beta, se, covariance, -size * value, statistic, p_value, converged
-        )
+        fields = coefficients, se, covariance, -size * value, statistic, p_value, converged
+        return with_centred(fields, centred)
 
     with jax.default_matmul_precision("highest"):
         fits = jax.vmap(one_series)(x.reshape(-1, x.shape[-1]))

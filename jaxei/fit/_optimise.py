@@ -49,3 +49,31 @@ def minimise(
     first = start, evaluate(start), jax.tree.map(jnp.asarray, optimizer.init(start)), jnp.int32(0)
     parameters, (value, gradient), _, steps = lax.while_loop(unfinished, step, first)
     return Solution(parameters, value, jnp.abs(gradient).max() <= tolerance, steps)
+
+
+def minimise_differentiably(
+    loss: Callable[[Array], Array],
+    start: Array,
+    optimizer: optax.GradientTransformation,
+    max_steps: int,
+    tolerance: float,
+) -> Solution:
+    """`minimise`, with a gradient in whatever `loss` closes over.
+
+    The loss's slope stays zero as the minimum moves, so the gradient follows from its curvature
+    there, whatever steps led to it.
+    """
+
+    def solve(_: object, first: Array) -> tuple[Array, Array]:
+        found = minimise(loss, first, optimizer, max_steps, tolerance)
+        # `custom_root` wants floats.
+        return found.parameters, jnp.stack([found.converged, found.steps]).astype(jnp.float32)
+
+    def undo_curvature(curve: Callable[[Array], Array], change: Array) -> Array:
+        curvature = jax.jacfwd(curve)(jnp.zeros_like(change)).reshape(change.size, change.size)
+        # A series without data has a flat loss, and must not spoil the gradient of its batch.
+        curvature = jnp.where(curvature.any(), curvature, jnp.eye(change.size, dtype=change.dtype))
+        return jnp.linalg.solve(curvature, change.ravel()).reshape(change.shape)
+
+    best, status = lax.custom_root(jax.grad(loss), start, solve, undo_curvature, has_aux=True)
+    return Solution(best, loss(best), status[0] > 0, status[1].astype(jnp.int32))

@@ -18,6 +18,7 @@ from jaxei import _checks
 from jaxei._core.series import Series
 from jaxei._kernels import Array, shift
 from jaxei.estimators._arrays import Values, as_series_array, float_type, keeps_float64, keys_like
+from jaxei.fit._gradients import without_gradient
 from jaxei.fit._optimise import minimise
 from jaxei.processes import MovingMaxima
 from jaxei.processes._moving_maxima import least_k
@@ -25,6 +26,10 @@ from jaxei.processes._moving_maxima import least_k
 _WEIGHT_VECTORS = 256
 # Differences between entries have a standard error of about 1/√n.
 _NOISE = 4.0
+_ONLY_RANKS = (
+    "fit.signatures uses only ranks, so it has no gradient in the series or the quantile; "
+    "for a gradient of θ, use jaxei.smooth."
+)
 
 
 class SignatureFit(NamedTuple):
@@ -32,6 +37,7 @@ class SignatureFit(NamedTuple):
 
     `tolerance` is the size of entry that sampling noise could explain. `minimal_k` is the least k
     whose condition holds within it. `distance` is the root mean square misfit in log ℓ.
+    See `signatures` for an example.
     """
 
     signatures: Array
@@ -70,7 +76,13 @@ def signatures(
         key: For the starts.
         optimizer: Any optax optimiser; by default Adam with a cosine schedule.
         steps: Steps from each start.
+
+    >>> import jax, jaxei
+    >>> x = jaxei.processes.MovingMaxima([0.7, 0.3]).sample(jax.random.key(0), 5000)
+    >>> [round(entry, 1) for entry in jaxei.fit.signatures(x, lags=2).signatures[0].tolist()]
+    [0.7, 0.3]
     """
+    series, quantile = without_gradient((series, quantile), _ONLY_RANKS)
     x = as_series_array(series)
     shape = _checks.whole_number("patterns", patterns, 1), _checks.whole_number("lags", lags, 1)
     steps = _checks.whole_number("steps", steps, 1)

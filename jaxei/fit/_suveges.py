@@ -9,11 +9,11 @@ import jax.numpy as jnp
 import optax
 
 from jaxei import _checks
-from jaxei._core.arithmetic import total
 from jaxei._kernels import Array
 from jaxei.estimators import _gap_likelihood as _gaps
-from jaxei.estimators._arrays import Threshold, Values, as_series_array, keeps_float64, make_tail
-from jaxei.fit._optimise import minimise
+from jaxei.estimators._arrays import Values, keeps_float64
+from jaxei.fit._gap_sums import gap_sums
+from jaxei.fit._optimise import minimise_differentiably
 
 # In the angle of `_fit`, the curvature per gap is between 2 and 8 whatever the data, so a fixed
 # step converges. It needs no function values, whose rounding stalls a line search in float32.
@@ -21,30 +21,16 @@ _DEFAULT_OPTIMIZER = optax.chain(optax.clip(1.0), optax.sgd(0.125))
 
 
 class SuvegesFit(NamedTuple):
-    """`se` is from the observed information. Without a gap, all is NaN and not converged."""
+    """What `suveges` returns; see there for an example.
+
+    `se` is from the observed information. Without a gap, all is NaN and not converged.
+    """
 
     theta: Array
     se: Array
     log_likelihood: Array
     converged: Array
     steps: Array
-
-
-@functools.partial(jax.jit, static_argnums=(2, 4))
-def _sums(
-    x: Array, threshold: Threshold, max_share: float, run_length: int, censored: bool
-) -> _gaps.Gaps:
-    tail, restore = make_tail(x, threshold, max_share)
-    terms = _gaps.gap_terms(tail.under("split").events, run_length, censored)
-    return jax.tree.map(restore, total(terms))
-
-
-@keeps_float64
-def _gap_sums(
-    x: Values, quantile: Values | None, threshold: Values | None, run_length: int, censored: bool
-) -> _gaps.Gaps:
-    lag = _checks.whole_number("run_length", run_length, 0)
-    return _sums(as_series_array(x), *Threshold.of(quantile, threshold), lag, censored)
 
 
 def suveges_log_likelihood(
@@ -55,13 +41,29 @@ def suveges_log_likelihood(
     threshold: Values | None = None,
     run_length: int = 1,
     censored: bool = False,
+    temperature: float | Array | None = None,
 ) -> Array:
     """n0 log(1 - θ) + 2 n1 log θ - Aθ, differentiable in θ, which broadcasts against the batch.
 
     n0 and n1 count the gaps max(T - run_length, 0) that are zero and positive, and A is their sum
     times the exceedance rate. A term with a zero count is zero, so θ may be 0 or 1.
+
+    Args:
+        theta: Where to evaluate it. Outside [0, 1] the result is NaN.
+        x: Series, with time last.
+        quantile: Sets the threshold; 0.95 if neither is given.
+        threshold: A level for each series, in place of a quantile.
+        run_length: Times up to this are within a cluster.
+        censored: Whether the times before the first exceedance and after the last count too.
+        temperature: If given, the sums are smooth, as for `suveges`.
+
+    >>> import jax, jaxei
+    >>> x = jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 5000)
+    >>> bool(jax.grad(jaxei.fit.suveges_log_likelihood)(0.3, x) > 0)  # the maximum is above 0.3
+    True
     """
-    gaps = jax.tree.map(jnp.asarray, _gap_sums(x, quantile, threshold, run_length, censored))
+    sums = gap_sums(x, quantile, threshold, run_length, censored, temperature)
+    gaps = jax.tree.map(jnp.asarray, sums)
     theta = jnp.asarray(theta)
     return jnp.where((theta >= 0) & (theta <= 1), _gaps.log_likelihood(theta, gaps), jnp.nan)
 
@@ -77,13 +79,31 @@ def suveges(
     optimizer: optax.GradientTransformation | None = None,
     max_steps: int = 1000,
     tolerance: float | None = None,
+    temperature: float | Array | None = None,
 ) -> SuvegesFit:
     """Maximise the Süveges likelihood with optax. `estimators.suveges` is its closed form.
 
-    The fit has converged when the gradient per gap is within `tolerance`: by default 2e-6 in
-    float32 and 1e-9 in float64.
+    Args:
+        x: Series, with time last. A missing value splits the series.
+        quantile: Sets the threshold; 0.95 if neither is given.
+        threshold: A level for each series, in place of a quantile.
+        run_length: Times up to this are within a cluster.
+        censored: Whether the times before the first exceedance and after the last count too.
+        optimizer: Any optax optimiser; by default gradient descent with a fixed step.
+        max_steps: The most steps to take.
+        tolerance: For the gradient per gap: by default 2e-6 in float32 and 1e-9 in float64.
+        temperature: If given, exceedances are smooth as in `jaxei.smooth`, and a converged fit
+            has a gradient in the data and the threshold. A missing value then gives NaN. Without
+            a temperature, asking for that gradient is an error.
+
+    >>> import jax, jaxei
+    >>> def theta(phi):
+    ...     paths = jaxei.processes.MaxAR(phi).sample(jax.random.key(0), 2000, shape=(64,))
+    ...     return jaxei.fit.suveges(paths, temperature=0.05).theta.mean()
+    >>> round(float(theta(0.5)), 1), round(float(jax.grad(theta)(0.5)))  # θ = 1 - φ
+    (0.5, -1)
     """
-    gaps = _gap_sums(x, quantile, threshold, run_length, censored)
+    gaps = gap_sums(x, quantile, threshold, run_length, censored, temperature)
     tolerance = tolerance or (2e-6 if gaps.n0.dtype.itemsize == 4 else 1e-9)
     steps = _checks.whole_number("max_steps", max_steps, 1)
     return _fit(gaps, optimizer or _DEFAULT_OPTIMIZER, steps, tolerance)
@@ -100,7 +120,8 @@ def _fit(
             return -value / jnp.maximum(gaps.n_gaps, 1)
 
         start = jnp.asarray(math.pi / 4, gaps.n0.dtype)
-        angle, value, converged, steps = minimise(loss, start, optimizer, max_steps, tolerance)
+        found = minimise_differentiably(loss, start, optimizer, max_steps, tolerance)
+        angle, value, converged, steps = found
         defined = gaps.n_gaps > 0
         theta = jnp.where(defined, jnp.sin(angle) ** 2, jnp.nan)
         height = jnp.where(defined, -value * gaps.n_gaps, jnp.nan)

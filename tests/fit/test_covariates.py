@@ -1,4 +1,5 @@
 import itertools
+import pickle
 
 import jax
 import numpy as np
@@ -51,6 +52,10 @@ def test_a_varying_threshold_and_rate_against_scipy(clustered):
     found = fit.covariates(clustered, columns, threshold=threshold, rate=rate)
     np.testing.assert_allclose(found.coefficients[1:], best.x[1:], atol=1e-5)
     assert found.log_likelihood == pytest.approx(-best.fun)
+    row = np.array([1, 0.5, 2007])
+    margin = special.ndtri(0.975) * np.sqrt(row @ found.covariance @ row)
+    wanted = special.expit(row @ found.coefficients + np.array([[0], [-margin], [margin]]))
+    np.testing.assert_allclose(found.predict(row[1:]), wanted, rtol=1e-8)
 
 
 @pytest.mark.parametrize(
@@ -60,3 +65,19 @@ def test_a_varying_threshold_and_rate_against_scipy(clustered):
 def test_bad_covariates_are_refused(clustered, columns, message):
     with pytest.raises(ValueError, match=message):
         fit.covariates(clustered, columns)
+
+
+def test_float32_predictions_do_not_depend_on_the_origin_of_a_covariate(clustered):
+    days, at, julian = np.arange(len(clustered)) / 24, np.array([0.1, 30.3, 60.7]), 2_460_000.5
+    x = clustered.astype("f4")
+    near_zero = fit.covariates(x, days)
+    design = np.stack([np.ones(3), at], 1)
+    margin = special.ndtri(0.975) * np.sqrt(np.diag(design @ near_zero.covariance @ design.T))
+    wanted = special.expit(design @ near_zero.coefficients + np.outer([0, -1, 1], margin))
+
+    found = fit.covariates(x, julian + days)
+    assert len(found) == 7
+    np.testing.assert_allclose(found.predict(julian + at), wanted, atol=1e-5)
+    stored = pickle.loads(pickle.dumps(found))
+    traced = jax.jit(lambda result: result.predict(julian + at))(stored)
+    np.testing.assert_allclose(traced, wanted, atol=1e-5)
