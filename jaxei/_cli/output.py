@@ -2,11 +2,12 @@
 
 import re
 import sys
+import textwrap
 from pathlib import Path
 
 import pandas as pd
 
-_LATEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+WIDTH = 80
 
 
 def say(text: object) -> None:
@@ -16,6 +17,17 @@ def say(text: object) -> None:
     if not encoding.lower().startswith("utf"):
         line = line.replace("θ", "theta").encode(encoding, "replace").decode(encoding)
     print(line)
+
+
+def paragraph(text: str, indent: int = 0) -> str:
+    return textwrap.fill(text, WIDTH, subsequent_indent=" " * indent, break_on_hyphens=False)
+
+
+def aligned(rows: list[list[str]], layout: str) -> str:
+    """Columns two spaces apart; `layout` has "<" or ">" for each."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    specs = [f"{side}{width}" for side, width in zip(layout, widths, strict=True)]
+    return "\n".join("  ".join(map(format, row, specs)).rstrip() for row in rows)
 
 
 def formatted(table: pd.DataFrame) -> pd.DataFrame:
@@ -47,19 +59,17 @@ def as_csv(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    def cell(value: object) -> str:
-        if isinstance(value, float):
-            return f"${value:.3f}$"
-        return re.sub(
-            r"[\\~^&%$#_{}]", lambda found: _LATEX.get(found[0], "\\" + found[0]), str(value)
-        )
+    # Importing the studies loads JAX, which most commands do without.
+    from jaxei.study._markup import Latex
 
-    rows = [
-        " & ".join(map(cell, row)) + r" \\" for row in [table.columns, *table.to_numpy().tolist()]
-    ]
+    latex = Latex()
+
+    def cell(value: object) -> str:
+        return latex.number(f"{value:.3f}") if isinstance(value, float) else latex.text(value)
+
+    header, *rows = ([*map(cell, row)] for row in [table.columns, *table.to_numpy().tolist()])
     layout = "".join("r" if dtype.kind in "fi" else "l" for dtype in table.dtypes)
-    lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", rows[0], r"\hline", *rows[1:], r"\hline"]
-    return "\n".join([*lines, r"\end{tabular}", ""])
+    return latex.table(header, rows, layout) + "\n"
 
 
 def check_target(target: str | Path, source: str) -> Path:

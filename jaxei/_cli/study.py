@@ -4,6 +4,7 @@ from argparse import Namespace
 from pathlib import Path
 
 import jax
+import pandas as pd
 
 import jaxei
 from jaxei._cli import output
@@ -21,5 +22,32 @@ def study(arguments: Namespace) -> None:
         summary = results.summary()
         if target:
             target.write_text(output.as_csv(summary), encoding="utf-8")
-        output.say(output.as_text(summary, index=False))
+        _show(summary)
         output.say(f"The results are in {folder}; open them with jaxei.study.load.")
+
+
+def _show(summary: pd.DataFrame) -> None:
+    """A table for each model, length and k. Errors stand in brackets, to fit a terminal."""
+    names = [name for name in ("bias", "rmse", "coverage", "width") if name in summary]
+    names += ["undefined"] * bool(summary["undefined"].any())
+
+    def cell(row: pd.Series, name: str) -> str:
+        if name == "undefined":
+            return str(row[name])
+        if pd.isna(row[name]):
+            return ""
+        error = row.get(f"{name}_se")
+        digits = 4 if name in ("bias", "rmse") else 3
+        brackets = "" if pd.isna(error) else f"({error * 10**digits:.0f})"
+        return f"{row[name]:z.{digits}f}{brackets}"
+
+    for (model, n, k), rows in summary.groupby(["model", "n", "k"], sort=False):
+        theta, replicates = rows["theta"].iloc[0], rows["replicates"].iloc[0]
+        title = f"{model}: θ = {theta:.4g}, n = {n}, k = {k}, {replicates} replicates"
+        lines = [
+            [row["method"], f"{row['quantile']:g}", *(cell(row, name) for name in names)]
+            for _, row in rows.iterrows()
+        ]
+        table = output.aligned([["method", "q", *names], *lines], "<<" + ">" * len(names))
+        output.say(f"{output.paragraph(title, 2)}\n{table}\n")
+    output.say("In brackets are Monte Carlo standard errors, in units of the last digit.")

@@ -36,7 +36,14 @@ _DIAGNOSTICS: dict[str, tuple[bool, tuple[int, ...], list[tuple[str, int, float]
 
 
 def figures(seed: int = 0) -> dict[str, "Figure"]:
-    """The paper's seven figures by name, as matplotlib figures."""
+    """The paper's seven figures by name, as matplotlib figures.
+
+    Args:
+        seed: Fixes the samples from the six models.
+
+    >>> import jaxei
+    >>> jaxei.paper.figures()["6-dax"].savefig("dax.pdf")  # doctest: +SKIP
+    """
     keys = jax.random.split(jax.random.key(seed), len(models()))
     samples: dict[str, Array] = {"DAX": datasets.dax_returns()}
     for key, (name, model) in zip(keys, models().items(), strict=True):

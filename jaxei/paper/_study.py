@@ -27,6 +27,10 @@ def models() -> dict[str, Model]:
 
     The last two are judged by the θ that the paper's tables use. The tail chain agrees with both
     to within 0.002.
+
+    >>> import jaxei
+    >>> {name: model.k for name, model in jaxei.paper.models().items()}
+    {'MM': 3, 'ARUnif': 3, 'ARCauchy': 3, 'MAR': 3, 'MC': 4, 'GARCH': 5}
     """
     return {
         "MM": Model(processes.MovingMaxima([[2 / 6, 1 / 6, 3 / 6]]), k=3),
@@ -51,7 +55,22 @@ def simulation_study(
     dtype: DTypeLike = "float32",
     progress: bool | None = None,
 ) -> Results:
-    """Run the study behind Tables 1 and 2: six models, nine estimators and three quantiles."""
+    """Run the study behind Tables 1 and 2: six models, nine estimators and three quantiles.
+
+    Args:
+        replicates: Series for each model; the paper has 1000.
+        seed: Fixes the series.
+        as_published: Whether to apply the two departures that the paper's numbers imply.
+        n: The length of a series.
+        dtype: `"float32"` or `"float64"`.
+        progress: Whether to show a progress bar; by default, in terminals and notebooks.
+
+    Nearly all of the time goes into compiling, once:
+
+    >>> import jaxei
+    >>> results = jaxei.paper.simulation_study(replicates=100)  # doctest: +SKIP
+    >>> print(results.table("rmse", quantile=0.95))  # doctest: +SKIP
+    """
     study = Study(
         models(), _methods(as_published), n=n, quantiles=QUANTILES, seed=seed, dtype=dtype
     )
@@ -65,7 +84,22 @@ def simulation_table(
     dtype: DTypeLike = "float32",
     progress: bool | None = None,
 ) -> "pd.DataFrame":
-    """The 150 cells of Tables 1 and 2: as printed, as published and as defined."""
+    """The 150 cells of Tables 1 and 2: as printed, as published and as defined.
+
+    `note` marks misprints, and cells that do not come back.
+
+    Args:
+        replicates: Series for each model; the paper has 1000.
+        seed: Fixes the series.
+        dtype: `"float32"` or `"float64"`.
+        progress: Whether to show a progress bar; by default, in terminals and notebooks.
+
+    Nearly all of the time goes into compiling, once:
+
+    >>> import jaxei
+    >>> cells = jaxei.paper.simulation_table(replicates=100)  # doctest: +SKIP
+    >>> cells[["model", "method", "printed_rmse", "published_rmse"]]  # doctest: +SKIP
+    """
     import pandas as pd
 
     both = {
@@ -86,7 +120,15 @@ def simulation_table(
 
 
 def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
-    """The DAX estimates at quantile 0.95: as printed (for k = 5), as published and as defined."""
+    """The DAX estimates at quantile 0.95: as printed (for k = 5), as published and as defined.
+
+    Args:
+        k: Cycles are blocks of k - 1 returns.
+
+    >>> import jaxei
+    >>> jaxei.paper.dax_table().loc["cycles"].round(2).to_dict()
+    {'printed': 0.4, 'published': 0.4, 'defined': 0.67}
+    """
     import pandas as pd
 
     returns = datasets.dax_returns()
