@@ -57,7 +57,8 @@ def study(
     ax = axes(ax, (7.0, 3.8))
     numeric = table[x].dtype.kind in "if"
     for (method, rows), style in zip(table.groupby("method", sort=False), styles(), strict=False):
-        rows = rows.sort_values(x) if numeric else rows
+        if numeric and not rows[x].is_monotonic_decreasing:
+            rows = rows.sort_values(x)
         place = rows[x] if numeric else [*map(literal, rows[x])]
         error = 2 * rows[f"{statistic}_se"]
         ax.errorbar(

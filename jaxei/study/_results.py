@@ -160,7 +160,7 @@ class Results:
             format: Markdown, or a LaTeX `tabular` that needs no package.
             difference: Two methods. A last column has the first less the second, with the paired
                 Monte Carlo error in brackets.
-            digits: Decimal places.
+            digits: Decimal places. An error gets more if it would print as zero.
             **where: Keeps only some values of `model`, `n`, `k`, `method`, `quantile` or a grid's
                 parameter, as in `quantile=0.95`.
 
@@ -170,7 +170,7 @@ class Results:
         >>> print(results.table("rmse", digits=2))
         | model           |     runs | intervals |
         | :-------------- | -------: | --------: |
-        | MaxAR(phi=0.25) | **0.07** |      0.12 |
+        | MaxAR(phi=0.25) | **0.07** |      0.13 |
         | MaxAR(phi=0.5)  | **0.07** |      0.12 |
         """
         summary, interval = self.summary(), self._design["interval"]

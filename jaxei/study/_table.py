@@ -64,8 +64,8 @@ def typeset(
     incomplete = summary["undefined"].to_numpy() > 0
     labels = summary[stubs].to_numpy(object)
 
-    def number(value: float, best: bool = False) -> str:
-        return markup.number(f"{value:z.{digits}f}", best) if np.isfinite(value) else markup.dash
+    def number(value: float, best: bool = False, places: int = digits) -> str:
+        return markup.number(f"{value:z.{places}f}", best) if np.isfinite(value) else markup.dash
 
     header = [markup.text(name) for name in (*stubs, *methods)]
     if difference:
@@ -79,6 +79,8 @@ def typeset(
             row.append(number(values[cell], misses[cell] == least) + dagger)
         if difference:
             gap, error = (difference[1].at[place, name] for name in (statistic, f"{statistic}_se"))
-            row.append(f"{number(gap)} ({number(error)})")
+            # An error that printed as 0.000 would claim too much.
+            places = max(digits, -int(np.floor(np.log10(error)))) if error > 1e-9 else digits
+            row.append(f"{number(gap)} ({number(error, places=places)})")
         rows.append(row)
     return markup.table(header, rows, "l" + "r" * (len(header) - 1))

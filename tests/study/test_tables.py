@@ -43,7 +43,7 @@ def test_a_grids_parameters_are_columns_and_coordinates(results):
 
 def test_a_parameter_can_be_plotted_against(results):
     ax = jaxei.plots.study(results, "bias", x="phi", method="half")
-    np.testing.assert_allclose(ax.containers[0][0].get_xydata(), [[0.3, -0.2], [0.5, 0]], atol=1e-7)
+    np.testing.assert_allclose(ax.containers[0][0].get_xydata(), [[0.5, 0], [0.3, -0.2]], atol=1e-7)
     plt.close(ax.figure)
 
 
@@ -80,6 +80,13 @@ def test_the_best_of_each_row_is_bold(results, statistic):
     assert cells.map(lambda cell: "†" in cell).to_numpy().tolist() == [[False, True, False]] * 3
     last = results.difference("all", "half").iloc[-1]
     assert gaps.iloc[-1].strip() == f"{last[statistic]:.3f} ({last[f'{statistic}_se']:.3f})"
+
+
+def test_an_error_never_prints_as_zero(results):
+    error = results.difference("all", "half")["rmse_se"].iloc[-1]
+    last = results.table(difference=("all", "half"), digits=1).splitlines()[-1]
+    assert error < 0.05
+    assert float(last.split("(")[-1].strip(") |")) == pytest.approx(error, rel=0.5)
 
 
 def test_a_chosen_part_in_latex(results):
