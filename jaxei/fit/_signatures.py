@@ -48,7 +48,7 @@ class SignatureFit(NamedTuple):
 
     @property
     def process(self) -> MovingMaxima:
-        """The fitted process, for a fit to one series."""
+        """The process fitted to one series; `fit.process.sample(key, n)` draws from it."""
         return MovingMaxima(self.signatures)
 
 

@@ -49,7 +49,7 @@ def study(
         raise ValueError(f"No chosen model has a value of {x}; choose others, or another x.")
     if table.duplicated(["method", x]).any():
         # Against one parameter of a grid, it is another that has to be fixed, and not the model.
-        order = settings if x in DIMS else [*settings[1:], "model"]
+        order = settings if x in DIMS else sorted(settings, key=lambda name: name == "model")
         varying = table.groupby(["method", x], sort=False)[order].nunique().max()
         for free in varying.index[varying > 1]:
             example = table[free].dropna().tolist()[0]

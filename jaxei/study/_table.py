@@ -7,7 +7,6 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
-from jaxei.study._design import as_tuple
 from jaxei.study._markup import MARKUPS
 
 if TYPE_CHECKING:
@@ -29,7 +28,7 @@ def select(summary: "pd.DataFrame", where: Mapping[str, Container]) -> "pd.DataF
     for name, wanted in where.items():
         _checks.one_of("each keyword", name, settings_of(summary))
         present = summary[name].dropna().unique().tolist()
-        values = [_as_listed(value, present) for value in as_tuple(wanted)]
+        values = [_as_listed(value, present) for value in np.array(wanted, object).ravel()]
         if not values:
             raise ValueError(f"{name} is empty; give at least one.")
         for value in values:
@@ -71,7 +70,7 @@ def typeset(
     if difference:
         header.append(markup.minus.join(map(markup.text, difference[0])))
     rows = []
-    for place, cells in summary.groupby(level=0).indices.items():
+    for place, cells in sorted(summary.groupby(level=0).indices.items()):
         least = np.fmin.reduce(misses[cells]) if len(methods) > 1 else np.nan
         row = [markup.text(label) for label in labels[cells[0]]]
         for cell in cells:

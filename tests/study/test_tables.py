@@ -47,6 +47,16 @@ def test_a_parameter_can_be_plotted_against(results):
     plt.close(ax.figure)
 
 
+def test_a_plot_names_the_other_parameter_to_fix(results):
+    rows = results.summary().dropna(subset="phi").assign(lags=1)
+    both = pd.concat([rows, rows.assign(lags=2, model=rows["model"] + "2")])
+    with pytest.raises(ValueError, match="Choose one lags, as in lags=1"):
+        jaxei.plots.study(both, x="phi")
+    ax = jaxei.plots.study(both, x="phi", lags=1)
+    assert len(ax.containers) == 3
+    plt.close(ax.figure)
+
+
 def test_paired_errors_are_those_of_the_jackknife(results):
     errors = results.estimates("other").to_numpy(float)[:, :2] - 0.9
     assert 0.2 < np.isnan(errors[:, 1]).mean() < 0.8
@@ -90,7 +100,8 @@ def test_an_error_never_prints_as_zero(results):
 
 
 def test_a_chosen_part_in_latex(results):
-    lines = results.table("bias", "latex", phi=0.3, method=["half", "some_$|"]).splitlines()
+    chosen = pd.Series(["half", "some_$|"])
+    lines = results.table("bias", "latex", phi=0.3, method=chosen).splitlines()
     assert lines[:3] == [r"\begin{tabular}{lrr}", r"\hline", r"model & some\_\$| & half \\"]
     assert "-0.200" in lines[4]
     assert lines[4].count(r"\mathbf") == 1
