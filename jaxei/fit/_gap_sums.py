@@ -5,9 +5,8 @@ import math
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
-from jaxei import _checks, smooth
+from jaxei import _checks
 from jaxei._core.arithmetic import total
 from jaxei._kernels import Array
 from jaxei.estimators._arrays import (
@@ -15,13 +14,13 @@ from jaxei.estimators._arrays import (
     Values,
     as_array,
     as_series_array,
-    float_type,
     keeps_float64,
     make_tail,
 )
 from jaxei.estimators._gap_likelihood import Gaps, gap_terms
 from jaxei.fit._gradients import without_gradient
-from jaxei.smooth._soften import exceedance_probabilities
+from jaxei.smooth._soften import soften
+from jaxei.smooth._sums import expected_gaps
 
 _ONLY_COMPARES = (
     "The Süveges likelihood only compares the data with the threshold, so it has no gradient in "
@@ -65,23 +64,7 @@ def _counted(
 @functools.partial(jax.jit, static_argnums=2)
 def _expected(x: Array, threshold: Threshold, max_share: float, temperature: float | Array) -> Gaps:
     """A series with a missing value, or with next to no gap, has no sums."""
-    dtype, n, level = float_type(x), x.shape[-1], threshold.level
-    batch = x.shape[:-1]
-    if level is not None:
-        batch = jnp.broadcast_shapes(batch, level.shape)
-        level = jnp.broadcast_to(level, batch).astype(dtype).ravel()
-    lanes = jnp.broadcast_to(x, (*batch, n)).astype(dtype).reshape(-1, n).T
-    holed, bound = jnp.isnan(lanes).any(0), float(np.finfo(dtype).max) / (4 * n)
-    lanes = jnp.where(holed, 0, lanes).clip(-bound, bound)
-    p = exceedance_probabilities(
-        lanes, threshold.share, max_share, level, jnp.asarray(temperature, dtype)
-    )
-    gaps = _expected_gaps(p)
-    empty = holed | ~(gaps.n_gaps > 0)
-    return jax.tree.map(lambda value: jnp.where(empty, 0, value).reshape(batch), gaps)
-
-
-def _expected_gaps(p: Array) -> Gaps:
-    times, ones = smooth._moments(p)
-    none = jnp.zeros_like(ones)
-    return Gaps(ones, times.n_times - ones, none, times.excess, p.sum(0), none + 1, none + len(p))
+    soft = soften(x, threshold, max_share, temperature)
+    gaps = expected_gaps(soft.probabilities)
+    counted = soft.whole & (gaps.n_gaps > 0)
+    return jax.tree.map(lambda value: jnp.where(counted, value, 0).reshape(soft.batch), gaps)

@@ -21,7 +21,6 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from jaxei import _checks
 from jaxei._core.arithmetic import ratio
@@ -33,7 +32,6 @@ from jaxei.estimators._arrays import (
     as_array,
     as_series_array,
     compiled,
-    float_type,
     keeps_float64,
 )
 from jaxei.estimators._gap_likelihood import kgaps_maximum
@@ -179,14 +177,7 @@ def _apply(
 
 
 def _evaluate(x: Array, given: Arguments, max_share: float, formula: _Formula, k: int) -> Array:
-    dtype, n, (share, level) = float_type(x), x.shape[-1], given.threshold
-    batch = jnp.broadcast_shapes(x.shape[:-1], jnp.shape(0 if level is None else level))
-    x = jnp.broadcast_to(x.astype(dtype), (*batch, n)).reshape(-1, n).T
-    level = None if level is None else jnp.broadcast_to(level.astype(dtype), batch).ravel()
-    whole = ~jnp.isnan(x).any(0)
-    largest = float(np.finfo(dtype).max) / (4 * n)
-    x = jnp.clip(jnp.where(whole, x, 0), -largest, largest)
-    temperature = jnp.asarray(given.temperature, dtype)
-    p = _soften.exceedance_probabilities(x, share, max_share, level, temperature)
-    defined = whole & (p.sum(0) > NEGLIGIBLE)
-    return jnp.where(defined, formula(p, x, k, temperature), jnp.nan).reshape(batch)
+    soft = _soften.soften(x, given.threshold, max_share, given.temperature)
+    theta = formula(soft.probabilities, soft.values, k, soft.temperature)
+    defined = soft.whole & (soft.probabilities.sum(0) > NEGLIGIBLE)
+    return jnp.where(defined, theta, jnp.nan).reshape(soft.batch)

@@ -1,6 +1,7 @@
 """Smooth stand-ins for "exceeds the threshold" and for ranks. Time is the first axis."""
 
 import math
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -11,12 +12,39 @@ from jaxei._core.series import capacity_for
 from jaxei._kernels import Array, count, count_at_most, from_keys, pick, to_keys
 from jaxei._kernels.xla.order import largest
 from jaxei._kernels.xla.recursions import linear
+from jaxei.estimators._arrays import Threshold, float_type
 
 # With a given threshold, the scale of the tail is measured around this share.
 _SCALE_SHARE = 0.05
 # Ranks are smoothed in units of the interquartile range, which is wide, so less is enough.
 _RANK_BANDWIDTH = 0.25
 _SMALLEST_ATOM = 5
+
+
+class Softened(NamedTuple):
+    """A batch of series as columns. One that is not `whole` has been replaced by zeros."""
+
+    values: Array
+    probabilities: Array
+    temperature: Array
+    whole: Array
+    batch: tuple[int, ...]
+
+
+def soften(
+    x: Array, threshold: Threshold, max_share: float, temperature: float | Array | None
+) -> Softened:
+    """Probabilities of exceeding for a user's array, which has time last."""
+    dtype, n, (share, level) = float_type(x), x.shape[-1], threshold
+    batch = jnp.broadcast_shapes(x.shape[:-1], jnp.shape(0 if level is None else level))
+    x = jnp.broadcast_to(x.astype(dtype), (*batch, n)).reshape(-1, n).T
+    level = None if level is None else jnp.broadcast_to(level.astype(dtype), batch).ravel()
+    whole = ~jnp.isnan(x).any(0)
+    bound = float(np.finfo(dtype).max) / (4 * n)
+    x = jnp.clip(jnp.where(whole, x, 0), -bound, bound)
+    temperature = jnp.asarray(temperature, dtype)
+    p = _exceedance_probabilities(x, share, max_share, level, temperature)
+    return Softened(x, p, temperature, whole, batch)
 
 
 def _tie_offset(temperature: float | Array) -> Array:
@@ -32,7 +60,7 @@ def _positive(*candidates: Array) -> Array:
     return result
 
 
-def exceedance_probabilities(
+def _exceedance_probabilities(
     x: Array,
     share: float | Array | None,
     max_share: float,
