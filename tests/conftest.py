@@ -82,3 +82,19 @@ def compilations():
     jax.monitoring.register_event_duration_secs_listener(listen)
     yield names
     jax.monitoring.unregister_event_duration_listener(listen)
+
+
+@pytest.fixture
+def take_branch(monkeypatch):
+    """Run the "cpu" or the "other" version of every kernel on the CPU, in what is traced anew."""
+
+    def take(branch):
+        name = {"cpu": "cpu", "other": "default"}[branch]
+        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *arrays, **by: by[name](*arrays))
+
+    return take
+
+
+@pytest.fixture(params=["cpu", "other"])
+def branch(request, take_branch):
+    take_branch(request.param)

@@ -1,6 +1,9 @@
 """What can be shown about a GPU without one."""
 
 import functools
+import os
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -9,6 +12,7 @@ import pytest
 
 import jaxei
 from jaxei import estimators, fit, processes, smooth
+from jaxei._cli import check, main
 from jaxei.estimators._table import METHODS
 from jaxei.study import _runner, _step
 
@@ -87,3 +91,35 @@ def test_a_chunk_makes_no_host_transfer():
         found = estimate(draw(process, key, first), shares, key, first)
     wanted = study.run(replicates=64).estimates("MaxAR(phi=0.5)")
     np.testing.assert_allclose(found.reshape(64, 2), wanted, rtol=1e-6)
+
+
+@pytest.mark.core
+def test_users_own_meshes_work_without_gathering(root):
+    flags = os.environ.get("XLA_FLAGS", "") + " --xla_force_host_platform_device_count=2"
+    done = subprocess.run(
+        [sys.executable, root / "tests" / "sharded_worker.py"],
+        env=os.environ | {"XLA_FLAGS": flags},
+        capture_output=True,
+        text=True,
+    )
+    assert len(done.stdout.splitlines()) == 4, done.stderr
+
+
+def test_the_check_command_tells_a_right_device_from_a_wrong_one(monkeypatch, capsys):
+    monkeypatch.setattr(check, "METHODS", {"runs": METHODS["runs"]})
+    monkeypatch.setattr(check, "_LONG", 100)
+    monkeypatch.setattr(
+        jaxei.paper, "models", lambda: {"MAR": jaxei.study.Model(processes.MaxAR(0.5))}
+    )
+    monkeypatch.setattr(jaxei.paper, "simulation_study", lambda *_, **__: None)
+    assert main(["check", "--dtype", "float32"]) == 0
+    printed = capsys.readouterr().out
+    assert printed.count(" ok\n") == 3
+    assert "series of" in printed
+
+    right = check._estimates
+    monkeypatch.setattr(
+        check, "_estimates", lambda x: [t + 0.01 * isinstance(x, jax.Array) for t in right(x)]
+    )
+    assert main(["check", "--dtype", "float32"]) == 1
+    assert "disagrees on estimates, every method in float32" in capsys.readouterr().err

@@ -4,7 +4,7 @@ import numpy as np
 import plain
 import pytest
 
-from jaxei import smooth
+from jaxei import estimators, smooth
 from jaxei.processes import MaxAR
 
 OPTIONS = {
@@ -69,3 +69,12 @@ def test_the_gradient_through_the_simulator_is_that_of_theta(name):
         return call(name, MaxAR(phi).sample(jax.random.key(0), 10_000, 256), quantile=0.99).mean()
 
     assert jax.grad(mean)(0.5) == pytest.approx(-1, abs=0.1)
+
+
+@pytest.mark.parametrize("name", ["runs", "intervals", "suveges", "cycles"])
+def test_an_atom_at_the_threshold_does_not_exceed(name):
+    """Dry days: 97.7% of the values are 0, and so is the quantile."""
+    x = np.maximum(np.random.default_rng(0).standard_normal(5000) - 2, 0)
+    exact = getattr(estimators, name)(x, **OPTIONS[name], quantile=0.95)
+    assert exact > 0.85
+    assert call(name, x, quantile=0.95) == pytest.approx(exact, abs=0.03)

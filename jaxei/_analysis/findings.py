@@ -6,7 +6,7 @@ import numpy as np
 
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.threshold import Exceedances, Extent
-from jaxei._data.codes import sentinel_note
+from jaxei._data.codes import may_be_codes, sentinel_note
 from jaxei._data.record import Record
 from jaxei._kernels import Array, namespace
 
@@ -116,7 +116,8 @@ def warn_of_sentinels(chunk: Chunk, extent: Extent, record: Record) -> None:
     if record.on_device:
         return
     low, high = np.ravel(extent.low), np.ravel(extent.high)
-    for i in np.flatnonzero(np.maximum(high, -low) >= 99):
+    large = np.flatnonzero(np.maximum(high, -low) >= 99)
+    for i in large[may_be_codes(low[large]) | may_be_codes(high[large])] if len(large) else ():
         row, ends = np.asarray(chunk.rows[i]), sorted([record.sign * low[i], record.sign * high[i]])
         note = sentinel_note(row if record.sign > 0 else -row, *ends)
         if note:

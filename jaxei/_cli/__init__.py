@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from jaxei._cli.arguments import parser
 
 _MODULES = {
+    "check": "check",
     "reproduce": "reproduce",
     "study": "study",
     "report": "report",

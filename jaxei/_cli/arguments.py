@@ -164,4 +164,9 @@ def parser() -> argparse.ArgumentParser:
     add("--csv", metavar="FOLDER", help="save the tables as CSV")
     add("--latex", metavar="FOLDER", help="save the tables as LaTeX")
     add("--figures", metavar="FOLDER", help="save the paper's figures as PDF and PNG")
+
+    add = command("check", "check that JAX's device gives NumPy's results, and time it")
+    add("--dtype", choices=["float32", "float64"], action="append", help="(default: both)")
+    add("--replicates", type=int, default=1000, help="of the timed study (default: 1000)")
+    add("--no-benchmark", dest="benchmark", action="store_false", help="only check the results")
     return root

@@ -3,12 +3,13 @@
 import dataclasses
 import sys
 from collections.abc import Callable, Hashable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxei import _checks
 from jaxei._data import timeaxis
+from jaxei._data.aliases import Container
 
 if TYPE_CHECKING:
     import dask.array
@@ -17,12 +18,12 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass
 class Input:
-    array: Any
+    array: Container
     """NumPy or dask, with time last, in the input's own order."""
     times: "pd.Index | None" = None
-    wrap: Callable[[Any], Any] = lambda values: values
+    wrap: Callable[[Container], Container] = lambda values: values
     """Gives an array with one value per series the input's labels."""
-    align: Callable[[Any, str], Any] = lambda values, name: np.asarray(values)
+    align: Callable[[Container, str], Container] = lambda values, name: np.asarray(values)
     """Turns thresholds or labels into an array in the order of `array`, by label if it can."""
     name: Hashable = None
     warnings: list[str] = dataclasses.field(default_factory=list)
@@ -33,7 +34,7 @@ def is_instance(value: object, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
-def numbers(x: Any, what: str = "x") -> np.ndarray:
+def numbers(x: Container, what: str = "x") -> np.ndarray:
     if is_instance(x, "jax", "Array") and _checks.is_traced(x):
         raise TypeError("This function cannot run inside jit, vmap or grad; use jaxei.estimators.")
     if isinstance(x, str) or hasattr(x, "__fspath__"):

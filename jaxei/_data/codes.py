@@ -23,6 +23,12 @@ def _is_usual(value: float) -> bool:
     return f"{abs(value):.6e}" in _SENTINELS
 
 
+def may_be_codes(values: np.ndarray) -> np.ndarray:
+    """A quick sieve for many values: it lets every usual code through, and little else."""
+    size, codes = np.abs(values)[..., None], np.fromiter(_CODES, float)
+    return (np.abs(size - codes) < 2e-6 * codes).any(-1)
+
+
 def _note(code: float) -> str:
     return (
         f"{code:.7g} looks like a code for missing values but is being used as data; "

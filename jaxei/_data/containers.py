@@ -1,10 +1,11 @@
 """Users' containers, taken apart. A library is imported only if the user has done so."""
 
 from collections.abc import Hashable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, is_instance, lazy_numbers, numbers
 
 if TYPE_CHECKING:
@@ -33,7 +34,7 @@ def _is_table(x: object) -> bool:
     return has_columns or isinstance(x, Mapping) or is_instance(x, "dask.dataframe", "Series")
 
 
-def as_pandas(x: Any) -> Any:
+def as_pandas(x: Container) -> Container:
     """A table of another library as pandas has it. Anything that is no table is left alone."""
     if not _is_table(x):
         return x
@@ -43,7 +44,7 @@ def as_pandas(x: Any) -> Any:
 
 
 def take_apart(
-    x: Any,
+    x: Container,
     dim: str | None,
     time_column: str | None = None,
     where: "Where | None" = None,

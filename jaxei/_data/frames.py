@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Hashable
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from jaxei import _checks
 from jaxei._data import long, timeaxis
+from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, numbers
 
 _TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
@@ -158,7 +159,7 @@ def take_apart(
         _refuse_mixed_rows(x, times, None)
         x = _readings(x, None) if is_long else x
 
-    def align(values: Any, name: str) -> np.ndarray:
+    def align(values: Container, name: str) -> np.ndarray:
         if not isinstance(values, pd.Series | pd.DataFrame):
             return np.asarray(values).T
         if x.ndim == 2 and values.ndim == 1 and x.columns.isin(values.index).all():

@@ -1,7 +1,6 @@
 """xarray DataArrays."""
 
 from collections.abc import Hashable
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import xarray as xr
 
 from jaxei import _checks
 from jaxei._data import masks, timeaxis
+from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, lazy_numbers, numbers
 from jaxei._data.frames import matched
 
@@ -25,7 +25,7 @@ def take_apart(x: xr.DataArray, dim: Hashable | None) -> Input:
     stamps = [c for c in x.coords.values() if c.dims == (dim,) and c.dtype.kind == "M"]
     times = stamps[0].to_index() if len(stamps) == 1 else x.indexes.get(dim)
 
-    def align(values: Any, name: str) -> Any:
+    def align(values: Container, name: str) -> Container:
         if isinstance(values, pd.Series) and times is not None:
             return matched(values, times, name).to_numpy()
         if not isinstance(values, xr.DataArray):

@@ -1,19 +1,20 @@
 """The tables of other libraries as pandas. NumPy would take their rows for series."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
 from jaxei import _optional
+from jaxei._data.aliases import Container
 from jaxei._data.arrays import is_instance
 
 if TYPE_CHECKING:
     import polars
 
 
-def converted(table: Any) -> pd.DataFrame | pd.Series:
+def converted(table: Container) -> pd.DataFrame | pd.Series:
     if is_instance(table, "polars", "LazyFrame"):
         table = table.collect()
     if is_instance(table, "polars", "DataFrame"):

@@ -6,11 +6,12 @@ import datetime
 import math
 import re
 import warnings
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxei import _checks
+from jaxei._data.aliases import Container
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -43,7 +44,7 @@ class Uneven(NamedTuple):
 @dataclasses.dataclass
 class TimeAxis:
     length: int
-    labels: Any = None
+    labels: Container = None
     """The user's index, with one time for each row of the input."""
     slots: np.ndarray | None = None
     """The step of each row, or -1 if it is not used; None if the rows are the steps."""
@@ -128,7 +129,7 @@ class TimeAxis:
         real = 0 if self.moments is None else np.ptp(self.moments) / (self.seconds or 1)
         return max(self.length, int(real))
 
-    def as_given(self, steps: Any) -> Any:
+    def as_given(self, steps: Container) -> Container:
         """Back from `in_steps`: for irregular times, in their own units or in seconds."""
         if not self.uneven:
             return steps
@@ -150,7 +151,7 @@ def duration(name: str, value: object) -> "pd.Timedelta":
     )
 
 
-def as_index(times: Any) -> "pd.Index | None":
+def as_index(times: Container) -> "pd.Index | None":
     """A pandas index of dates, durations, cftime dates or numbers; None if it is none of those."""
     import pandas as pd
 

@@ -4,12 +4,15 @@ import abc
 import dataclasses
 import functools
 import math
-from typing import Any, NamedTuple, dataclass_transform
+from collections.abc import Iterable
+from typing import NamedTuple, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
+from numpy.typing import DTypeLike
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
@@ -28,17 +31,17 @@ class Process(abc.ABC):
     `extremal_index`, and may check its parameters in `__post_init__`.
     """
 
-    def __init_subclass__(cls, **kwargs: Any) -> None:
+    def __init_subclass__(cls, **kwargs: object) -> None:
         super().__init_subclass__(**kwargs)
         fields = dataclasses.fields(dataclasses.dataclass(frozen=True, eq=False)(cls))  # type: ignore[arg-type]
         static = [field.name for field in fields if field.metadata.get("static")]
         leaves = [field.name for field in fields if field.name not in static]
 
-        def flatten(process: Process) -> tuple[list[Any], tuple[Any, ...]]:
+        def flatten(process: Process) -> tuple[list[object], tuple[object, ...]]:
             values = vars(process)
             return [values[name] for name in leaves], tuple(values[name] for name in static)
 
-        def unflatten(fixed: tuple[Any, ...], children: Any) -> Process:
+        def unflatten(fixed: tuple[object, ...], children: Iterable[object]) -> Process:
             # No validation here: a gradient has the shape of a process but any values.
             process = object.__new__(cls)
             vars(process).update(zip(static + leaves, (*fixed, *children), strict=True))
@@ -59,12 +62,22 @@ class Process(abc.ABC):
         )
 
     def sample(
-        self, key: Array, n: int, shape: int | tuple[int, ...] = (), dtype: Any = None
+        self, key: Array, n: int, shape: int | tuple[int, ...] = (), dtype: DTypeLike | None = None
     ) -> Array:
         """Independent paths, of shape `(*shape, n)`.
 
         A path depends only on the key and its place in the flattened batch, so a larger batch
         begins with the smaller one. Paths are differentiable in every continuous parameter.
+
+        Args:
+            key: One JAX key.
+            n: The length of a path.
+            shape: The batch; by default one path.
+            dtype: By default float32, or float64 if JAX has it switched on.
+
+        >>> import jax, jaxei
+        >>> jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 100, shape=4).shape
+        (4, 100)
         """
         sizes = shape if isinstance(shape, tuple | list) else (shape,)
         batch = tuple(_checks.whole_number("shape", size, 1) for size in sizes)
@@ -86,7 +99,7 @@ def as_key(key: Array) -> Array:
 def simulate(process: Process, key: Array, indices: Array, n: int, dtype: np.dtype) -> Array:
     """The paths with these indices, time first."""
 
-    def cast(leaf: Any) -> Array:
+    def cast(leaf: ArrayLike) -> ArrayLike:
         is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
         return jnp.asarray(leaf, dtype) if is_float else leaf
 

@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from jaxei import _checks
+from jaxei._kernels import Array as Table
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.loops import varying_like
 from jaxei.processes._base import Process
@@ -40,7 +41,7 @@ class MovingMaxima(Process):
 
     def __post_init__(self) -> None:
         if _checks.is_traced(self.signatures):
-            table: Any = jnp.atleast_2d(jnp.asarray(self.signatures))
+            table: Table = jnp.atleast_2d(jnp.asarray(self.signatures))
         else:
             table = _checked_signatures(self.signatures)
         object.__setattr__(self, "signatures", table)
@@ -104,13 +105,13 @@ class MovingMaxima(Process):
         return pd.DataFrame({name: column.ravel() for name, column in columns.items()})
 
 
-def _sides(table: Any, k: int, tolerance: Any) -> tuple[Any, Any, Any]:
+def _sides(table: Table, k: int, tolerance: float | Table) -> tuple[Table, Table, Table]:
     """The condition's left and right side and whether it holds, for a NumPy or JAX table."""
     xp = np if isinstance(table, np.ndarray) else jnp
     lag = np.arange(table.shape[1])
     ahead = lag - lag[:, None]
 
-    def largest(where: np.ndarray) -> Any:
+    def largest(where: np.ndarray) -> Table:
         return xp.where(where, table[:, None], 0).max(2)
 
     left = xp.minimum(table, largest(ahead >= _checks.whole_number("k", k, 1)))
@@ -119,7 +120,7 @@ def _sides(table: Any, k: int, tolerance: Any) -> tuple[Any, Any, Any]:
     return left, right, left <= right * (1 + rounding) + tolerance
 
 
-def least_k(table: Any, tolerance: Any) -> Any:
+def least_k(table: Table, tolerance: float | Table) -> int | Table:
     """D^(k) implies D^(k+1), so the least k is one more than the number that fail."""
     return 1 + sum(~_sides(table, k, tolerance)[2].all() for k in range(1, table.shape[1]))
 

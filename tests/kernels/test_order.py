@@ -7,13 +7,6 @@ from jaxei import _kernels
 from jaxei._kernels.xla import lanes, order
 
 
-@pytest.fixture(params=["cpu", "other"])
-def branch(request, monkeypatch):
-    """Run the CPU's and the accelerator's version of each kernel, both on the CPU."""
-    name = {"cpu": "cpu", "other": "default"}[request.param]
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *arrays, **by: by[name](*arrays))
-
-
 @pytest.mark.parametrize(
     ("n", "width", "dtype"),
     [(1, 64, "i4"), (2, 64, "i4"), (37, 3, "i4"), (333, 30, "i8"), (1100, 150, "i4")],

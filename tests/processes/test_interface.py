@@ -66,3 +66,8 @@ def test_paths_are_differentiable_in_every_parameter(x64, process):
     steps = 1e-7 * np.eye(len(flat))
     differences = [(summary(rebuild(flat + h)) - summary(rebuild(flat - h))) / 2e-7 for h in steps]
     np.testing.assert_allclose(gradient, differences, rtol=1e-5)
+
+
+@pytest.mark.parametrize("process", [LogisticMarkov(0.5), GARCH(0.25, 0.7)])
+def test_a_tail_chain_takes_a_raw_key(process):
+    assert process.tail_chain(jax.random.PRNGKey(0)) == process.tail_chain(KEY)
