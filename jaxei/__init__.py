@@ -24,10 +24,12 @@ if TYPE_CHECKING:
     from jaxei._analysis.clusters import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
     from jaxei._analysis.extremogram import extremogram
+    from jaxei._analysis.levels.door import return_levels
     from jaxei._analysis.persistence import Persistence, persistence
     from jaxei._analysis.result import Estimate
-    from jaxei._analysis.risk import TailFit, fit_tail
+    from jaxei._analysis.risk import fit_tail
     from jaxei._analysis.scans import gaps_test, scan
+    from jaxei._analysis.tailfit import TailFit
     from jaxei._cache import enable_compilation_cache
     from jaxei._data.events import events
     from jaxei._data.files import read
@@ -60,6 +62,7 @@ __all__ = [
     "plots",
     "processes",
     "read",
+    "return_levels",
     "scan",
     "smooth",
     "study",
@@ -73,7 +76,9 @@ _HOMES = {
     "_analysis.extremogram": ("extremogram",),
     "_analysis.persistence": ("Persistence", "persistence"),
     "_analysis.result": ("Estimate",),
-    "_analysis.risk": ("TailFit", "fit_tail"),
+    "_analysis.levels.door": ("return_levels",),
+    "_analysis.risk": ("fit_tail",),
+    "_analysis.tailfit": ("TailFit",),
     "_analysis.scans": ("gaps_test", "scan"),
     "_cache": ("enable_compilation_cache",),
     "_data.files": ("read",),

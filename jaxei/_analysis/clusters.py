@@ -1,21 +1,22 @@
 """`decluster`: the clusters themselves."""
 
-from typing import TYPE_CHECKING, NamedTuple, Unpack
+import math
+import re
+from typing import TYPE_CHECKING, Unpack
 
 import numpy as np
 
 from jaxei import _checks, _progress
 from jaxei._analysis import backend, findings
-from jaxei._analysis.backend import Chunk
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.marking import Marks, Rule, mark
+from jaxei._analysis.threshold import Cut
 from jaxei._core import holes
-from jaxei._core.arithmetic import running_count
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
 from jaxei._data.preparing import DataOptions, prepare
 from jaxei._data.record import Record
-from jaxei._kernels import Array, count, namespace, shift, take
-from jaxei.estimators._intervals import automatic_run_length
+from jaxei._data.timeaxis import duration
+from jaxei._kernels import count
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,13 +36,18 @@ def decluster(
     lower_threshold: Container = None,
     lower_run_length: Duration = 1,
     missing: str = "below",
+    min_duration: Duration | None = None,
     **data_options: Unpack[DataOptions],
 ) -> "pd.DataFrame":
     """Group the exceedances into clusters, with one row for each.
 
-    The columns are `first`, `last`, `size`, `peak` and `peak_position`. Positions count rows of
-    the input from 0. Data with times add `first_time`, `last_time` and `peak_time`, and several
+    The columns are `first`, `last`, `size`, `peak` and `peak_position`, where positions count rows
+    of the input from 0. Data with times add `first_time`, `last_time` and `peak_time`, and several
     series add `series`. For one series, `attrs` has the threshold and the run length.
+
+    The last columns are `duration`, the steps from the first exceedance to the last, both
+    included; `excess`, the sum of the exceedances' distances from the threshold; and the
+    `run_length` used. For irregular times, lengths are in the times' own units, or in seconds.
 
     Args:
         x: Anything that `estimate` takes.
@@ -54,13 +60,14 @@ def decluster(
         lower_run_length: For how many steps in a row it must do so.
         missing: Missing steps count as quiet, `"below"`; `"bridge"` carries a cluster across a
             short hole, and `"split"` ends it at any hole.
+        min_duration: Leave out the clusters that last less, in steps or as a duration.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
 
     >>> import jaxei
     >>> jaxei.decluster([0, 7, 9, 0, 0, 8, 0], threshold=5, run_length=1)
-       first  last  size  peak  peak_position
-    0      1     2     2   9.0              2
-    1      5     5     1   8.0              5
+       first  last  size  peak  peak_position  duration  excess  run_length
+    0      1     2     2   9.0              2         2     6.0           1
+    1      5     5     1   8.0              5         1     3.0           1
     """
     import pandas as pd
 
@@ -71,11 +78,12 @@ def decluster(
     calm = (
         1 if lower_threshold is None else record.axis.in_steps("lower_run_length", lower_run_length)
     )
-    rule = _Rule(
+    rule = Rule(
         _run_length(record, run_length, k, missing),
         _checks.whole_number("lower_run_length", calm, 1),
         missing,
     )
+    shortest = _shortest(record, min_duration)
     excess, cut = Cut.of(record, quantile, threshold)
     no_floor = -record.sign * np.inf
     depth, floor = record.against(
@@ -89,7 +97,7 @@ def decluster(
         for chunk, values, depths in zip(*chunks, strict=True):
             low = None if lower_threshold is None else (depths.rows <= floor).T[:, None]
             traced = values.rows.T[:, None], low
-            extent, tail, marks = backend.run(_mark, chunk, traced, cut.for_chunk(chunk), rule)
+            extent, tail, marks = backend.run(mark, chunk, traced, cut.for_chunk(chunk), rule)
             findings.warn_of_sentinels(chunk, extent, record)
             if record.is_single:
                 findings.require_exceedances(extent, tail, record)
@@ -102,16 +110,21 @@ def decluster(
                 record.warn(findings.TIES)
             if (marks.cut >= np.maximum(_MANY_CUT, _SHARE_CUT * count(marks.opens))).any():
                 record.warn(_CUT_APART.format(marks.cut.sum()))
-            found += [_summarise(record, marks, lane) for lane in range(len(chunk.rows))]
+            _warn_of_merging(record, marks)
+            levels = np.broadcast_to(np.ravel(tail.threshold), len(chunk.rows))
+            rows = np.asarray(chunk.rows)
+            for lane, level in enumerate(levels):
+                found.append(_summarise(record, marks, lane, rows[lane], level, shortest))
 
     table = pd.DataFrame(
         {name: np.concatenate([part[name] for part in found]) for name in found[0]}
     )
     if record.axis.labels is not None:
-        for name, rows in {"first": "first", "last": "last", "peak": "peak_position"}.items():
-            table[f"{name}_time"] = record.axis.labels[table[rows].to_numpy()]
+        for name, place in {"first": "first", "last": "last", "peak": "peak_position"}.items():
+            times = record.axis.labels[table[place].to_numpy()]
+            table.insert(table.columns.get_loc("duration"), f"{name}_time", times)
     if record.only_events:
-        table = table.drop(columns=["peak", "peak_position", "peak_time"])
+        table = table.drop(columns=["peak", "peak_position", "peak_time", "excess"])
     if record.is_single:
         level = record.sign * tail.threshold.item() if cut.is_constant else np.nan
         table.attrs |= {
@@ -122,7 +135,8 @@ def decluster(
         return table
     sizes = [len(part["size"]) for part in found]
     if 0 in sizes:
-        record.warn(f"{sizes.count(0)} of {len(sizes)} series have no exceedance, and so no rows.")
+        lacking = "exceedance" if min_duration is None else "cluster that lasts so long"
+        record.warn(f"{sizes.count(0)} of {len(sizes)} series have no {lacking}, and so no rows.")
     table.insert(0, "series", _series_labels(record).repeat(sizes))
     return table
 
@@ -148,55 +162,32 @@ def _run_length(
     return lag
 
 
-class _Rule(NamedTuple):
-    run_length: int | None
-    lower_run_length: int
-    missing: str
+def _shortest(record: Record, min_duration: Duration | None) -> int:
+    """In steps or ticks. A duration between two numbers of steps needs the larger."""
+    axis = record.axis
+    if min_duration is None:
+        return 0
+    steps = _checks.whole_number("min_duration", axis.in_steps("min_duration", min_duration), 0)
+    if axis.uneven or not axis.seconds or re.fullmatch(r"\d+\.?\d*", str(min_duration)):
+        return steps
+    return math.ceil(duration("min_duration", min_duration).total_seconds() / axis.seconds - 1e-6)
 
 
-class _Marks(NamedTuple):
-    """One row for each exceedance, and for the padding after them."""
-
-    step: Array
-    value: Array
-    """NaN for the padding and for filled holes."""
-    opens: Array
-    run_length: Array
-    cut: Array
-    """For each series, how many more clusters there are than if its holes were bridged."""
+def _warn_of_merging(record: Record, marks: Marks) -> None:
+    if not marks.shorter_run.any():
+        return
+    own = f" of {marks.run_length.item()} steps" if record.is_single else ""
+    record.warn(
+        f"The automatic run length{own} merges clusters that the default estimator holds apart; "
+        f"pass run_length={marks.shorter_run.max()}, or the longest lull that one event can have."
+    )
 
 
-def _mark(
-    chunk: Chunk, traced: tuple[Array, Array | None], cut: Cut, rule: _Rule
-) -> tuple[Extent, Exceedances, _Marks]:
-    values, low = traced
-    observed = cut.tail(chunk.series())
-    xp, k = namespace(values), (rule.run_length or 0) + 1
-    tail = observed.under(rule.missing, k)
-    events, origin = tail.events, tail.series.origin
-    lag = automatic_run_length(events) if rule.run_length is None else xp.asarray(rule.run_length)
-    step = events.position if origin is None else take(origin, events.position)
-    opens = events.opens_cluster(lag)
-    surplus = xp.zeros_like(events.total)
-    if rule.missing == "below" and rule.run_length != 0:
-        bridged = observed.under("bridge", k).events
-        surplus = count(opens) - count(bridged.opens_cluster(lag))
-    if low is not None:
-        opens |= events.valid & _calm_before(low & ~observed.exceeds, step, rule.lower_run_length)
-    value = xp.where(events.valid & take(observed.series.present, step), take(values, step), np.nan)
-    extent = Extent.of(observed.series)
-    found = Exceedances.of(observed, extent, cut.level is None)
-    return extent, found, _Marks(step, value, opens, lag, surplus)
-
-
-def _calm_before(low: Array, step: Array, length: int) -> Array:
-    """Whether `length` low values in a row lie between each exceedance and the one before."""
-    running = running_count(low)
-    calms = take(running_count(running - shift(running, length, 0) == length), step)
-    return calms > shift(calms, 1, 0)
-
-
-def _summarise(record: Record, marks: _Marks, lane: int) -> dict[str, np.ndarray]:
+def _summarise(
+    record: Record, marks: Marks, lane: int, row: np.ndarray, level: float, shortest: int
+) -> dict[str, np.ndarray]:
+    """`row` is the series as it is compared with `level`: less the threshold, if that varies."""
+    axis = record.axis
     real = ~np.isnan(marks.value[:, 0, lane])
     cluster = np.cumsum(marks.opens[:, 0, lane])[real]
     steps, values = (
@@ -207,13 +198,20 @@ def _summarise(record: Record, marks: _Marks, lane: int) -> dict[str, np.ndarray
     size = np.diff(first, append=len(steps))
     # Sorted by cluster and then downwards, each cluster's earliest peak comes first.
     peak = np.lexsort((-values, cluster))[first]
-    return {
-        "first": record.axis.rows_at(steps[first]),
-        "last": record.axis.rows_at(steps[first + size - 1]),
+    begin, end = steps[first], steps[first + size - 1]
+    lasts = axis.uneven.ticks[end] - axis.uneven.ticks[begin] if axis.uneven else end - begin + 1
+    run_length = int(np.broadcast_to(marks.run_length, marks.cut.shape)[0, lane])
+    columns = {
+        "first": axis.rows_at(begin),
+        "last": axis.rows_at(end),
         "size": size,
         "peak": record.sign * values[peak],
-        "peak_position": record.axis.rows_at(steps[peak]),
+        "peak_position": axis.rows_at(steps[peak]),
+        "duration": axis.as_given(lasts),
+        "excess": np.add.reduceat(row[steps] - level, first),
+        "run_length": np.full(len(first), axis.as_given(run_length)),
     }
+    return {name: column[lasts >= shortest] for name, column in columns.items()}
 
 
 def _series_labels(record: Record) -> "pd.Index":

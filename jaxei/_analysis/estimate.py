@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Unpack
 
-from jaxei._analysis import engine
+from jaxei._analysis import engine, labels
 from jaxei._analysis.findings import Reason
 from jaxei._analysis.plan import Job
 from jaxei._analysis.result import Estimate
@@ -80,6 +80,8 @@ def estimate(
             `"tide"`, `"trend"`, a period in steps or as a duration, or a list of those.
         where: For a long table, the rows to keep, such as `{"element": "rain"}`.
         by: For a long table, the column that names the stations; each gets its own result.
+            For xarray data, `"time.season"`, `"time.month"` or another coordinate along time:
+            each group gets its own threshold and result, and the other times count as missing.
         backend: `"numpy"` or `"jax"`. By default JAX is used for data on an accelerator, for
             your own functions, and for very large batches if an accelerator is in use.
         **options: The method's own, such as `block_size` or `censored`.
@@ -89,6 +91,8 @@ def estimate(
     >>> round(fit.theta, 3), fit.n_exceedances
     (0.667, 90)
     """
+    units = labels.units_of(x)
+    x, by = labels.by_season(x, by)
     record = prepare(
         x,
         tail=tail,
@@ -117,7 +121,7 @@ def estimate(
     )
     if record.is_single and result.reason:
         raise ValueError(result.reason)
-    return result
+    return labels.described(result, units, quantile, threshold)
 
 
 def attempt(
@@ -190,6 +194,8 @@ def compare(
     """
     import pandas as pd
 
+    units = labels.units_of(x)
+    x, data_options["by"] = labels.by_season(x, data_options.get("by"))
     record = prepare(x, **data_options)
     listed = [methods] if isinstance(methods, str) or callable(methods) else methods
     entries = list(METHODS if listed is None else listed)
@@ -217,7 +223,8 @@ def compare(
         import xarray as xr
 
         methods_axis = xr.DataArray(names, dims="estimator", name="estimator")
-        return xr.concat([result.to_xarray() for result in results], methods_axis)
+        parts = [labels.described(r, units, quantile, threshold).to_xarray() for r in results]
+        return xr.concat(parts, methods_axis, combine_attrs="drop_conflicts")
     frames = [r.to_frame().assign(missing=r.missing, interval=r.interval_method) for r in results]
     table = tidy(pd.concat(frames, keys=names, names=["method"]))
     return table.droplevel(1) if record.is_single else table

@@ -60,10 +60,20 @@ class Table:
         return self.to_frame() if np.ndim(self._first) else None
 
     def to_xarray(self) -> "xr.Dataset":
-        """For xarray input: a dataset with its labels, lazy if the input was."""
+        """For xarray input: a dataset with its labels, lazy if the input was.
+
+        >>> import jaxei, xarray as xr
+        >>> pair = xr.DataArray(jaxei.datasets.dax_returns().reshape(2, -1), dims=["half", "time"])
+        >>> jaxei.estimate(pair, "runs", k=3).to_xarray().attrs["method"]
+        'runs'
+        """
         if not is_xarray(self._first):
             raise ValueError("Only a result for an xarray grid has labels; use to_frame().")
-        return self._first.to_dataset(name=self._columns[0]).assign(self._fields())
+        dataset = self._first.to_dataset(name=self._columns[0]).assign(self._fields())
+        return dataset.assign_attrs(self._attributes())
+
+    def _attributes(self) -> dict[str, object]:
+        return {}
 
     def to_frame(self) -> "pd.DataFrame":
         """One row for each series."""
@@ -102,6 +112,9 @@ class Table:
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
 class Estimate(Table):
     """What `estimate` returns. For several series the numbers are arrays with the input's labels.
+
+    For an xarray grid, `theta` and `to_xarray()` carry the method, tail, level, threshold and
+    units as attributes, which NetCDF keeps.
 
     Attributes:
         theta: The estimate, within [0, 1]; NaN for a series of a batch that has none.
@@ -165,6 +178,13 @@ class Estimate(Table):
 
     def __float__(self) -> float:
         return float(self.theta)
+
+    def _attributes(self) -> dict[str, object]:
+        # The dataset also names the units of the data; θ itself has none.
+        units = getattr(self.threshold, "attrs", {}).get("units")
+        own = ("units", "long_name")
+        described = {name: v for name, v in self.theta.attrs.items() if name not in own}
+        return described | ({"units": units} if units else {})
 
     def _extras(self) -> dict[str, object]:
         names = [field.name for field in dataclasses.fields(self)]

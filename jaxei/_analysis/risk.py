@@ -1,138 +1,181 @@
-"""What θ is for: the distribution of the maximum of the next N values."""
+"""`fit_tail`: a generalised Pareto tail, from all exceedances or from cluster peaks."""
 
-import dataclasses
-from typing import TYPE_CHECKING, Any
+from typing import Unpack
 
 import numpy as np
 
-from jaxei import _checks
-from jaxei._analysis import findings
-from jaxei._analysis.backend import Chunk, in_float64
+from jaxei import _checks, _progress
+from jaxei._analysis import backend, findings
 from jaxei._analysis.estimate import estimate
+from jaxei._analysis.levels import cautions, fitting, settings, years
+from jaxei._analysis.levels.adjusted import AllExceedances, Groups, Parameters
+from jaxei._analysis.result import Estimate
+from jaxei._analysis.tailfit import ClusterPeaks, Pace, TailFit
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
-from jaxei._data.preparing import prepare
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.record import Record
+from jaxei.estimators._gap_likelihood import Gaps
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-_FEWEST_EXCEEDANCES = 10
-
-
-@dataclasses.dataclass(frozen=True)
-class TailFit:
-    """A generalised Pareto tail with an extremal index: P(max of N ≤ z) = F(z)^(Nθ).
-
-    Attributes:
-        threshold: Where the tail begins.
-        rate: The share of values beyond it.
-        shape: The generalised Pareto ξ.
-        scale: The generalised Pareto σ.
-        theta: The extremal index.
-        tail: `"upper"`, or `"lower"` for minima.
-    """
-
-    threshold: float
-    rate: float
-    shape: float
-    scale: float
-    theta: float
-    tail: str = "upper"
-
-    @property
-    def _sign(self) -> int:
-        return 1 if self.tail == "upper" else -1
-
-    def probability(self, value: Any, steps: int) -> "pd.DataFrame":
-        """The chance that any of the next `steps` values is beyond `value`, and if θ were 1."""
-        from scipy.stats import genpareto
-
-        values = np.atleast_1d(np.asarray(value, float))
-        excess = self._sign * (values - self.threshold)
-        if not (excess >= 0).all():
-            raise ValueError(f"The tail begins at {self.threshold:.6g}; ask for a value beyond it.")
-        log_within = np.log1p(-self.rate * genpareto.sf(excess, self.shape, scale=self.scale))
-        return self._both("value", values, steps, lambda count: -np.expm1(count * log_within))
-
-    def return_level(self, probability: Any, steps: int) -> "pd.DataFrame":
-        """The value that is passed within `steps` steps with this probability, and if θ were 1.
-
-        The 100-year level of daily data is `return_level(0.01, 365)`.
-        """
-        from scipy.stats import genpareto
-
-        _checks.probability("probability", probability)
-        chances = np.atleast_1d(np.asarray(probability, float))
-
-        def level(count: float) -> np.ndarray:
-            beyond = -np.expm1(np.log1p(-chances) / count) / self.rate
-            if (beyond > 1).any():
-                raise ValueError(
-                    "That level lies short of the threshold; ask for a smaller probability or "
-                    "more steps."
-                )
-            return self.threshold + self._sign * genpareto.isf(beyond, self.shape, scale=self.scale)
-
-        return self._both("probability", chances, steps, level)
-
-    def _both(self, name: str, index: np.ndarray, steps: int, function: Any) -> "pd.DataFrame":
-        import pandas as pd
-
-        _checks.within("steps", steps, 1, np.inf, "[)")
-        columns = {"clustered": function(steps * self.theta), "independent": function(steps)}
-        return pd.DataFrame(columns, pd.Index(index, name=name))
+# Without segments or groups, the series is cut into this many stretches.
+_STRETCHES = 30
 
 
 def fit_tail(
-    x: Any,
+    x: Container,
     *,
     quantile: float | None = None,
-    threshold: Any = None,
-    theta: Any = None,
-    **data_options: Any,
+    threshold: float | None = None,
+    theta: float | Estimate | None = None,
+    method: str = "exceedances",
+    run_length: Duration | None = None,
+    groups: Container = None,
+    steps_per_year: float | None = None,
+    **data_options: Unpack[DataOptions],
 ) -> TailFit:
-    """Fit a generalised Pareto distribution to all exceedances, by maximum likelihood.
+    """Fit a generalised Pareto tail by maximum likelihood, for the maximum of any number of steps.
+
+    For a design level, prefer `return_levels` or `method="peaks"`: where extremes cluster,
+    intervals from all exceedances cover far less often than they claim.
 
     Args:
         x: One series, as for `estimate`.
-        quantile: 0.95 by default.
+        quantile: 0.95 by default; for `"peaks"`, the data choose as in `return_levels`.
         threshold: One number, instead.
-        theta: A number or an `Estimate`; by default `estimate(x)`.
-        **data_options: `tail`, `dim`, `time`, `segments` and `missing_values`, as for `estimate`.
-    """
-    from scipy.stats import genpareto
+        theta: For `"exceedances"`: an `Estimate`, or a number that is taken as exact; by default
+            `estimate(x)`.
+        method: `"exceedances"` fits them all. So does `"lite"`, with θ from `kgaps`, as R's lite
+            does. `"peaks"` fits each cluster's peak.
+        run_length: For clusters and θ, in steps or as a duration; by default the data choose.
+        groups: For intervals from all exceedances, the independent stretches: a label for each
+            value, or a length in steps. By default the segments; without those, 30 equal
+            stretches, or for `"lite"` each value by itself.
+        steps_per_year: For data without dates, so that `steps` can be given in years.
+        **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
 
-    data = prepare(x, **data_options)
-    data.require_single("fit_tail")
-    if np.ndim(threshold) or data.only_events or data.follow:
+    >>> import jaxei
+    >>> jaxei.fit_tail(jaxei.datasets.dax_returns(), theta=0.7)
+    Generalised Pareto tail above 0.016667 (method: exceedances)
+    shape = 0.103, scale = 0.005793, θ = 0.700, 5.04% of values exceed
+    90 exceedances
+    """
+    _checks.one_of("method", method, ("exceedances", "peaks", "lite"))
+    record = settings.on_host(prepare(x, **data_options))
+    record.require_single("fit_tail")
+    if np.ndim(threshold) or record.only_events or record.follow:
         raise ValueError("fit_tail needs the values of a series, and one constant threshold.")
-    with in_float64(data.on_device):
-        chunk = Chunk(np.asarray(data.rows()), None)
-        cut = Cut.of(data, quantile, threshold)[1]
+    if theta is not None and (method != "exceedances" or run_length is not None):
+        raise ValueError("With a run_length, or this method, θ is estimated; leave out theta.")
+    if steps_per_year is not None:
+        years.require_a_year(record.axis, steps_per_year)
+    with _progress.bar("Fitting the tail"):
+        if method != "peaks":
+            cut = Cut.of(record, quantile, threshold)[1]
+            return _to_all(record, cut, method, theta, run_length, groups, steps_per_year)
+        if groups is not None:
+            raise ValueError("Cluster peaks are independent already; leave out groups.")
+        plan = settings.checked(record, quantile, threshold, run_length, "bridge", steps_per_year)
+        found, peaks = settings.survey_of_one(record, plan)
+    return TailFit(
+        threshold=record.sign * found.threshold.item(),
+        rate=(found.n_exceedances / found.n_observed).item(),
+        shape=found.shape.item(),
+        scale=found.scale.item(),
+        theta=(found.n_peaks / found.n_exceedances).item(),
+        tail=record.tail,
+        method=method,
+        notes=(*cautions.account(record, found, plan), *(f"note: {n}" for n in record.notes)),
+        _pace=_pace(record, found.n_observed.item(), steps_per_year),
+        _evidence=ClusterPeaks(peaks[:, 0] - found.threshold, found.n_observed.item()),
+    )
+
+
+def _to_all(
+    record: Record,
+    cut: Cut,
+    method: str,
+    theta: float | Estimate | None,
+    run_length: Duration | None,
+    groups: Container,
+    steps_per_year: float | None,
+) -> TailFit:
+    with np.errstate(all="ignore"):
+        chunk = backend.Chunk(np.asarray(record.rows()), None)
         tail = cut.tail(chunk.series())
         extent = Extent.of(tail.series)
         found = Exceedances.of(tail, extent, cut.level is None)
-    findings.warn_of_sentinels(chunk, extent, data)
-    findings.require_exceedances(extent, found, data)
-    excess = chunk.rows[0, tail.events.position.ravel()] - found.threshold.item()
-    if len(excess) < _FEWEST_EXCEEDANCES or not np.isfinite(excess).all():
+    findings.warn_of_sentinels(chunk, extent, record)
+    findings.require_exceedances(extent, found, record)
+    values, steps = np.asarray(chunk.rows[0]), np.ravel(tail.events.position)
+    threshold = record.sign * found.threshold.item()
+    excess = values[steps] - found.threshold.item()
+    if len(excess) < fitting.FEWEST_PEAKS or not np.isfinite(excess).all():
         raise ValueError(
-            f"A tail needs at least {_FEWEST_EXCEEDANCES} exceedances, all finite; "
+            f"A tail needs at least {fitting.FEWEST_PEAKS} exceedances, all finite; "
             "choose a less extreme threshold, or make infinite values missing."
         )
-    side = "upper" if data.sign > 0 else "lower"
-    if getattr(theta, "tail", side) != side:
+    if isinstance(theta, Estimate) and theta.tail != record.tail:
         raise ValueError(f"theta is for the {theta.tail} tail; pass the same tail to both.")
     if found.ties_matter:
-        data.warn(findings.TIES)
-    theta = float(estimate(data, interval=None) if theta is None else theta)
-    _checks.within("theta", theta, 0, 1, "(]")
-    unit = np.median(excess)  # SciPy's optimiser has absolute tolerances
-    shape, _, scale = genpareto.fit(excess / unit, 0.1, floc=0, scale=1)
-    rate = len(excess) / extent.observed.item()
-    level = float(data.sign * found.threshold.item())
-    if shape <= -1:
+        record.warn(findings.TIES)
+
+    gaps = None
+    if method == "lite":
+        theta = estimate(
+            record, "kgaps", threshold=threshold, run_length=run_length, interval="normal"
+        )
+        gaps = _gaps(theta.details)
+    elif theta is None:
+        theta = estimate(record, run_length=run_length)
+    _checks.within("theta", float(theta), 0, 1, "(]")
+    with np.errstate(all="ignore"):
+        fit = fitting.maximise(fitting.Sample.of(excess[:, None]))
+    if np.isnan(fit.shape).any():
         raise ValueError(
             "The exceedances pile up at an end point, where a generalised Pareto fit has no "
             "maximum; transform the data or choose another threshold."
         )
-    return TailFit(level, float(rate), float(shape), float(scale * unit), theta, side)
+
+    observed, group = extent.observed.item(), _group_of_steps(record, groups, method)
+    best = Parameters(len(excess) / observed, fit.scale.item(), fit.shape.item(), float(theta))
+    stretches = Groups(group[steps], np.bincount(group[~np.isnan(values)]))
+    return TailFit(
+        threshold=threshold,
+        **best._asdict(),
+        tail=record.tail,
+        method=method,
+        notes=(f"{len(excess)} exceedances", *(f"note: {note}" for note in record.notes)),
+        _pace=_pace(record, observed, steps_per_year),
+        _evidence=AllExceedances(best, excess, stretches, getattr(theta, "se", 0) or 0.0, gaps),
+    )
+
+
+def _gaps(details: dict[str, float]) -> Gaps:
+    """Sums that have the same K-gaps likelihood as those behind these details."""
+    n0, n1, scaled, zero, one = np.array([*map(details.get, ("n0", "n1", "scaled_sum")), 0, 1])
+    return Gaps(n0, n1, zero, scaled, n_exceedances=one, n_segments=one, steps=one)
+
+
+def _group_of_steps(record: Record, groups: Container, method: str) -> np.ndarray:
+    axis, steps = record.axis, np.arange(record.axis.length)
+    if groups is None and record.starts is not None and len(record.starts):
+        return np.searchsorted(record.starts, steps, "right")
+    if groups is None:
+        return steps if method == "lite" else steps * _STRETCHES // axis.length
+    if np.ndim(groups) == 0:
+        return steps // _checks.whole_number("groups", axis.in_steps("groups", groups), 1)
+    labels = np.ravel(record.source.align(groups, "groups"))
+    if len(labels) != len(axis.steps_of_rows()):
+        raise ValueError(
+            f"groups needs one label for each of the {len(axis.steps_of_rows())} values."
+        )
+    return np.nan_to_num(axis.place(np.unique(labels, return_inverse=True)[1])).astype(int)
+
+
+def _pace(record: Record, observed: int, steps_per_year: float | None) -> Pace:
+    axis, exposure = record.axis, years.exposure(record, steps_per_year, 0, 1)
+    per_year, season = observed / exposure.years.item(), exposure.season.item()
+    # Among trading days or irregular times, a step stands for the mean time between two.
+    irregular = axis.seconds and (axis.is_trading or axis.uneven)
+    seconds = axis.year / per_year if irregular else axis.seconds
+    return Pace(per_year, seconds, season * axis.year if season < 1 else np.inf)

@@ -1,0 +1,54 @@
+"""From a user's keywords to the settings of a survey, and the survey of one series."""
+
+import numpy as np
+
+from jaxei import _checks, _progress
+from jaxei._analysis.levels import cautions, survey
+from jaxei._analysis.levels.survey import Settings, Survey
+from jaxei._analysis.threshold import Cut
+from jaxei._core import holes
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.record import Record
+
+
+def on_host(record: Record) -> Record:
+    """Peaks are few, so they are fitted on the host wherever the data are."""
+    return record.holding(np.asarray(record.source.array)) if record.on_device else record
+
+
+def checked(
+    record: Record,
+    quantile: float | None,
+    threshold: Container,
+    run_length: Duration | None,
+    missing: str,
+    steps_per_year: float | None,
+) -> Settings:
+    _checks.one_of("missing", missing, holes.TREATMENTS)
+    if record.only_events:
+        raise ValueError("Event times have no sizes, and so no return level; pass the values.")
+    if record.follow or np.ndim(threshold):
+        raise ValueError(
+            "A return level needs one constant threshold, not one that varies or follows a cycle; "
+            "leave that out, since the peaks of all seasons together give the level of a year."
+        )
+    cut = Cut.of(record, quantile, threshold)[1]
+    if run_length is None or (isinstance(run_length, str) and run_length == "auto"):
+        if record.axis.uneven:
+            raise ValueError(
+                f"{record.axis.uneven.fault}, so the data cannot choose a run length; pass the "
+                'time that parts two events, such as run_length="48h".'
+            )
+        return Settings(cut, None, missing, steps_per_year)
+    steps = _checks.whole_number("run_length", record.axis.in_steps("run_length", run_length), 0)
+    return Settings(cut, min(steps, record.axis.span), missing, steps_per_year)
+
+
+def survey_of_one(record: Record, settings: Settings) -> tuple[Survey, np.ndarray]:
+    """With its peaks as a column. It raises if there is no fit, and warns if it is doubtful."""
+    with _progress.bar("Fitting the tail"):
+        ((found, values),) = survey.of_record(record, settings)
+    if found.failure.item():
+        raise ValueError(cautions.refusal(found))
+    cautions.warn(record, found, settings.periods)
+    return found, values

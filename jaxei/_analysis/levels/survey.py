@@ -1,0 +1,147 @@
+"""One pass over a record: peaks, their fit and their return levels, for every series."""
+
+import enum
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._analysis import backend, findings
+from jaxei._analysis.levels import fitting, peaks, profile, years
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._data.record import Record
+
+
+class Failure(enum.IntEnum):
+    NONE = 0
+    ALL_MISSING = enum.auto()
+    CONSTANT = enum.auto()
+    INFINITE = enum.auto()
+    TOO_FEW = enum.auto()
+    NO_MAXIMUM = enum.auto()
+    TOO_COMMON = enum.auto()
+
+
+FAILURES = {
+    Failure.NONE: "",
+    Failure.ALL_MISSING: findings.REASONS[findings.Reason.ALL_MISSING],
+    Failure.CONSTANT: findings.REASONS[findings.Reason.CONSTANT],
+    Failure.INFINITE: "A peak is infinite; make such values missing.",
+    Failure.TOO_FEW: f"A tail needs at least {fitting.FEWEST_PEAKS} cluster peaks; choose a less "
+    "extreme threshold or a shorter run length, or use a longer record.",
+    Failure.NO_MAXIMUM: "The peaks pile up at an end point, where a generalised Pareto fit has no "
+    "maximum; transform the data or choose another threshold.",
+    Failure.TOO_COMMON: "So short a return period has its level short of the threshold; ask for "
+    "more years, or choose a less extreme threshold.",
+}
+
+
+class Settings(NamedTuple):
+    cut: Cut
+    """The empty one leaves the threshold to the data."""
+    run_length: int | None
+    missing: str
+    steps_per_year: float | None
+    periods: tuple[float, ...] = ()
+    confidence: float = 0.95
+
+
+class Survey(NamedTuple):
+    """One value for each series, with the tail upwards."""
+
+    threshold: np.ndarray
+    run_length: np.ndarray
+    n_peaks: np.ndarray
+    n_exceedances: np.ndarray
+    n_observed: np.ndarray
+    observed_years: np.ndarray
+    season: np.ndarray
+    shape: np.ndarray
+    scale: np.ndarray
+    fit_p_value: np.ndarray
+    drift: np.ndarray
+    """How late in the record the peaks fall on average, in standard errors."""
+    is_lopsided: np.ndarray
+    failure: np.ndarray
+
+
+ROW = np.dtype([(name, float) for name in (*profile.Band._fields, *Survey._fields)])
+
+
+def of_record(record: Record, settings: Settings) -> Iterator[tuple[Survey, np.ndarray]]:
+    """For each chunk of series, its survey and its peaks."""
+    first = 0
+    for chunk in backend.chunks(record, with_jax=False):
+        with np.errstate(all="ignore"):
+            found = _of_chunk(record, chunk, first, settings)
+        yield found
+        first += len(chunk.rows)
+
+
+def _of_chunk(
+    record: Record, chunk: backend.Chunk, first: int, settings: Settings
+) -> tuple[Survey, np.ndarray]:
+    series, lanes, is_automatic = chunk.series(), len(chunk.rows), settings.cut == Cut()
+    extent = Extent.of(series)
+    findings.warn_of_sentinels(chunk, extent, record)
+    exposure = years.exposure(record, settings.steps_per_year, first, first + lanes)
+    run_length = (
+        peaks.automatic_run_length(series)
+        if settings.run_length is None
+        else np.full(lanes, settings.run_length)
+    )
+    cut = Cut(share=peaks.WIDEST_SHARE) if is_automatic else settings.cut
+    tail = cut.tail(series)
+    found = Exceedances.of(tail, extent, cut.level is None)
+    highs = peaks.Highs.of(tail, run_length, settings.missing)
+    threshold = np.broadcast_to(np.ravel(found.threshold), lanes)
+    if is_automatic:
+        threshold = peaks.automatic_threshold(highs, threshold, exposure.years)
+    elif found.ties_matter.any():
+        record.warn(findings.TIES)
+
+    clusters = highs.above(threshold).peaks()
+    excess, number = clusters.value - threshold, clusters.number
+    fit = fitting.maximise(fitting.Sample.of(excess))
+    low, high, observed = (np.broadcast_to(np.ravel(part), lanes) for part in extent)
+    failures = {
+        Failure.ALL_MISSING: observed == 0,
+        Failure.CONSTANT: low == high,
+        Failure.INFINITE: high == np.inf,
+        Failure.TOO_FEW: number < fitting.FEWEST_PEAKS,
+        Failure.NO_MAXIMUM: np.isnan(fit.shape),
+    }
+    survey = Survey(
+        threshold=np.where(observed > 0, threshold, np.nan),
+        run_length=run_length,
+        n_peaks=number,
+        n_exceedances=clusters.n_exceedances,
+        n_observed=observed,
+        observed_years=exposure.years,
+        season=exposure.season,
+        shape=fit.shape,
+        scale=fit.scale,
+        fit_p_value=fitting.goodness(excess, fit),
+        drift=np.nansum(clusters.moment - 0.5, 0) * np.sqrt(12 / number),
+        is_lopsided=exposure.is_lopsided,
+        failure=np.select([*failures.values()], [*failures], Failure.NONE),
+    )
+    return survey, clusters.value
+
+
+def rows_of(survey: Survey, values: np.ndarray, settings: Settings) -> np.ndarray:
+    """A `ROW` for each series and return period."""
+    chances = 1 / np.array(settings.periods)[:, None]
+    with np.errstate(all="ignore"):
+        rarities = profile.rarity(survey.n_peaks / survey.observed_years, chances)
+        sample = fitting.Sample.of(values - survey.threshold)
+        bend = np.log1p(survey.shape / survey.scale * sample.largest)
+        fit = fitting.Fit(survey.shape, survey.scale, bend)
+        band = profile.band(sample, fit, rarities, settings.confidence)
+    rows = np.empty(rarities.shape, ROW)
+    for name, column in survey._asdict().items():
+        rows[name] = column
+    rows["failure"][(rarities < 0) & (survey.failure == Failure.NONE)] = Failure.TOO_COMMON
+    for name, excess in band._asdict().items():
+        rows[name] = np.where(rows["failure"] == Failure.NONE, survey.threshold + excess, np.nan)
+    return rows.T

@@ -1,0 +1,90 @@
+"""What a year is in a record, and how many of them were observed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._data.record import Record
+from jaxei._data.timeaxis import TimeAxis
+
+NO_DATES = (
+    "The data have no dates, so the length of a year is unknown; give them dates, or pass "
+    "steps_per_year=, such as 365.25 for daily values."
+)
+# Under this many years, a part of the year that was never seen is no sign of a season.
+_FEWEST_FOR_SEASONS = 1.5
+# A date is out of season if it was observed at most this often, compared with the best.
+_OUT_OF_SEASON = 0.25
+_PARTS_OF_A_YEAR = 365
+# Dates in season that were observed under this often make the record lopsided, if they are many.
+_THIN, _MANY_THIN, _FEWEST_FOR_LOPSIDED = 0.6, 0.15, 8
+
+
+class Exposure(NamedTuple):
+    """One value for each series."""
+
+    years: np.ndarray
+    season: np.ndarray
+    """The share of the calendar year that the record covers."""
+    is_lopsided: np.ndarray
+
+
+def require_a_year(axis: TimeAxis, steps_per_year: float | None) -> None:
+    if steps_per_year is None and axis.seconds is None:
+        raise ValueError(NO_DATES)
+    if steps_per_year is None:
+        return
+    _checks.within("steps_per_year", steps_per_year, 0, np.inf)
+    if axis.uneven and axis.seconds:
+        raise ValueError("Irregular dates have no steps; leave out steps_per_year.")
+
+
+def exposure(record: Record, steps_per_year: float | None, first: int, stop: int) -> Exposure:
+    """The observed years of some of the series.
+
+    A year is what the record covers of the calendar: one winter, or the trading days. Its count
+    is the mean, over those dates, of the years in which each was observed.
+    """
+    axis, array = record.axis, record.source.array
+    known = ~np.isnan(np.asarray(array.reshape(-1, array.shape[-1])[first:stop]))
+    known &= axis.steps_of_rows() >= 0
+    observed, moments = np.count_nonzero(known, axis=1), axis.moments_of_rows()
+
+    def whole(years: np.ndarray) -> Exposure:
+        return Exposure(years, np.ones(len(known)), np.zeros(len(known), bool))
+
+    if axis.uneven:
+        # Irregular times do not show their outages. Each row stands for the mean time between two.
+        span = axis.as_given(float(axis.span)) * axis.length / (axis.length - 1)
+        return whole(observed / axis.length * span / (steps_per_year or axis.year))
+    if steps_per_year is not None or axis.seconds is None:
+        return whole(observed / (steps_per_year or np.nan))
+    spanned = (np.ptp(moments) + axis.seconds) / axis.year
+    if axis.is_trading:
+        return whole(observed / _trading_days_a_year(axis))
+    parts = min(_PARTS_OF_A_YEAR, round(axis.year / axis.seconds))
+    plain = whole(observed * axis.seconds / axis.year)
+    if spanned < _FEWEST_FOR_SEASONS or parts < 2 or (observed == axis.span).all():
+        return plain
+
+    part = np.rint(moments / axis.year * parts).astype(int) % parts
+    steps = np.array([np.bincount(part[row], minlength=parts) for row in known])
+    seen = steps * (parts * axis.seconds / axis.year)
+    most = np.quantile(seen, 0.98, axis=1, keepdims=True)
+    in_season = seen > _OUT_OF_SEASON * most
+    # Gaps in a few dates are chance; a season leaves out whole weeks.
+    seasonal = in_season.mean(1) < 0.95
+    in_season[~seasonal] = True
+    size = in_season.sum(1).clip(1)
+    thin = (in_season & (seen < _THIN * most)).sum(1) / size
+    lopsided = (thin > _MANY_THIN) & (most[:, 0] >= _FEWEST_FOR_LOPSIDED)
+    return Exposure((seen * in_season).sum(1) / size, size / parts, lopsided)
+
+
+def _trading_days_a_year(axis: TimeAxis) -> float:
+    """From the rows that follow each other without an outage."""
+    used = axis.steps_of_rows() >= 0
+    gaps = np.diff(np.sort(axis.moments_of_rows()[used]))
+    adjoining = (np.diff(np.sort(axis.steps_of_rows()[used])) == 1) & (gaps < axis.year / 24)
+    return float(axis.year / gaps[adjoining].mean())
