@@ -9,6 +9,7 @@ nav:
   - Methods: methods.md
   - How to choose: choosing.md
   - Local dependence and k: local-dependence.md
+  - Return levels: return-levels.md
   - Data and missing values: data.md
   - Command line: command-line.md
   - Coming from R: from-r.md

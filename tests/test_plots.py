@@ -71,3 +71,35 @@ def test_extremogram(ax, clustered):
     table = jaxei.extremogram(clustered, 5)
     stems = plots.extremogram(table, ax=ax).collections[0].get_segments()
     np.testing.assert_array_equal([stem[1, 1] for stem in stems], table["extremogram"])
+
+
+@pytest.fixture(params=[1, -1])
+def gauge(request, max_ar):
+    x = request.param * np.log(max_ar(7300, 0.5))
+    options = {"steps_per_year": 365, "tail": "upper" if request.param > 0 else "lower"}
+    return x, options, jaxei.return_levels(x, [10, 50], **options)
+
+
+def test_return_levels_and_quantiles(ax, gauge):
+    levels = gauge[2]
+    curve, peaks = plots.return_levels(levels, ax=ax).lines
+    drawn = np.interp(np.log(levels.index), np.log(curve.get_xdata()), curve.get_ydata())
+    np.testing.assert_allclose(drawn, levels["level"], rtol=1e-3)
+    assert peaks.get_ydata()[-1] == pytest.approx(max(levels.attrs["peaks"], key=abs))
+    fitted, observed = plots.quantiles(levels, ax=ax).lines[-1].get_data()
+    np.testing.assert_allclose(np.sort(observed), np.sort(levels.attrs["peaks"]))
+    assert np.median(abs(fitted - observed)) < 0.1
+
+
+def test_level_stability(ax, gauge):
+    x, options, levels = gauge
+    thresholds, drawn = plots.level_stability(x, 50, ax=ax, **options).lines[0].get_data()
+    assert levels.attrs["threshold"] in thresholds
+    expected = jaxei.return_levels(x, 50, threshold=thresholds[3], **options)
+    assert drawn[3] == pytest.approx(expected["level"].item())
+
+
+def test_a_small_theta_fills_the_axis_and_a_failure_is_named(ax):
+    table = pd.DataFrame({"theta": [0.05, np.nan], "lower": 0.04, "upper": 0.07}, ["a", "b"])
+    assert 0.07 < plots.comparison(table, ax=ax).get_xlim()[1] < 0.1
+    assert [text.get_position()[1] for text in ax.texts] == [1]

@@ -25,7 +25,7 @@ def fit_tail(
     x: Container,
     *,
     quantile: float | None = None,
-    threshold: float | None = None,
+    threshold: Container = None,
     theta: float | Estimate | None = None,
     method: str = "exceedances",
     run_length: Duration | None = None,
@@ -55,8 +55,8 @@ def fit_tail(
 
     >>> import jaxei
     >>> jaxei.fit_tail(jaxei.datasets.dax_returns(), theta=0.7)
-    Generalised Pareto tail above 0.016667 (method: exceedances)
-    shape = 0.103, scale = 0.005793, θ = 0.700, 5.04% of values exceed
+    Generalised Pareto tail above 0.0170496 (method: exceedances)
+    shape = 0.244, scale = 0.004592, θ = 0.700, 5.04% of values exceed
     90 exceedances
     """
     _checks.one_of("method", method, ("exceedances", "peaks", "lite"))

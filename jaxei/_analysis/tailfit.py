@@ -32,7 +32,7 @@ class Pace(NamedTuple):
 
     def steps_in(self, duration: Duration) -> float:
         if not (isinstance(duration, str | np.timedelta64) or hasattr(duration, "total_seconds")):
-            return duration  # type: ignore[return-value]
+            return duration
         if years := _YEARS.fullmatch(str(duration)):
             if np.isnan(self.steps_per_year):
                 raise ValueError(f"steps={duration!r} needs dates, or steps_per_year in fit_tail.")
@@ -117,7 +117,7 @@ class TailFit:
         >>> import jaxei
         >>> tail = jaxei.fit_tail(jaxei.datasets.dax_returns(), theta=0.7)
         >>> tail.probability(0.05, steps=250).round(2).iloc[0].to_dict()
-        {'clustered': 0.09, 'independent': 0.13}
+        {'clustered': 0.13, 'independent': 0.18}
         """
         values = np.atleast_1d(np.asarray(value, float))
         excess = self._sign * (values - self.threshold)

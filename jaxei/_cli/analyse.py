@@ -1,4 +1,4 @@
-"""`jaxei estimate`, `diagnose` and `decluster`."""
+"""`jaxei estimate`, `diagnose`, `decluster` and `return-levels`."""
 
 import json
 from argparse import Namespace
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 import jaxei
+from jaxei import _checks
 from jaxei._analysis.result import Table, jsonable
 from jaxei._cli import output
+from jaxei._cli.wording import in_command_line_terms
 from jaxei._data import segments
 from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
@@ -111,11 +113,55 @@ def cluster_settings(arguments: Namespace) -> dict[str, Container]:
 
 
 def decluster(arguments: Namespace) -> None:
-    table = jaxei.decluster(load(arguments), **cluster_settings(arguments))
+    settings = cluster_settings(arguments) | {"min_duration": arguments.min_duration}
+    table = jaxei.decluster(load(arguments), **settings)
     if arguments.json:
         counts = {"n_clusters": len(table), "n_exceedances": table["size"].sum()}
-        theta = {"theta": len(table) / table["size"].sum()} if table.attrs else {}
+        # Without the short clusters, the ratio is no longer θ.
+        is_whole = table.attrs and arguments.min_duration is None
+        theta = {"theta": len(table) / table["size"].sum()} if is_whole else {}
         clusters = {"clusters": table.to_dict("records")}
         print(json.dumps(jsonable(theta | counts | table.attrs | clusters)))
     else:
         output.say(output.as_csv(table).rstrip("\n"))
+
+
+def level_settings(data: Record, arguments: Namespace) -> dict[str, Container]:
+    given = cluster_settings(arguments)
+    if "k" in given:
+        if "run_length" in given:
+            raise ValueError("Give --k or --run-length, not both; the run length is k - 1.")
+        data.axis.require_steps()
+        given["run_length"] = _checks.whole_number("k", given.pop("k"), 1) - 1
+    return given | {"steps_per_year": arguments.steps_per_year, "level": arguments.level}
+
+
+def return_levels(data: Record, arguments: Namespace) -> Container:
+    years = {"years": arguments.years} if arguments.years else {}
+    return jaxei.return_levels(data, **years, **level_settings(data, arguments))
+
+
+def readable(levels: pd.DataFrame) -> pd.DataFrame:
+    """Levels to five digits: they are in the data's units, however large or small."""
+    shown = levels.reset_index()
+    for name in ("level", "lower", "upper"):
+        shown[name] = shown[name].map("{:.5g}".format).where(shown[name].notna())
+    return shown
+
+
+def levels(arguments: Namespace) -> None:
+    data = load(arguments)
+    table = return_levels(data, arguments)
+    about = {name: value for name, value in table.attrs.items() if name != "peaks"}
+    if not isinstance(table, pd.DataFrame):
+        table = table.compute().to_dataframe()
+    if arguments.json:
+        # `level` and a batch's `threshold` are columns too.
+        about["confidence"] = about.pop("level")
+        print(json.dumps(jsonable(about | table.reset_index().to_dict("list"))))
+        return
+    shown = readable(table)
+    if "reason" in shown and not shown["reason"].any():
+        shown = shown.drop(columns="reason")
+    notes = [in_command_line_terms(note) for note in about.get("notes", ())]
+    output.say("\n".join([output.as_text(shown, index=False), *notes]))

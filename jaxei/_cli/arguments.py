@@ -92,6 +92,19 @@ def _add_clustering(command: argparse.ArgumentParser) -> None:
     add("--missing", choices=["bridge", "below", "split"], help="how to treat missing values")
 
 
+def _periods(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"must be numbers such as 10,100, not {text!r}") from None
+
+
+def _add_years(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--years", type=_periods, help="return periods, joined with commas (default: 10,50,100)")
+    add("--steps-per-year", type=float, help="for data without dates, such as 365.25")
+
+
 def _add_intervals(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
@@ -138,10 +151,26 @@ def parser() -> argparse.ArgumentParser:
     add = command(
         "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
     )
+    add("--min-duration", help="leave out shorter clusters; in steps or as a duration such as 6h")
     add("--json", action="store_true", help="print one JSON object")
 
     add = command(
-        "report", "write a self-contained HTML report", _add_data, _add_clustering, _add_intervals
+        "return-levels",
+        "the levels that are passed once in so many years, with intervals",
+        _add_data,
+        _add_clustering,
+        _add_years,
+    )
+    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    add("--json", action="store_true", help="print one JSON object")
+
+    add = command(
+        "report",
+        "write a self-contained HTML report",
+        _add_data,
+        _add_clustering,
+        _add_intervals,
+        _add_years,
     )
     add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
 

@@ -1,151 +1,272 @@
-"""`jaxei report`: one HTML page, with its pictures inside it."""
+"""`jaxei report`: one HTML page, with one threshold and one set of clusters throughout."""
 
-import base64
-import html
-import io
+import dataclasses
 import warnings
 from argparse import Namespace
-from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib.figure import Figure
 
 import jaxei
-from jaxei import plots
-from jaxei._cli import analyse, output
+from jaxei import _progress, plots
+from jaxei._analysis.levels.cautions import spelled
+from jaxei._cli import analyse, output, page
+from jaxei._cli.wording import in_command_line_terms
+from jaxei._data.aliases import Container
 from jaxei._data.record import Record
+from jaxei.estimators._method import DEFAULT_SHARE
+from jaxei.estimators._table import DEFAULT
 
 _LARGEST = 15
-_STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1b1b1b; background: #fff;
-       max-width: 58rem; margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }
-h1 { font-size: 1.6rem } h2 { font-size: 1.2rem; margin-top: 2.2rem; border-bottom: 1px solid #ddd }
-.answer { background: #eef5fa; padding: .1rem 1rem; border-radius: 6px }
-.answer strong { font-size: 1.15rem }
-img { max-width: 100%; display: block; margin: .8rem 0 }
-.table { overflow-x: auto }
-table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums }
-th, td { padding: .15rem .7rem; border-bottom: 1px solid #e6e6e6; text-align: right;
-         overflow-wrap: normal }
-th:first-child, td:first-child { text-align: left }
-footer { margin-top: 2rem; color: #555; font-size: .85rem }
-"""
+_FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
+# The scan's shares of exceedances, as multiples of the report's.
+_SCANNED = np.geomspace(4, 1 / 4, 9)
+_SEASONAL = "The rate of exceedances follows the year"
+_SEASONS_DO_NO_HARM = (
+    " This concerns θ only: the return levels count the peaks of all seasons, and need no follow=."
+)
 
 
-def _picture(description: str, draw: Callable[[Any], Any], size: tuple[float, float]) -> str:
-    figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
-    draw(figure.subplots())
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=160)
-    source = base64.b64encode(buffer.getvalue()).decode()
-    width = round(100 * size[0])
-    return f'<img alt="{description}" width="{width}" src="data:image/png;base64,{source}">'
+@dataclasses.dataclass
+class _Story:
+    """What every section shares."""
+
+    data: Record
+    arguments: Namespace
+    levels: pd.DataFrame | str
+    """Or why there are none."""
+    fit: jaxei.Estimate
+    where: dict[str, Container]
+    """The threshold, as keywords."""
+    clustering: dict[str, Container]
+    clusters: pd.DataFrame
+
+    @property
+    def method(self) -> str:
+        return self.fit.method
 
 
-def _table(table: pd.DataFrame) -> str:
-    shown = output.formatted(table).rename(columns=lambda name: name.replace("_", " "))
-    return f'<div class="table">{shown.to_html(index=False, border=0, justify="unset")}</div>'
+def _lag(run_length: float, data: Record) -> dict[str, Container]:
+    """A run length that was found, as a keyword."""
+    in_seconds = data.axis.uneven and data.axis.seconds
+    return {"run_length": pd.Timedelta(seconds=run_length) if in_seconds else run_length}
 
 
-def _paragraph(text: str) -> str:
-    return f"<p>{html.escape(text)}</p>"
-
-
-def _page(data: Record, arguments: Namespace, title: str) -> str:
+def _own_settings(arguments: Namespace, method: str) -> dict[str, Container]:
     settings = analyse.settings(arguments)
-    method = "blend" if arguments.method == "all" else arguments.method
-    own = {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}
-    fit = jaxei.estimate(data, method, **own)
-    # The pictures and the comparison use the threshold of the headline estimate.
-    where: dict[str, Any] = {"threshold": arguments.threshold, "quantile": arguments.quantile}
-    if arguments.threshold is None and arguments.quantile is None:
-        where["quantile"] = fit.quantile
-    cluster_settings = analyse.cluster_settings(arguments) | where
-    clusters = jaxei.decluster(data, **cluster_settings)
-    choice = jaxei.choose_k(data)
-    automatic: dict[str, Any] = {"interval": None if settings["interval"] is None else "auto"}
-    methods = jaxei.compare(data, **settings | where | automatic)
-    scan = jaxei.scan(data, method, **own | {"quantile": None, "threshold": None})
+    return {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}
 
-    size = f"{1 / fit.theta:.2f}" if fit.theta > 0 else "very many"
+
+def _story(data: Record, arguments: Namespace) -> _Story:
+    where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
+    levels: pd.DataFrame | str
+    try:
+        levels = analyse.return_levels(data, arguments)
+        where = {"threshold": levels.attrs["threshold"], "quantile": None}
+    except ValueError as error:
+        levels = str(error)
+
+    method = DEFAULT if arguments.method == "all" else arguments.method
+    if data.axis.uneven and method == DEFAULT:  # which needs regular steps
+        method = "runs" if arguments.run_length else "intervals"
+    own = _own_settings(arguments, method)
+    if where["threshold"] is None and where["quantile"] is None:
+        # The method's own default becomes everyone's. It will warn again when it is run in full.
+        with warnings.catch_warnings(action="ignore"):
+            default = jaxei.estimate(data, method, **own | {"interval": None})
+        where["quantile"] = default.quantile or 1 - DEFAULT_SHARE
+    fit = jaxei.estimate(data, method, **own | where)
+
+    clustering = analyse.cluster_settings(arguments) | where
+    clustering.setdefault("missing", "bridge")
+    if not isinstance(levels, str):
+        clustering = clustering | {"k": None} | _lag(levels.attrs["run_length"], data)
+    elif not (data.axis.uneven or clustering.keys() & {"k", "run_length"}):
+        clustering["k"] = max(jaxei.choose_k(data).k, 2)
+    clusters = jaxei.decluster(data, **clustering)
+    return _Story(data, arguments, levels, fit, where, clustering, clusters)
+
+
+def _return_levels(story: _Story) -> list[str]:
+    levels, arguments = story.levels, story.arguments
+    if isinstance(levels, str):
+        return [page.paragraph(f"There are none. {in_command_line_terms(levels)}")]
+    years = levels.index.max()
+    level, lower, upper = levels.loc[years]
+    headline = (
+        f"{years:g}-year level {level:.4g}, "
+        f"{100 * arguments.level:g}% interval {lower:.4g} to {upper:.4g}"
+    )
+    account = [line for line in levels.attrs["notes"] if not line.startswith("note: ")]
+    settings = analyse.level_settings(story.data, arguments) | story.where
+    return [
+        page.answer(headline, account),
+        page.table(analyse.readable(levels)),
+        page.paragraph("The m-year level is passed in any one year with probability 1/m."),
+        page.picture("Return levels", lambda ax: plots.return_levels(levels, ax=ax), (6.5, 3.4)),
+        page.paragraph(
+            "The peaks should follow the diagonal, and the level should move little with the "
+            "threshold, compared with its interval."
+        ),
+        page.picture(
+            "Peaks against the fit", lambda ax: plots.quantiles(levels, ax=ax), (3.6, 3.1)
+        ),
+        page.picture(
+            "The return level against the threshold",
+            lambda ax: plots.level_stability(story.data, years, ax=ax, **settings),
+            (5.5, 3.1),
+        ),
+    ]
+
+
+def _clusters(story: _Story) -> list[str]:
+    data, clusters = story.data, story.clusters
     largest = clusters.loc[(data.sign * clusters["peak"]).nlargest(_LARGEST).index]
     places = [name for name in ("peak_time", "first_time", "last_time") if name in largest]
-    columns = ["theta", "se", "lower", "upper", "k", "interval", "reason"]
-    listed = methods[[name for name in columns if name in methods]].reset_index()
-    sections = {
-        "Series": [
-            _picture(
-                "The series with its threshold and clusters",
-                lambda ax: plots.series(data, ax=ax, **cluster_settings),
-                (9, 3.2),
-            ),
-        ],
-        "Choice of k": [
-            _paragraph(f"{choice._headline()[0]} The tests use {choice._headline()[1]}."),
-            _picture("Times between exceedances, by lag", lambda ax: choice.plot(ax), (6.5, 3)),
-        ],
-        "Threshold stability": [
-            _paragraph("Trust the estimate where it changes little compared with its interval."),
-            _picture(
-                "The estimate against the quantile",
-                lambda ax: plots.stability(scan, ax=ax),
-                (6.5, 3),
-            ),
-        ],
-        "All methods": [
-            _paragraph(
-                f"With {100 * fit.level:g}% intervals. They allow for sampling error, not for bias."
-            ),
-            _picture(
-                "Estimates and intervals by method",
-                lambda ax: plots.comparison(methods, ax=ax),
-                (6.5, 4.6),
-            ),
-            _table(listed if listed["reason"].any() else listed.drop(columns="reason")),
-        ],
-        "Clusters": [
-            _paragraph(
-                f"{len(clusters)} clusters at run length {clusters.attrs['run_length']}. "
-                f"The table has the {len(largest)} most extreme."
-            ),
-            _picture(
-                "The distribution of cluster sizes",
-                lambda ax: plots.cluster_sizes(clusters, ax=ax),
-                (6.5, 2.8),
-            ),
-            _table(largest[["peak", "size", *(places or ["peak_position", "first", "last"])]]),
-        ],
-    }
-    body = "\n".join(f"<h2>{name}</h2>\n" + "\n".join(parts) for name, parts in sections.items())
-    meaning = (
-        f"Extremes come in clusters of about {size} exceedances; θ = 1 would mean one at a time."
-    )
-    return f"""<!doctype html>
-<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<title>{html.escape(title)}</title><style>{_STYLE}</style></head><body>
-<h1>{html.escape(title)}</h1>
-<div class="answer">{fit._repr_html_()}{_paragraph(meaning)}</div>
-{body}
-<!--cautions-->
-<footer>Made by jaxei {jaxei.__version__}.</footer></body></html>
-"""
+    columns = [
+        "peak",
+        "size",
+        "duration",
+        "excess",
+        *(places or ["peak_position", "first", "last"]),
+    ]
+    run_length = clusters.attrs["run_length"]
+    return [
+        page.paragraph(
+            f"The {clusters['size'].sum()} exceedances form {len(clusters)} clusters, of mean size "
+            f"{clusters['size'].mean():.1f}, at run length "
+            f"{f'{run_length:g}' if data.axis.uneven else spelled(data.axis, run_length)}."
+        ),
+        page.picture(
+            "The series with its threshold and clusters",
+            lambda ax: plots.series(data, ax=ax, **story.clustering),
+            (9, 3.2),
+        ),
+        page.picture("Cluster sizes", lambda ax: plots.cluster_sizes(clusters, ax=ax), (6.5, 2.6)),
+        page.paragraph(
+            f"The {len(largest)} most extreme follow. Size counts a cluster's exceedances, "
+            "duration runs from the first to the last, and excess sums their distances from the "
+            "threshold."
+        ),
+        page.table(largest[columns]),
+    ]
+
+
+def _extremal_index(story: _Story) -> list[str]:
+    headline, *lines = story.fit._headline()
+    own = _own_settings(story.arguments, story.method)
+    parts = [
+        page.answer(headline, [line for line in lines if not line.startswith("note: ")]),
+        page.paragraph("θ is about one over the mean size of a cluster; 1 means one at a time."),
+    ]
+    if story.fit.quantile is None:
+        return parts
+    share = 1 - story.fit.quantile
+    quantiles = [1 - each for each in share * _SCANNED if each < 0.5] or [story.fit.quantile]
+    scan = jaxei.scan(story.data, story.method, **own | {"quantile": quantiles, "threshold": None})
+    return [
+        *parts,
+        page.paragraph(
+            "Trust it if it moves little with the threshold, compared with its interval."
+        ),
+        page.picture("θ against the quantile", lambda ax: plots.stability(scan, ax=ax), (6.5, 2.8)),
+    ]
+
+
+def _methods(story: _Story) -> list[str]:
+    settings = analyse.settings(story.arguments) | story.where
+    settings["interval"] = settings["interval"] and "auto"
+    methods = jaxei.compare(story.data, **settings)
+    usable, failed = methods[methods["reason"] == ""], methods[methods["reason"] != ""]
+    columns = [
+        name for name in ("theta", "se", "lower", "upper", "k", "interval") if name in usable
+    ]
+    listed = usable[columns].dropna(axis=1, how="all").reset_index()
+    reasons = [
+        f"No estimate from {', '.join(rows.index)}. {in_command_line_terms(reason)}"
+        for reason, rows in failed.groupby("reason")
+    ]
+    return [
+        page.paragraph(
+            f"At the same threshold, with {100 * story.fit.level:g}% intervals that allow for "
+            "sampling error, not for bias. A blank k means that the method has none."
+        ),
+        page.picture(
+            "Estimates and intervals by method",
+            lambda ax: plots.comparison(usable, ax=ax),
+            (6.5, 0.8 + 0.22 * len(usable)),
+        ),
+        page.table(listed),
+        *([page.items(reasons)] if reasons else []),
+    ]
+
+
+def _dependence(story: _Story) -> list[str]:
+    data = story.data
+    if data.axis.uneven:
+        return [page.paragraph("The times are irregular, so there are no lags to examine.")]
+    lags = max(_FEWEST_LAGS, int(_CLUSTERS_OF_LAGS * story.clusters["duration"].mean()))
+    echoes = jaxei.extremogram(data, min(lags, data.axis.length // 2), **story.where)
+    choice = jaxei.choose_k(data)
+    verdict, basis = choice._headline()
+    return [
+        page.paragraph("The chance of an exceedance at each lag after another."),
+        page.picture("The extremogram", lambda ax: plots.extremogram(echoes, ax=ax), (6.5, 2.8)),
+        page.paragraph(
+            f"The automatic run length is k − 1. {verdict} These tests come before the choice of "
+            f"the threshold, so they have their own: {basis}."
+        ),
+        page.picture("Times between exceedances, by lag", lambda ax: choice.plot(ax), (6.5, 2.8)),
+    ]
+
+
+_SECTIONS = {
+    "Return levels": _return_levels,
+    "Clusters": _clusters,
+    "Extremal index": _extremal_index,
+    "All methods": _methods,
+    "How long extremes last": _dependence,
+}
+# What other methods and thresholds warn of is told beside them, not at the top.
+_SIDE_CHECKS = ("Extremal index", "All methods")
+
+
+def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
+    return list(dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning))
 
 
 def report(arguments: Namespace) -> None:
     name = "standard input" if arguments.file == "-" else Path(arguments.file).name
     default = f"{Path(name).stem.replace(' ', '-')}-report.html"
     target = output.check_target(arguments.output or default, arguments.file)
-    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught:
+    sections = {}
+    with (
+        warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught,
+        _progress.bar("Writing the report"),
+    ):
         data = analyse.load(arguments)
         data.require_single("A report")
-        page = _page(data, arguments, f"Extremal index of {data.source.name} in {name}")
-    cautions = list(dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning))
-    items = "".join(f"<li>{html.escape(caution)}</li>" for caution in cautions)
-    section = f"<h2>Cautions</h2><ul>{items}</ul>" if cautions else ""
-    target.write_text(page.replace("<!--cautions-->", section), encoding="utf-8")
+        story = _story(data, arguments)
+        cautions = _texts(caught)
+        for title, write in _progress.over([*_SECTIONS.items()]):
+            seen = len(_texts(caught))
+            sections[title] = write(story)
+            asides = [t for t in _texts(caught)[seen:] if "rate of exceedances follows" not in t]
+            if asides and title in _SIDE_CHECKS:
+                sections[title] += [
+                    page.paragraph("Some of these other estimates come with a caution:"),
+                    page.items(map(in_command_line_terms, asides)),
+                ]
+
+    if not isinstance(story.levels, str):
+        cautions = [text + _SEASONS_DO_NO_HARM * text.startswith(_SEASONAL) for text in cautions]
+    listed = page.items(map(in_command_line_terms, cautions))
+    first = {"Warnings": [f'<div class="warnings">{listed}</div>']} if cautions else {}
+    notes = [note for note in story.fit.notes if note not in _texts(caught)]
+    last = {"Notes on the data": [page.items(notes)]} if notes else {}
+    title = f"Extremes of {data.source.name} in {name}"
+    target.write_text(page.whole(title, first | sections | last), encoding="utf-8")
     for caution in cautions:
         warnings.warn(caution, stacklevel=1)
     output.say(f"Wrote {target}")

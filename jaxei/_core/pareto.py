@@ -10,7 +10,8 @@ _SMALL = 1e-2
 
 def _log1p_ratio(z: Array) -> Array:
     """log(1 + z) / z."""
-    xp, small = namespace(z), abs(z) < _SMALL
+    xp = namespace(z)
+    small = xp.abs(z) < _SMALL
     near, far = xp.where(small, z, 0), xp.where(small, 1, z)
     series = 0 * near
     for power in range(8, 0, -1):

@@ -7,6 +7,7 @@ without colour.
 from jaxei.plots._clusters import cluster_sizes, series
 from jaxei.plots._dependence import extremogram, k_choice, trajectories
 from jaxei.plots._estimates import comparison, gaps_test, stability
+from jaxei.plots._levels import level_stability, quantiles, return_levels
 from jaxei.plots._persistence import persistence
 from jaxei.plots._study import study
 
@@ -16,7 +17,10 @@ __all__ = [
     "extremogram",
     "gaps_test",
     "k_choice",
+    "level_stability",
     "persistence",
+    "quantiles",
+    "return_levels",
     "series",
     "stability",
     "study",

@@ -19,12 +19,23 @@ from jaxei.plots._style import (
     literal,
 )
 
-# A longer series is drawn as the envelope of this many slices.
 _MOST_POINTS = 5000
+# A long series is drawn as the envelope of this many slices, each a pixel or more wide.
+_SLICES = 1200
+_MOST_BARS = 40
 
 
 def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Axes:
-    """The series, its threshold, and each cluster's span and peak. Settings are `decluster`'s."""
+    """The series, its threshold, and each cluster's span and peak.
+
+    Args:
+        x: One series, as for `jaxei.decluster`. A long one is drawn as its envelope.
+        ax: The axes to draw on.
+        **settings: Those of `jaxei.decluster`, such as `quantile` and `run_length`.
+
+    >>> import jaxei
+    >>> ax = jaxei.plots.series(jaxei.datasets.dax_returns(), quantile=0.98, run_length=4)
+    """
     data = prepare(x, **take_data_options(settings))
     data.require_single("plots.series")
     if data.only_events:
@@ -44,9 +55,9 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
     if len(values) <= 4 * _MOST_POINTS:
         ax.plot(times[rows], values, color=GREY, linewidth=0.6)
     else:
-        edges = np.linspace(0, len(values), _MOST_POINTS, endpoint=False).astype(int)
+        edges = np.linspace(0, len(values), _SLICES, endpoint=False).astype(int)
         low, high = np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges)
-        ax.fill_between(times[rows[edges]], low, high, color=GREY, linewidth=0)
+        ax.fill_between(times[rows[edges]], low, high, color=GREY, linewidth=0.4, step="post")
 
     style: dict[str, Container] = {
         "color": "black",
@@ -80,11 +91,23 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
 
 
 def cluster_sizes(clusters: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The distribution of the sizes of `decluster`'s clusters."""
+    """The distribution of the clusters' sizes. If they vary widely, each bar pools several.
+
+    Args:
+        clusters: What `jaxei.decluster` returns.
+        ax: The axes to draw on.
+
+    >>> import jaxei
+    >>> ax = jaxei.plots.cluster_sizes(jaxei.decluster(jaxei.datasets.dax_returns(), k=5))
+    """
+    if not len(clusters):
+        raise ValueError("There are no clusters to plot; lower the threshold or min_duration.")
     ax, sizes = axes(ax), jaxei.cluster_sizes(clusters)
-    ax.bar(sizes.index, sizes["share"], color=BLUE)
+    width = -(-len(sizes) // _MOST_BARS)
+    shares = sizes["share"].groupby((sizes.index - 1) // width).sum()
+    ax.bar(shares.index * width + (width + 1) / 2, shares, 0.8 * width, color=BLUE)
     mean = clusters["size"].mean()
-    ax.axvline(mean, color=RED, linestyle="--", label=f"mean size {mean:.2f}")
+    ax.axvline(mean, color=RED, linestyle="--", label=f"mean size {mean:.1f}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="exceedances in the cluster", ylabel="share of clusters")
     ax.legend(frameon=False)

@@ -31,7 +31,17 @@ _MOST_STEMS = 100
 
 
 def trajectories(result: "Trajectories", which: str = "p", *, ax: Axes | None = None) -> Axes:
-    """p_k or d_k against the prefix length, from `diagnostics.local_dependence` on one series."""
+    """p_k or d_k against the prefix length.
+
+    Args:
+        result: What `jaxei.diagnostics.local_dependence` returns for one series.
+        which: `"p"` for the proportion, or `"d"` for the count.
+        ax: The axes to draw on.
+
+    >>> import jaxei
+    >>> found = jaxei.diagnostics.local_dependence(jaxei.datasets.dax_returns(), k=3)
+    >>> ax = jaxei.plots.trajectories(found)
+    """
     _checks.one_of("which", which, ("p", "d"))
     values = np.asarray(getattr(result, which))
     if values.ndim != 4:

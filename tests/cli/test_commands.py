@@ -80,8 +80,43 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     assert "&lt;script&gt;" in page
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == [
         "data:image"
-    ] * 5
+    ] * 9
     assert page.count("block_bootstrap") >= 8
+
+    sections = re.findall("<h2>(.*)</h2>", page)
+    assert sections[:3] == ["Warnings", "Return levels", "Clusters"]
+    found = json.loads(run("return-levels flow.csv --json")[1])
+    assert f"100-year level {found['level'][-1]:.4g}" in page
+    assert f"form {found['n_peaks']} clusters" in page
+    assert f"exceedances above {found['threshold']:.6g}" in page
+
+
+@pytest.mark.parametrize(
+    ("flags", "why"),
+    [
+        ("--time-column none", "--steps-per-year"),
+        ("--quantile 0.992", "at least 10 cluster peaks"),
+        ("--follow 50", "follows a cycle"),
+    ],
+)
+def test_a_report_says_why_it_has_no_return_level(run, tmp_path, monkeypatch, flags, why):
+    monkeypatch.setattr("jaxei._cli.page.picture", lambda *_: "")
+    assert run(f"report flow.csv --interval none {flags}")[0] == 0
+    page = (tmp_path / "flow-report.html").read_text(encoding="utf-8")
+    assert re.search(f"There are none.*{why}", page)
+    counts = re.findall(r"(\d+) exceedances (?:form|above|\()", page)
+    assert counts == [counts[0]] * 2
+
+
+def test_return_levels(run, clustered):
+    _, out, _ = run("return-levels flow.csv --years 2,10 --threshold 5 --k 3 --level 0.9 --json")
+    expected = jaxei.return_levels(
+        clustered, [2, 10], threshold=5, run_length=2, steps_per_year=365.2425, level=0.9
+    )
+    np.testing.assert_allclose(pd.DataFrame({n: json.loads(out)[n] for n in expected}), expected)
+    assert "chosen from the data" in run("return-levels flow.csv --years 5")[1]
+    table = pd.read_csv(io.StringIO(run("decluster flow.csv --k 2 --min-duration 3D")[1]))
+    assert table["duration"].min() == 3
 
 
 def test_reproduce(run, tmp_path):

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._core import pareto
+from jaxei._kernels import Array
 from jaxei.estimators import _gap_likelihood
 from jaxei.estimators._gap_likelihood import Gaps
 
@@ -45,7 +46,7 @@ class Groups(NamedTuple):
     """How many values each group has."""
 
 
-def _slopes(function: Callable[[np.ndarray], np.ndarray | float], at: np.ndarray) -> np.ndarray:
+def _slopes(function: Callable[[np.ndarray], Array | float], at: np.ndarray) -> np.ndarray:
     steps = _STEP * np.eye(len(at))
     return np.array([(function(at + h) - function(at - h)) / (2 * _STEP) for h in steps])
 

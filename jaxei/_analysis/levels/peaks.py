@@ -58,7 +58,8 @@ class Highs(NamedTuple):
 
     def above(self, threshold: np.ndarray) -> "Highs":
         kept = np.flatnonzero(self.value > threshold[self.lane])
-        return Highs(*(part[kept] for part in self[:4]), self.run_length, self.duration)
+        lane, time, segment, value = (part[kept] for part in self[:4])
+        return Highs(lane, time, segment, value, self.run_length, self.duration)
 
     def peaks(self) -> Peaks:
         lanes = len(self.run_length)

@@ -47,9 +47,10 @@ def band(sample: Sample, fit: Fit, rarities: np.ndarray, confidence: float) -> B
     ends = np.empty((2, *rarities.shape))
     for period, rare in enumerate(rarities):
         for end, side in enumerate((-1, 1)):
-            edge = pareto.excess_at(_stretched(rare, side * radius), shape, scale)
+            edge = np.asarray(pareto.excess_at(_stretched(rare, side * radius), shape, scale))
             ends[end, period] = side * _summit(side * edge) * sample.largest
-    return Band(pareto.excess_at(rarities, fit.shape, fit.scale), ends[0].clip(0), ends[1])
+    level = np.asarray(pareto.excess_at(rarities, fit.shape, fit.scale))
+    return Band(level, ends[0].clip(0), ends[1])
 
 
 def _last_bend(sample: Sample, best: np.ndarray, floor: np.ndarray, side: int) -> np.ndarray:

@@ -74,7 +74,7 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
     most = np.quantile(seen, 0.98, axis=1, keepdims=True)
     in_season = seen > _OUT_OF_SEASON * most
     # Gaps in a few dates are chance; a season leaves out whole weeks.
-    seasonal = in_season.mean(1) < 0.95
+    seasonal = (in_season.mean(1) < 0.95) & (most[:, 0] >= _FEWEST_FOR_SEASONS)
     in_season[~seasonal] = True
     size = in_season.sum(1).clip(1)
     thin = (in_season & (seen < _THIN * most)).sum(1) / size
