@@ -76,7 +76,12 @@ class Table:
         return {}
 
     def to_frame(self) -> "pd.DataFrame":
-        """One row for each series."""
+        """One row for each series.
+
+        >>> import jaxei
+        >>> jaxei.estimate(jaxei.datasets.dax_returns(), "runs", k=5).to_frame()["k"].tolist()
+        [5]
+        """
         import pandas as pd
 
         if is_xarray(self._first):
@@ -88,14 +93,24 @@ class Table:
         return pd.DataFrame(columns, index)
 
     def to_dict(self) -> dict[str, Container]:
-        """Plain data. For several series each column is a list, in the order of `series`."""
+        """Plain data. For several series each column is a list, in the order of `series`.
+
+        >>> import jaxei
+        >>> jaxei.estimate(jaxei.datasets.dax_returns(), "runs", k=5).to_dict()["run_length"]
+        4
+        """
         if np.ndim(self._first) == 0:
             return jsonable({name: getattr(self, name) for name in self._columns} | self._extras())
         frame = self.to_frame()
         return jsonable(frame.to_dict("list") | {"series": list(frame.index)} | self._extras())
 
     def to_json(self) -> str:
-        """`to_dict()` as strict JSON."""
+        """`to_dict()` as strict JSON.
+
+        >>> import jaxei, json
+        >>> json.loads(jaxei.estimate(jaxei.datasets.dax_returns()).to_json())["tail"]
+        'upper'
+        """
         return json.dumps(self.to_dict(), allow_nan=False)
 
     def __repr__(self) -> str:

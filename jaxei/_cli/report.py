@@ -163,7 +163,7 @@ def _extremal_index(story: _Story) -> list[str]:
     if story.fit.quantile is None:
         return parts
     share = 1 - story.fit.quantile
-    quantiles = [1 - each for each in share * _SCANNED if each < 0.5] or [story.fit.quantile]
+    quantiles = [1 - each for each in share * _SCANNED if each < max(0.25, 1.01 * share)]
     scan = jaxei.scan(story.data, story.method, **own | {"quantile": quantiles, "threshold": None})
     return [
         *parts,

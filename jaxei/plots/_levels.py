@@ -35,7 +35,7 @@ def _fitted(levels: pd.DataFrame) -> tuple[np.ndarray, int]:
 def _limit(ax: Axes, threshold: float, sign: int, largest: float) -> None:
     """The far end of a band can be so far that it would flatten all else."""
     ax.set_ylim(
-        np.clip(ax.get_ylim(), *sorted(threshold + sign * largest * np.array([-1, _WIDEST])))
+        np.clip(ax.get_ylim(), *sorted(threshold + sign * largest * np.array([-0.05, _WIDEST])))
     )
 
 

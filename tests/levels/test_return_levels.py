@@ -25,9 +25,9 @@ def plain_profile(excess, years, period, confidence):
 
     def cost(level, log_rate, shape):
         scale = level * shape / np.expm1(shape * (log_rate - np.log(chance)))
-        height = stats.genpareto._logpdf(excess / scale, shape).sum() - number * np.log(scale)
+        height = -stats.genpareto.nnlf((shape, 0, scale), excess)
         total = height + number * log_rate - np.exp(log_rate) * years
-        return -total if scale > 0 and np.isfinite(total) else 1e9
+        return -total if np.isfinite(total) else 1e9
 
     def least(function, start):
         options = {"xatol": 1e-6, "fatol": 1e-8}
@@ -147,6 +147,12 @@ def test_a_poor_fit_is_warned_of_and_a_higher_threshold_cures_it():
     assert jaxei.return_levels(x, quantile=0.99).attrs["fit_p_value"] > 0.01
 
 
+def test_few_peaks_are_warned_of_and_a_lower_threshold_cures_it(daily):
+    with pytest.warns(UserWarning, match="under 30 peaks"):
+        jaxei.return_levels(daily, quantile=0.996)
+    assert jaxei.return_levels(daily, quantile=0.98).attrs["n_peaks"] > 30
+
+
 def test_the_threshold_rises_past_a_bulk_of_another_kind():
     rng, x = np.random.default_rng(0), np.zeros(len(DAYS))
     x[:9000:30] = rng.uniform(0.9, 1, 300)
@@ -154,6 +160,13 @@ def test_the_threshold_rises_past_a_bulk_of_another_kind():
     found = jaxei.return_levels(rng.permutation(x), time=DAYS)
     assert found.attrs["threshold"] > 0.99
     assert found.loc[100, "lower"] < 1 + np.log(250) < found.loc[100, "upper"]
+
+
+def test_the_threshold_rises_until_a_long_run_length_no_longer_chains_events():
+    x = np.random.default_rng(0).gumbel(size=3650)
+    found = jaxei.return_levels(x, 10, run_length=25, steps_per_year=365)
+    assert len(jaxei.decluster(x, quantile=0.9, run_length=25)) < 30 < found.attrs["n_peaks"]
+    assert (pd.Series(x > found.attrs["threshold"]).rolling(25).max() == 1).mean() < 0.51
 
 
 @pytest.mark.parametrize(
@@ -171,7 +184,7 @@ def test_the_threshold_rises_past_a_bulk_of_another_kind():
 def test_cautions(daily, message, faulty, cured):
     with pytest.warns(UserWarning, match=message):
         jaxei.return_levels(*faulty(daily))
-    assert "note: " + message not in repr(jaxei.return_levels(*cured(daily)))
+    assert message not in repr(jaxei.return_levels(*cured(daily)))
 
 
 @pytest.mark.parametrize(

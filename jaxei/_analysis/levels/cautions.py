@@ -21,7 +21,7 @@ POOR_FIT = (
 )
 FEW_PEAKS = (
     f"There are under {_FEW_PEAKS} peaks, too few for the interval to be trusted; choose a less "
-    "extreme threshold, or use a longer record."
+    "extreme threshold or a shorter run length, or use a longer record."
 )
 FAR_BEYOND = (
     f"A return period is over {_REACH} times the observed record, so its level rests on the "

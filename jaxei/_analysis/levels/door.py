@@ -58,7 +58,7 @@ def return_levels(
     >>> losses = -jaxei.datasets.dax_returns()
     >>> levels = jaxei.return_levels(losses, years=[2, 10], steps_per_year=250)
     >>> levels["level"].round(3).tolist()
-    [0.034, 0.073]
+    [0.035, 0.075]
     """
     from jaxei._analysis.levels import tables
 

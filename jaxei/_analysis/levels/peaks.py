@@ -17,6 +17,8 @@ WIDEST_SHARE = 0.1
 _PEAKS_A_YEAR, _LEAST_AT_FIRST = 4, 60
 # While the fit is rejected at this level, the threshold rises to keep this share of the peaks.
 _REJECTED, _KEPT, _LEAST_AT_LAST, _MOST_TRIES = 0.05, 0.7, 30, 8
+# Clusters and their run lengths that fill more of the time than this are chains of several events.
+_CROWDED = 0.5
 
 
 class Peaks(NamedTuple):
@@ -73,6 +75,13 @@ class Highs(NamedTuple):
         moment[row, lane] = self.time[first] / self.duration[lane]
         return Peaks(value, moment, np.bincount(self.lane, minlength=lanes))
 
+    def busy_share(self) -> np.ndarray:
+        """The share of each series' time that lies within a run length after an exceedance."""
+        reach = self.run_length[self.lane]
+        is_last = np.diff(self.lane, append=-1) != 0
+        busy = np.where(is_last, reach, np.minimum(np.diff(self.time, append=0), reach))
+        return np.bincount(self.lane, busy, len(self.duration)) / self.duration
+
     def halfway_above(self, level: np.ndarray) -> np.ndarray:
         """Between a level and the next value: for rounded data, where the rounding turns."""
         beyond, following = self.above(level), np.full(len(level), np.inf)
@@ -94,11 +103,28 @@ def _leaving(highs: Highs, floor: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     return np.where(wanted < len(descending), np.fmax(level, floor), floor)
 
 
+def _uncrowded(highs: Highs, level: np.ndarray) -> np.ndarray:
+    """The level, raised while a long run length chains the exceedances together."""
+    level = level.copy()
+    for _ in range(_MOST_TRIES):
+        highs = highs.above(level)
+        edges = np.searchsorted(highs.lane, np.arange(len(level) + 1))
+        crowded = (highs.busy_share() > _CROWDED) & (np.diff(edges) > _LEAST_AT_FIRST)
+        if not crowded.any():
+            break
+        for lane in np.flatnonzero(crowded):
+            values = highs.value[edges[lane] : edges[lane + 1]]
+            level[lane] = np.quantile(values, 1 - _KEPT, method="lower")
+    return level
+
+
 def automatic_threshold(highs: Highs, floor: np.ndarray, years: np.ndarray) -> np.ndarray:
     """The lowest of a ladder of thresholds at which the fit passes; else the one that fits best."""
     wanted = np.maximum(_PEAKS_A_YEAR * np.nan_to_num(years), _LEAST_AT_FIRST).astype(int)
     # Clusters at the floor may each hold several of those higher up, so the first rung takes two.
     level = _leaving(highs, floor, wanted)
+    highs = highs.above(level)
+    level = _uncrowded(highs, level)
     highs = highs.above(level)
     chosen, best = level, np.full(len(floor), -np.inf)
     searching = np.ones(len(floor), bool)
