@@ -4,6 +4,7 @@
 with the argument `speed` it prints the timings.
 """
 
+import functools
 import sys
 import time
 import warnings
@@ -82,7 +83,7 @@ def cpu_seconds(function):
     return time.process_time() - start
 
 
-def speed(cells=10_000, looped=200):
+def speed(cells=10_000, looped=500):
     storms = MODELS["storms with gaps"][0](0, 1)[0]
     for method in ("peaks", "exceedances", "lite"):
         tail = jaxei.fit_tail(storms, method=method)
@@ -90,17 +91,22 @@ def speed(cells=10_000, looped=200):
         def interval(tail=tail):
             return tail.return_level(0.01, 8766, interval="profile")
 
-        print(f"one profile interval, {method}: {min(cpu_seconds(interval) for _ in 'abc'):.4f} s")
+        print(
+            f"one profile interval, {method}: {min(cpu_seconds(interval) for _ in range(3)):.4f} s"
+        )
 
     records = MODELS["MaxAR(0.8), ξ = 0"][0]
     grid = np.concatenate([records(seed, 1000).astype("f4") for seed in range(cells // 1000)])
-    ours = cpu_seconds(lambda: jaxei.return_levels(grid, 100, steps_per_year=DAYS))
     # SciPy is handed the peaks, and asked for no threshold, run length or interval.
     singles = [jaxei.return_levels(x, 100, steps_per_year=DAYS).attrs for x in grid[:looped]]
     excesses = [np.array(one["peaks"]) - one["threshold"] for one in singles]
     loop = cpu_seconds(lambda: [stats.genpareto.fit(excess, floc=0) for excess in excesses])
     loop *= cells / looped
-    print(f"{cells} cells: {ours:.1f} s; SciPy's fits alone {loop:.0f} s, {loop / ours:.0f} times")
+    print(f"{cells} cells, SciPy's fits alone: {loop:.0f} s")
+    for given in ({}, {"quantile": 0.945, "run_length": 1}):
+        fit = functools.partial(jaxei.return_levels, grid, 100, steps_per_year=DAYS, **given)
+        ours = cpu_seconds(fit)
+        print(f"return_levels, given {given}: {ours:.1f} s, {loop / ours:.0f} times as fast")
 
 
 if __name__ == "__main__":

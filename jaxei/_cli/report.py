@@ -73,8 +73,9 @@ def _story(data: Record, arguments: Namespace) -> _Story:
     own = _own_settings(arguments, method)
     if where["threshold"] is None and where["quantile"] is None:
         # The method's own default becomes everyone's. It will warn again when it is run in full.
+        quick: dict[str, Container] = own | {"interval": None}
         with warnings.catch_warnings(action="ignore"):
-            default = jaxei.estimate(data, method, **own | {"interval": None})
+            default = jaxei.estimate(data, method, **quick)
         where["quantile"] = default.quantile or 1 - DEFAULT_SHARE
     fit = jaxei.estimate(data, method, **own | where)
 
@@ -132,11 +133,12 @@ def _clusters(story: _Story) -> list[str]:
         *(places or ["peak_position", "first", "last"]),
     ]
     run_length = clusters.attrs["run_length"]
+    unit = " seconds" if data.axis.seconds else ""
+    lull = f"{run_length:g}{unit}" if data.axis.uneven else spelled(data.axis, run_length)
     return [
         page.paragraph(
             f"The {clusters['size'].sum()} exceedances form {len(clusters)} clusters, of mean size "
-            f"{clusters['size'].mean():.1f}, at run length "
-            f"{f'{run_length:g}' if data.axis.uneven else spelled(data.axis, run_length)}."
+            f"{clusters['size'].mean():.1f}, at run length {lull}."
         ),
         page.picture(
             "The series with its threshold and clusters",

@@ -50,7 +50,8 @@ class Sample:
 
     def at(self, bend: np.ndarray) -> Point:
         ratio = np.expm1(np.where(bend == 0, 1e-30, bend))
-        shape = np.log1p(ratio * self.reduced).sum(0) / self.number
+        terms = ratio * self.reduced
+        shape = np.log1p(terms, out=terms).sum(0) / self.number
         return Point(shape, shape / ratio, -np.log(shape / ratio) - shape - 1)
 
 
