@@ -6,9 +6,8 @@ import numpy as np
 
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
-from jaxei._core.arithmetic import running_count
 from jaxei._core.tail import Tail
-from jaxei._kernels import Array, count, namespace, shift, take
+from jaxei._kernels import Array, count, namespace, running_count, shift, take
 from jaxei.diagnostics._choice import Bands, choice_tail, lag_tests
 from jaxei.estimators._blend import Blend
 from jaxei.estimators._intervals import automatic_run_length

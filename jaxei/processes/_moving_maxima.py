@@ -10,6 +10,7 @@ from jax import Array, lax
 
 from jaxei import _checks
 from jaxei._kernels import Array as Table
+from jaxei._kernels import namespace
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.loops import varying_like
 from jaxei.processes._base import Process
@@ -120,9 +121,10 @@ def _sides(table: Table, k: int, tolerance: float | Table) -> tuple[Table, Table
     return left, right, left <= right * (1 + rounding) + tolerance
 
 
-def least_k(table: Table, tolerance: float | Table) -> int | Table:
+def least_k(table: Table, tolerance: float | Table) -> Table:
     """D^(k) implies D^(k+1), so the least k is one more than the number that fail."""
-    return 1 + sum(~_sides(table, k, tolerance)[2].all() for k in range(1, table.shape[1]))
+    fails = [~_sides(table, k, tolerance)[2].all() for k in range(1, table.shape[1])]
+    return 1 + namespace(table).asarray(fails, int).sum()
 
 
 def _checked_signatures(signatures: Any) -> np.ndarray:
