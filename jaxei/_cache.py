@@ -10,9 +10,14 @@ import platformdirs
 def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> None:
     """Keep compiled programs on disk, so that later Python processes start fast.
 
-    The command line does this by itself; importing jaxei changes no JAX setting. The folder is the
-    one given, else JAX's own setting (`JAX_COMPILATION_CACHE_DIR`), else the user's cache folder.
-    Nothing happens if it cannot be written to.
+    `jaxei study` and `jaxei reproduce` do this by themselves; importing jaxei changes no JAX
+    setting. Nothing happens if the folder cannot be written to.
+
+    Args:
+        folder: By default JAX's own (`JAX_COMPILATION_CACHE_DIR`), else the user's cache folder.
+
+    >>> import jaxei
+    >>> jaxei.enable_compilation_cache()
     """
     folder = (
         folder

@@ -36,13 +36,32 @@ __all__ = ["draw_lengths", "estimate", "implied_k", "largest_k", "maxima"]
 def draw_lengths(
     key: jax.Array, choices: Sequence[int], n: int, shape: tuple[int, ...] = ()
 ) -> Array:
-    """Independent lengths, uniform on `choices`, and enough of them to cover `n` steps."""
+    """Independent lengths, uniform on `choices`, and enough of them to cover `n` steps.
+
+    Args:
+        key: A JAX key.
+        choices: The possible lengths.
+        n: The length of the series.
+        shape: The batch, if each series is to have its own cycles.
+
+    >>> import jax, jaxei
+    >>> jaxei.cycles.draw_lengths(jax.random.key(0), [6, 8], n=600).shape
+    (100,)
+    """
     sizes = [_checks.whole_number("each length", size, 1) for size in choices]
     return jax.random.choice(key, jnp.array(sizes), (*shape, n // min(sizes)))
 
 
 def largest_k(shortest: int, longest: int) -> int:
-    """2t - s + 1: cycles of t to s steps satisfy D^(2) if x satisfies D^(k) for k up to this."""
+    """2t - s + 1: cycles of t to s steps satisfy D^(2) if x satisfies D^(k) for k up to this.
+
+    Args:
+        shortest: t, the steps in the shortest cycle.
+        longest: s, the steps in the longest.
+
+    >>> largest_k(6, 8)
+    5
+    """
     _check_range(shortest, longest)
     if 2 * shortest <= longest:
         raise ValueError("The bound needs the longest cycle to be under twice the shortest.")
@@ -50,7 +69,15 @@ def largest_k(shortest: int, longest: int) -> int:
 
 
 def implied_k(shortest: int, longest: int) -> int:
-    """2s - t + 1: if cycles of t to s steps satisfy D^(2), x satisfies D^(k) for this k."""
+    """2s - t + 1: if cycles of t to s steps satisfy D^(2), x satisfies D^(k) for this k.
+
+    Args:
+        shortest: t, the steps in the shortest cycle.
+        longest: s, the steps in the longest.
+
+    >>> implied_k(6, 8)
+    11
+    """
     _check_range(shortest, longest)
     return 2 * longest - shortest + 1
 
@@ -77,7 +104,16 @@ def _renewal_maxima(series: Series, lengths: Array) -> Series:
 
 @keeps_float64
 def maxima(x: Values, k: int | None = None, *, lengths: Values | None = None) -> Array:
-    """The cycles of k - 1 steps each, or of the given lengths (NaN for those past the end)."""
+    """The cycles of k - 1 steps each, or of the given lengths (NaN for those past the end).
+
+    Args:
+        x: Series, with time last.
+        k: For cycles of k - 1 steps.
+        lengths: Instead, the steps in each cycle.
+
+    >>> maxima([1.0, 5.0, 2.0, 0.0], k=3).tolist()
+    [5.0, 2.0]
+    """
     x = as_series_array(x)
     if (k is None) == (lengths is None):
         raise ValueError("Give either k or lengths.")
@@ -103,6 +139,15 @@ def estimate(
     """θ from renewal cycles: their upcrossings over the exceedances of x.
 
     NaN if the lengths leave room for another cycle, since exceedances would go uncounted.
+
+    Args:
+        x: Series, with time last.
+        lengths: The steps in each cycle, as from `draw_lengths`.
+        quantile: The quantile to exceed, 0.95 by default.
+        threshold: A level instead.
+
+    >>> float(estimate([0.0, 0.0, 9.0, 9.0, 0.0, 0.0], [2, 2, 2], threshold=1))
+    0.5
     """
     x, lengths = as_series_array(x), _checked_lengths(lengths)
     return _estimate(x, lengths, *Threshold.of(quantile, threshold))

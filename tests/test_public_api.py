@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import re
 from pathlib import Path
 
 import jaxei
@@ -42,6 +43,23 @@ def public_api():
 
 def test_the_public_api_is_as_pinned():
     assert sorted(public_api()) == PINNED.read_text().splitlines()
+
+
+def public_functions(module=jaxei):
+    for name in module.__all__:
+        member = getattr(module, name)
+        if inspect.ismodule(member):
+            yield from public_functions(member)
+        elif inspect.isfunction(member):
+            yield member
+
+
+def test_help_explains_every_argument_and_has_an_example():
+    for function in public_functions():
+        text = inspect.getdoc(function)
+        assert ">>>" in text, function
+        for name in inspect.signature(function).parameters:
+            assert re.search(rf"^\s*\**{name}:|`{name}\b", text, re.MULTILINE), (function, name)
 
 
 if __name__ == "__main__":

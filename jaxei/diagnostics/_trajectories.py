@@ -55,6 +55,11 @@ def local_dependence(
         s: Exponents for the window; one or several.
         prefixes: Increasing lengths m, or how many to space evenly.
         cycles_k: If given, work on the cycles of `cycles_k - 1` steps instead of on x.
+
+    >>> import jaxei
+    >>> found = jaxei.diagnostics.local_dependence(jaxei.datasets.dax_returns(), prefixes=10)
+    >>> found.p.shape
+    (5, 2, 1, 10)
     """
     x = as_series_array(x)
     size = 1 if cycles_k is None else _checks.whole_number("cycles_k", cycles_k, 2) - 1

@@ -67,6 +67,14 @@ def register(function: Function, name: str | None = None) -> Function:
     Args:
         function: The estimator.
         name: By default the function's own.
+
+    >>> import jax.numpy as jnp, jaxei
+    >>> @jaxei.estimators.register
+    ... def downcrossings(x, quantile):
+    ...     high = x > jnp.quantile(x, quantile)
+    ...     return (high[:-1] & ~high[1:]).sum() / high.sum()
+    >>> round(jaxei.estimate(jaxei.datasets.dax_returns(), "downcrossings", interval=None).theta, 2)
+    0.91
     """
     method = UserFunction.of(function, name)
     if method.name in _RESERVED:

@@ -16,7 +16,11 @@ from jaxei.processes._base import Process, at_start
 
 
 class IID(Process):
-    """Independent unit Fréchet values. θ = 1."""
+    """Independent unit Fréchet values. θ = 1.
+
+    >>> float(IID().extremal_index())
+    1.0
+    """
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         return 1 / noise.exponential(key, n, dtype)
@@ -26,7 +30,14 @@ class IID(Process):
 
 
 class MaxAR(Process):
-    """X_t = max(φ X_{t-1}, (1 - φ) Y_t) with unit Fréchet Y and X, for φ in [0, 1). θ = 1 - φ."""
+    """X_t = max(φ X_{t-1}, (1 - φ) Y_t) with unit Fréchet Y and X, for φ in [0, 1). θ = 1 - φ.
+
+    Args:
+        phi: φ: how much of a value is left after one step.
+
+    >>> float(MaxAR(0.75).extremal_index())
+    0.25
+    """
 
     phi: float | Array
 
@@ -45,6 +56,12 @@ class CauchyAR(Process):
     """X_t = ρ X_{t-1} + (1 - |ρ|) ε_t with standard Cauchy ε and X, for ρ in (-1, 1).
 
     θ = 1 - ρ if ρ ≥ 0, and 1 - ρ² otherwise.
+
+    Args:
+        rho: ρ, the autoregressive coefficient.
+
+    >>> float(CauchyAR(-0.5).extremal_index())
+    0.75
     """
 
     rho: float | Array
@@ -65,6 +82,12 @@ class UniformAR(Process):
     """X_t = -X_{t-1}/r + ε_t with ε uniform on {1/r, ..., r/r}, for a whole number r ≥ 2.
 
     X is uniform on (0, 1), and θ = 1 - 1/r².
+
+    Args:
+        r: The number of values that ε can take.
+
+    >>> float(UniformAR(2).extremal_index())
+    0.75
     """
 
     r: int = dataclasses.field(metadata={"static": True})
@@ -85,6 +108,12 @@ class GaussianAR(Process):
     """X_t = ρ X_{t-1} + √(1 - ρ²) ε_t with standard normal ε and X, for ρ in (-1, 1).
 
     θ = 1, although exceedances of any finite level cluster.
+
+    Args:
+        rho: ρ, the correlation of neighbouring values.
+
+    >>> float(GaussianAR(0.5).extremal_index())
+    1.0
     """
 
     rho: float | Array

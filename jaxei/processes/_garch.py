@@ -29,6 +29,16 @@ class GARCH(Process):
     Z is standard normal, or Student t if `df` is given. The t is scaled to variance 1 unless
     `unit_variance` is false; θ depends strongly on which. ω only sets the scale. The process must
     be strictly stationary, E log(α Z² + β) < 0. θ comes from the tail chain.
+
+    Args:
+        alpha: α, the weight of the last squared value.
+        beta: β, the weight of the last variance.
+        omega: ω, the constant.
+        df: The Student t's degrees of freedom.
+        unit_variance: Whether the t is scaled to variance 1.
+
+    >>> round(float(GARCH(0.25, 0.75).tail_index()), 2)
+    1.0
     """
 
     alpha: float | Array
@@ -68,7 +78,12 @@ class GARCH(Process):
         return _tail_index(self)
 
     def tail_chain(self, key: Array | None = None, chains: int = 2**18) -> TailChainIndex:
-        """θ of the upper tail from the forward tail chain, with its standard error."""
+        """θ of the upper tail from the forward tail chain, with its standard error.
+
+        Args:
+            key: By default a fixed one.
+            chains: How many to simulate; the error falls as their square root.
+        """
         key = jax.random.key(0) if key is None else as_key(key)
         return _tail_chain(self, key, _checks.whole_number("chains", chains, 2))
 

@@ -20,6 +20,12 @@ class LogisticMarkov(Process):
     """A Markov chain with P(X_t ≤ x, X_{t+1} ≤ y) = exp(-(e^{-x/α} + e^{-y/α})^α), α in (0, 1].
 
     The margins are standard Gumbel, and α = 1 is independence. θ comes from the tail chain.
+
+    Args:
+        alpha: α; the smaller, the stronger the dependence.
+
+    >>> round(float(LogisticMarkov(0.5).tail_chain(chains=2**14).theta), 1)
+    0.3
     """
 
     alpha: float | Array
@@ -43,7 +49,12 @@ class LogisticMarkov(Process):
         return self.tail_chain().theta
 
     def tail_chain(self, key: Array | None = None, chains: int = 2**19) -> TailChainIndex:
-        """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error."""
+        """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error.
+
+        Args:
+            key: By default a fixed one.
+            chains: How many to simulate; the error falls as their square root.
+        """
         key = jax.random.key(0) if key is None else as_key(key)
         alpha = jnp.asarray(self.alpha, float)
         return _tail_chain(alpha, key, _checks.whole_number("chains", chains, 2))

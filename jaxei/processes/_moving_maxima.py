@@ -93,11 +93,11 @@ class MovingMaxima(Process):
         return bool(_sides(self.signatures, k, tolerance)[2].all())
 
     def minimal_k(self, tolerance: float = 0.0) -> int:
-        """The least k for which D^(k) holds."""
+        """The least k for which D^(k) holds, with `tolerance` as in `satisfies_dk`."""
         return int(least_k(self.signatures, tolerance))
 
     def dk_table(self, k: int, tolerance: float = 0.0) -> "pd.DataFrame":
-        """Both sides of the condition for D^(k), by pattern and lag, and where it holds."""
+        """Both sides of `satisfies_dk` for this `k` and `tolerance`, by pattern and lag."""
         import pandas as pd
 
         left, right, holds = _sides(self.signatures, k, tolerance)

@@ -24,6 +24,7 @@ import jax.numpy as jnp
 
 from jaxei import _checks
 from jaxei._core.arithmetic import ratio
+from jaxei._help import explaining
 from jaxei._kernels import Array, shift
 from jaxei.estimators._arrays import (
     Arguments,
@@ -35,6 +36,7 @@ from jaxei.estimators._arrays import (
     keeps_float64,
 )
 from jaxei.estimators._gap_likelihood import kgaps_maximum
+from jaxei.estimators._glossary import ARGUMENTS
 from jaxei.estimators._max_stable import coefficient_from_shortfall
 from jaxei.estimators._runs import Counts
 from jaxei.estimators._table import METHODS
@@ -44,10 +46,19 @@ from jaxei.smooth._sums import NEGLIGIBLE, expected_gaps, expected_moments, unle
 __all__ = ["cycles", "cycles_ff", "intervals", "runs", "suveges", "upcrossings"]
 
 _TEMPERATURE = 0.05
+_explained = explaining(
+    ARGUMENTS
+    | {
+        "quantile": "The one quantile to exceed, 0.95 by default.",
+        "temperature": "The sigmoid's width, in units of the tail's spread. Lower is nearer the "
+        "exact estimate, and gives a noisier gradient.",
+    }
+)
 
 _Formula = Callable[[Array, Array, int, float | Array], Array]
 
 
+@_explained
 def runs(
     x: Values,
     *,
@@ -57,11 +68,18 @@ def runs(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.runs`. The run length is 1 by default, or k - 1."""
+    """The smooth `estimators.runs`. The run length is 1 by default, or k - 1.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.runs(x, k=5)), 2)
+    0.72
+    """
     k = int(METHODS["runs"].k_from(2 if k is None and run_length is None else k, run_length))
     return _apply(x, _runs, "runs", k, quantile, threshold, temperature)
 
 
+@_explained
 def upcrossings(
     x: Values,
     *,
@@ -69,10 +87,17 @@ def upcrossings(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.upcrossings`."""
+    """The smooth `estimators.upcrossings`.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.upcrossings(x)), 2)
+    0.91
+    """
     return _apply(x, _cycles, "cycles", 2, quantile, threshold, temperature)
 
 
+@_explained
 def intervals(
     x: Values,
     *,
@@ -80,10 +105,17 @@ def intervals(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.intervals`. Its gradient is zero where it is capped at 1."""
+    """The smooth `estimators.intervals`. Its gradient is zero where it is capped at 1.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.intervals(x)), 2)
+    0.47
+    """
     return _apply(x, _intervals, "intervals", 1, quantile, threshold, temperature)
 
 
+@_explained
 def suveges(
     x: Values,
     *,
@@ -91,10 +123,17 @@ def suveges(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.suveges`."""
+    """The smooth `estimators.suveges`.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.suveges(x)), 2)
+    0.91
+    """
     return _apply(x, _suveges, "suveges", 1, quantile, threshold, temperature)
 
 
+@_explained
 def cycles(
     x: Values,
     *,
@@ -103,11 +142,18 @@ def cycles(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.cycles`."""
+    """The smooth `estimators.cycles`.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.cycles(x, k=5)), 2)
+    0.66
+    """
     k = _checks.whole_number("k", k, 2)
     return _apply(x, _cycles, "cycles", k, quantile, threshold, temperature)
 
 
+@_explained
 def cycles_ff(
     x: Values,
     *,
@@ -116,7 +162,13 @@ def cycles_ff(
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
 ) -> Array:
-    """The smooth `estimators.cycles_ff`. The cycles' ranks are smoothed too."""
+    """The smooth `estimators.cycles_ff`. The cycles' ranks are smoothed too.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.cycles_ff(x, k=5)), 2)
+    0.73
+    """
     k = _checks.whole_number("k", k, 2)
     return _apply(x, _cycles_ff, "cycles_ff", k, quantile, threshold, temperature)
 

@@ -52,6 +52,11 @@ def read(
         header: Whether the table has a row of names.
         encoding: Only needed if names or signs come out wrong.
         sheet: The sheet of a workbook.
+
+    >>> import jaxei, pathlib
+    >>> prices = jaxei.read(pathlib.Path(jaxei.datasets.__file__).with_name("dax.csv"))
+    >>> prices.name, len(prices)
+    ('close', 1860)
     """
     _checks.one_of("date_order", date_order, (None, "dmy", "mdy", "ymd"))
     _checks.one_of("decimal", decimal, (None, ".", ","))
