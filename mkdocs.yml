@@ -11,6 +11,7 @@ nav:
   - Local dependence and k: local-dependence.md
   - Return levels: return-levels.md
   - Data and missing values: data.md
+  - Files and tables: files.md
   - Command line: command-line.md
   - Coming from R: from-r.md
   - Processes: processes.md

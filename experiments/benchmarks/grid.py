@@ -1,12 +1,14 @@
 """The paper's whole grid in jaxei, NumPy, Numba and R: 6 models × 1000 replicates × 1000 values.
 
-jaxei runs on JAX's default device, so this needs no change on a GPU.
+jaxei runs on JAX's default device, so this needs no change on a GPU. Give the folder of another
+checkout to time its start as well.
 """
 
 import functools
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -100,10 +102,14 @@ def main():
         first = f"{cold[name][0]:.1f} | {cold[name][1]:.0f}" if name in cold else " | "
         print(f"| {name} | {time:.3f} | {time / warm['jaxei float32']:.2f} | {first} |")
 
-    with tempfile.TemporaryDirectory() as cache:
-        code = study.format(f"jaxei.enable_compilation_cache({cache!r});", "float32")
-        cached = [in_new_process(code)[0] for _ in range(2)][1]
-    print(f"\nNew process with a filled compilation cache: {cached:.1f} s")
+    print()
+    for checkout in [Path(__file__).parents[2], *map(Path, sys.argv[1:])]:
+        env = os.environ | {"PYTHONPATH": str(checkout.resolve())}
+        with tempfile.TemporaryDirectory() as cache:
+            code = study.format(f"jaxei.enable_compilation_cache({cache!r});", "float32")
+            empty, *filled = (in_new_process(code, env) for _ in range(4))
+        cached = np.median([seconds for seconds, *_ in filled])
+        print(f"{checkout}: {empty[0]:.1f} s and {empty[1]:.0f} MB cold, {cached:.1f} s cached")
     print(f"Of that, importing JAX and pandas: {in_new_process('import jax, pandas')[0]:.1f} s")
 
     scaled = {"replicates": {"replicates": 10 * REPLICATES}, "length": {"n": 10 * N}, "base": {}}

@@ -37,6 +37,7 @@ def one_series():
         "intervals, 1000 values": (intervals, 1000, 200),
         "intervals, 1,000,000 values": (intervals, 10**6, 21),
         "default with its interval, 10,000 values": (jaxei.estimate, 10**4, 21),
+        "spm, 10,099 values (100 offsets)": (spm, 10_099, 7),
         "spm, 100,000 values": (spm, 10**5, 7),
         "spm, 100,099 values (100 offsets)": (spm, 100_099, 3),
     }
@@ -53,9 +54,6 @@ def one_series():
     for name, code in {
         "spm, 1,000,000 values": data.format(500_000) + "jaxei.estimate(x, 'spm', block_size=100)",
         "default, 10,000,000 values": data.format(5_000_000) + "jaxei.estimate(x)",
-        "default, 2000 values": data.format(1000) + "jaxei.estimate(x)",
-        "compare, 2000 values": data.format(1000) + "jaxei.compare(x)",
-        "import jaxei": "import jaxei",
     }.items():
         print("{}, new process: {:.2f} s, {:.0f} MB".format(name, *in_new_process(code)))
 
