@@ -8,22 +8,35 @@
 0.5
 """
 
+from jaxei.processes._arma import ParetoARMA
 from jaxei.processes._autoregressive import IID, CauchyAR, GaussianAR, MaxAR, UniformAR
 from jaxei.processes._base import Process
+from jaxei.processes._chains import AsymmetricLogisticMarkov, ClaytonMarkov, HuslerReissMarkov
 from jaxei.processes._garch import GARCH
 from jaxei.processes._logistic import LogisticMarkov
 from jaxei.processes._moving_maxima import MovingMaxima
 from jaxei.processes._observed import Observed
+from jaxei.processes._recurrences import MM1Queue, PositiveUniformAR, StochasticRecurrence
+from jaxei.processes._volatility import AbsoluteGARCH, StochasticVolatility
 
 __all__ = [
     "GARCH",
     "IID",
+    "AbsoluteGARCH",
+    "AsymmetricLogisticMarkov",
     "CauchyAR",
+    "ClaytonMarkov",
     "GaussianAR",
+    "HuslerReissMarkov",
     "LogisticMarkov",
+    "MM1Queue",
     "MaxAR",
     "MovingMaxima",
     "Observed",
+    "ParetoARMA",
+    "PositiveUniformAR",
     "Process",
+    "StochasticRecurrence",
+    "StochasticVolatility",
     "UniformAR",
 ]

@@ -1,0 +1,100 @@
+"""Linear processes with heavy-tailed noise."""
+
+import dataclasses
+import math
+from collections.abc import Sequence
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from jaxei import _checks
+from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.elementary import log
+from jaxei.processes._base import Process
+from jaxei.processes._recurrences import require_burn_in
+
+# The burn-in must shrink the start's weight to this.
+_FORGOTTEN = 1e-4
+
+
+class ParetoARMA(Process):
+    """X_t = Σ ar_i X_{t-i} + Z_t + Σ ma_j Z_{t-j}, where P(|Z| > z) = (1 + z)^(-α).
+
+    With X_t = Σ ψ_j Z_{t-j} and p the chance that Z is positive,
+    θ = (p max ψ₊^α + (1 - p) max ψ₋^α) / Σ(p ψ₊^α + (1 - p) ψ₋^α).
+
+    Args:
+        ar: The autoregressive coefficients, from lag 1. They must make X stationary.
+        ma: The moving-average coefficients, from lag 1.
+        alpha: The tail index α.
+        positive: p, in (0, 1]. Paths are not differentiable in it.
+        burn_in: The steps that are run and dropped before a path begins.
+
+    >>> round(float(ParetoARMA(ar=[0.95, -0.89], alpha=2.0).extremal_index()), 4)
+    0.2648
+    """
+
+    ar: Sequence[float] | np.ndarray | Array = ()
+    ma: Sequence[float] | np.ndarray | Array = ()
+    alpha: float | Array = 1.0
+    positive: float | Array = 1.0
+    burn_in: int = dataclasses.field(default=1000, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        for name in ("ar", "ma"):
+            object.__setattr__(self, name, _coefficients(name, getattr(self, name)))
+        _checks.within("alpha", self.alpha, 0, math.inf)
+        _checks.within("positive", self.positive, 0, 1, "(]")
+        object.__setattr__(self, "burn_in", _checks.whole_number("burn_in", self.burn_in, 1))
+        if _checks.is_traced(self):
+            return
+        decay = np.abs(np.roots([1, *-np.asarray(self.ar)])).max(initial=1e-9)
+        if decay >= 1:
+            raise ValueError(
+                f"ar={np.asarray(self.ar).tolist()} is not stationary: its polynomial has a root "
+                f"of modulus {1 / decay:.4g}, and all must exceed 1. Shrink the coefficients."
+            )
+        memory = math.log(_FORGOTTEN) / (min(float(self.alpha), 1) * math.log(decay))
+        require_burn_in(self.burn_in, len(self.ma) + memory)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        steps = self.burn_in + n
+        sizes = jnp.expm1(-log(noise.uniform(key, steps, dtype)) / self.alpha)
+        shocks = jnp.where(noise.uniform(key, steps, dtype, 1) < self.positive, sizes, -sizes)
+        return self._filter(shocks)[self.burn_in :]
+
+    def extremal_index(self) -> Array:
+        return _extremal_index(self)
+
+    def _filter(self, shocks: Array) -> Array:
+        averaged = shocks
+        for lag, weight in enumerate(self.ma, 1):
+            earlier = jnp.pad(shocks[:-lag], [(lag, 0)] + [(0, 0)] * (shocks.ndim - 1))
+            averaged += weight * earlier
+        weights = list(self.ar)
+
+        def step(past: list[Array], new: Array) -> tuple[list[Array], Array]:
+            value = new + sum(weight * old for weight, old in zip(weights, past, strict=True))
+            return [value, *past][:-1], value
+
+        return lax.scan(step, [jnp.zeros_like(shocks[0])] * len(weights), averaged)[1]
+
+
+@jax.jit
+def _extremal_index(process: ParetoARMA) -> Array:
+    response = process._filter(jnp.zeros(2 * process.burn_in).at[0].set(1))
+    powers = jnp.abs(response) ** process.alpha
+    upward = process.positive * jnp.where(response > 0, powers, 0)
+    downward = (1 - process.positive) * jnp.where(response < 0, powers, 0)
+    return (upward.max() + downward.max()) / (upward + downward).sum()
+
+
+def _coefficients(name: str, given: Sequence[float] | np.ndarray | Array) -> np.ndarray | Array:
+    if _checks.is_traced(given):
+        return jnp.atleast_1d(jnp.asarray(given))
+    values = np.atleast_1d(given)
+    if values.ndim > 1 or values.dtype.kind not in "fiu" or not np.isfinite(values).all():
+        raise ValueError(f"{name} must be a list of numbers, such as [0.5, -0.2], not {given!r}.")
+    return values.astype(float)

@@ -1,0 +1,148 @@
+"""Markov chains given by the copula of a pair. Each step inverts the conditional law."""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.scipy.special import erfc
+
+from jaxei import _checks
+from jaxei._kernels.xla import noise
+from jaxei._kernels.xla.elementary import log, log1p
+from jaxei.processes._base import Process, at_start, recurse
+from jaxei.processes._random_walk import exponential_nodes, gaussian_walk_index, walk_index
+
+_NEWTON_STEPS = 8
+
+
+def _log_expm1(x: Array) -> Array:
+    return x + log(-jnp.expm1(-x))
+
+
+class HuslerReissMarkov(Process):
+    """A Markov chain with Hüsler–Reiss pairs and unit Fréchet margins.
+
+    From a high value, log X takes normal steps with variance δ² and mean -δ²/2.
+
+    Args:
+        delta: δ, from 0.05 to 10. The smaller it is, the longer the clusters.
+
+    >>> round(float(HuslerReissMarkov(1.0).extremal_index()), 4)
+    0.2802
+    """
+
+    delta: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("delta", self.delta, 0.05, 10, "[]")
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        # The next value is the larger of two: the storm that made this one, and all the others.
+        def step(last: Array, draws: tuple[Array, Array, Array]) -> Array:
+            normal, log_exponential, first = draws
+            others = self._reach_of_others(log_exponential + last)
+            following = last + self.delta * jnp.maximum(normal - self.delta / 2, others)
+            return jnp.where(first, -log_exponential, following)
+
+        logs, normals = log(noise.exponential(key, n, dtype)), noise.normal(key, n, dtype, 1)
+        first = jnp.broadcast_to(at_start(key, n), logs.shape)
+        return jnp.exp(recurse(step, 0, (normals, logs, first)))
+
+    def extremal_index(self) -> Array:
+        return gaussian_walk_index(self.delta)
+
+    def _reach_of_others(self, target: Array) -> Array:
+        """The w at which log(e^(-δw) Φ(δ/2 - w) - Φ(-δ/2 - w)) equals the target.
+
+        That function is concave and falls, so Newton's method descends to w from any upper bound.
+        """
+        delta = self.delta
+
+        def improve(_: Array, w: Array) -> Array:
+            leading = jnp.exp(-delta * w) * erfc((w - delta / 2) / math.sqrt(2)) / 2
+            value = leading - erfc((w + delta / 2) / math.sqrt(2)) / 2
+            return w + (log(value) - target) * value / (delta * leading)
+
+        normal_bound = jnp.maximum(jnp.sqrt(jnp.maximum(-2 * target, 1e-6)) - delta / 2, delta / 2)
+        return lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.minimum(-target / delta, normal_bound))
+
+
+class ClaytonMarkov(Process):
+    """A Markov chain with uniform margins, in which pairs of 1 - X have Clayton's copula.
+
+    This is the survival Clayton chain, whose high values cluster.
+
+    Args:
+        c: The copula's parameter, from 0.05 to 100. The larger it is, the longer the clusters.
+
+    >>> round(float(ClaytonMarkov(1.06).extremal_index()), 3)
+    0.401
+    """
+
+    c: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("c", self.c, 0.05, 100, "[]")
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        # The state is -log(1 - X), which is a unit exponential.
+        def step(last: Array, rise: Array) -> Array:
+            power = self.c * (last + rise)
+            return (jnp.maximum(power, 0) + log1p(jnp.exp(-jnp.abs(power)))) / self.c
+
+        draws = noise.exponential(key, n, dtype)
+        rises = jnp.where(at_start(key, n), _log_expm1(self.c * draws) / self.c, self._rise(draws))
+        return -jnp.expm1(-recurse(step, 0, rises))
+
+    def extremal_index(self) -> Array:
+        draws, log_density = exponential_nodes()
+        return walk_index(self._rise(draws), log_density)
+
+    def _rise(self, exponential: Array) -> Array:
+        return _log_expm1(self.c / (1 + self.c) * exponential) / self.c
+
+
+class AsymmetricLogisticMarkov(Process):
+    """A Markov chain with asymmetric logistic pairs and unit Fréchet margins.
+
+    -log P(X_t ≤ x, X_{t+1} ≤ y) = (1 - ψ₁)/x + (1 - ψ₂)/y + ((ψ₁/x)^(1/α) + (ψ₂/y)^(1/α))^α.
+
+    Args:
+        alpha: α in (0, 1). The smaller it is, the stronger the dependence.
+        psi1: ψ₁ in (0, 1], the chance that a high value bears on the next.
+        psi2: ψ₂ in (0, 1], the chance that a high value stems from the last.
+
+    >>> round(float(AsymmetricLogisticMarkov(0.5, 0.8, 0.6).extremal_index()), 2)
+    0.57
+    """
+
+    alpha: float | Array
+    psi1: float | Array
+    psi2: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("alpha", self.alpha, 0, 1)
+        _checks.within("psi1", self.psi1, 0, 1, "(]")
+        _checks.within("psi2", self.psi2, 0, 1, "(]")
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        # The conditional law is a product of three, so X is the largest of three draws.
+        def step(last: Array, draws: tuple[Array, Array, Array]) -> Array:
+            exponential, limit, fresh = draws
+            power = jnp.minimum(log1p(exponential * last / self.psi1) / self.alpha, limit)
+            return jnp.maximum(last * jnp.exp(self._rise(power)), fresh)
+
+        first, exponentials = at_start(key, n), noise.exponential(key, n, dtype)
+        linked = (noise.uniform(key, n, dtype, 1) < self.psi1) & ~first
+        limits = jnp.where(linked, noise.exponential(key, n, dtype, 2) / (1 - self.alpha), jnp.inf)
+        fresh = (1 - self.psi2) / noise.exponential(key, n, dtype, 3)
+        # With no limit, a step from far above lands in the stationary law.
+        return recurse(step, 1e20, (exponentials, limits, fresh))
+
+    def extremal_index(self) -> Array:
+        draws, log_density = exponential_nodes()
+        return walk_index(self._rise(draws / (1 - self.alpha)), log_density, self.psi1)
+
+    def _rise(self, power: Array) -> Array:
+        return jnp.log(self.psi2 / self.psi1) - self.alpha * _log_expm1(power)

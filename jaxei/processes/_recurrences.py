@@ -1,0 +1,114 @@
+"""First-order recursions from queueing, finance and number theory."""
+
+import dataclasses
+import math
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jaxei import _checks
+from jaxei._kernels.xla import noise
+from jaxei.processes._base import Process, at_start, recurse
+from jaxei.processes._random_walk import gaussian_walk_index
+
+
+class StochasticRecurrence(Process):
+    """X_t = A_t X_{t-1} + B_t, with log A normal and B a unit exponential.
+
+    The tail of X has index κ = -2μ/σ², and θ is that of `HuslerReissMarkov(κσ)`.
+
+    Args:
+        mu: The mean μ of log A, which is negative.
+        sigma: Its standard deviation σ.
+        burn_in: The steps that are run and dropped before a path begins.
+
+    >>> round(float(StochasticRecurrence(-0.5, 1.0).extremal_index()), 4)
+    0.2802
+    """
+
+    mu: float | Array
+    sigma: float | Array
+    burn_in: int = dataclasses.field(default=1000, metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        _checks.within("mu", self.mu, -math.inf, 0)
+        _checks.within("sigma", self.sigma, 0, math.inf)
+        object.__setattr__(self, "burn_in", _checks.whole_number("burn_in", self.burn_in, 1))
+        if not _checks.is_traced(self):
+            # The start's weight is then below e^-10, but for a four-sigma event.
+            drift, sigma = -float(self.mu), float(self.sigma)
+            root = (2 * sigma + math.sqrt(4 * sigma**2 + 10 * drift)) / drift
+            require_burn_in(self.burn_in, root**2)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        steps = self.burn_in + n
+        factors = jnp.exp(self.mu + self.sigma * noise.normal(key, steps, dtype))
+        inputs = factors, noise.exponential(key, steps, dtype, 1)
+        return recurse(lambda last, new: new[0] * last + new[1], 0, inputs)[self.burn_in :]
+
+    def extremal_index(self) -> Array:
+        return gaussian_walk_index(-2 * self.mu / self.sigma)
+
+
+def require_burn_in(given: int, needed: float) -> None:
+    if given < needed:
+        raise ValueError(
+            f"This process still remembers its start after burn_in={given} steps; "
+            f"raise burn_in to {math.ceil(needed)}."
+        )
+
+
+class MM1Queue(Process):
+    """The waits of an M/M/1 queue: W_t = max(0, W_{t-1} + service - time between arrivals).
+
+    Service takes 1 on average. A share 1 - ρ of the waits is 0, and θ = (1 - ρ)².
+
+    Args:
+        rho: The rate ρ of arrivals, in (0, 1).
+
+    >>> float(MM1Queue(0.5).extremal_index())
+    0.25
+    """
+
+    rho: float | Array
+
+    def __post_init__(self) -> None:
+        _checks.within("rho", self.rho, 0, 1)
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        service = noise.exponential(key, n, dtype)
+        changes = service - noise.exponential(key, n, dtype, 1) / self.rho
+        # P(W > w) = ρ exp(-(1 - ρ) w).
+        stationary = (service + jnp.log(self.rho)) / (1 - self.rho)
+        changes = jnp.where(at_start(key, n), stationary, changes)
+        return recurse(lambda last, change: jnp.maximum(last + change, 0), 0, changes)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray((1.0 - self.rho) ** 2)
+
+
+class PositiveUniformAR(Process):
+    """Chernick's X_t = X_{t-1}/r + ε_t, with ε uniform on {0, 1/r, ..., (r - 1)/r}.
+
+    X is uniform on (0, 1), and θ = 1 - 1/r.
+
+    Args:
+        r: A whole number of at least 2.
+
+    >>> float(PositiveUniformAR(4).extremal_index())
+    0.75
+    """
+
+    r: int = dataclasses.field(metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        draws = self.r * noise.uniform(key, n, dtype)
+        digits = jnp.where(at_start(key, n), draws, jnp.ceil(draws) - 1)
+        return recurse(lambda last, digit: (digit + last) / self.r, 0, digits)
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1 - 1 / self.r)
