@@ -16,8 +16,11 @@ that JAX would round are handled by NumPy, at once. They share these arguments:
 (64, 2)
 """
 
+import os
+
 from jaxei._kernels import Array
 from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._learned import Learned
 from jaxei.estimators._table import register
 
 __all__ = [
@@ -34,6 +37,7 @@ __all__ = [
     "intervals",
     "iwls",
     "kgaps",
+    "learned",
     "max_stable",
     "register",
     "runs",
@@ -372,3 +376,23 @@ def blend(
     steps. k may be 1. The default quantile is 1 - 0.7 n^(-1/3), and at least 0.86.
     """
     return apply(x, "blend", quantile, threshold, missing, segments, k=k)
+
+
+def learned(
+    x: Values,
+    *,
+    network: Learned | str | os.PathLike[str] | None = None,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """The posterior mean of θ, from a network trained on simulated processes.
+
+    It reads the ranks of the top quarter of at least 200 values, and needs no k or threshold.
+    `network` is one from `jaxei.learning.train`, or its file, in place of the one that ships.
+
+    >>> import jax, jaxei
+    >>> paths = jaxei.processes.MaxAR(0.7).sample(jax.random.key(0), 1000, shape=(64,))
+    >>> round(float(jaxei.estimators.learned(paths).mean()), 1)
+    0.3
+    """
+    return apply(x, "learned", missing=missing, segments=segments, network=network)

@@ -11,6 +11,7 @@ from jaxei.estimators import (
     _gaps,
     _intervals,
     _iwls,
+    _learned,
     _max_stable,
     _maxima,
     _runs,
@@ -40,6 +41,7 @@ _BUILT_IN: list[Method] = [
     _gaps.DGaps(),
     _iwls.Iwls(),
     _maxima.SemiparametricMaxima(),
+    _learned.Learned(),
 ]
 METHODS = {method.name: method for method in _BUILT_IN}
 _RESERVED = frozenset({"default", *METHODS})

@@ -1,0 +1,127 @@
+"""A neural Bayes estimator: the posterior of θ under a prior of simulated processes."""
+
+import dataclasses
+import os
+from typing import Self
+
+import numpy as np
+
+from jaxei._core.arithmetic import Lag
+from jaxei._core.series import Series
+from jaxei._core.tail import Tail
+from jaxei._core.tally import Tally
+from jaxei._kernels import Array, count, namespace, pick
+from jaxei.estimators._blend import LONG_SPELL, Blend
+from jaxei.estimators._intervals import Intervals
+from jaxei.estimators._method import Method, Named
+from jaxei.estimators._network import Network, Posterior, shipped
+from jaxei.estimators._spread import Spread, z_for
+from jaxei.estimators._summaries import SHORTEST, summarise
+
+_UNFAMILIAR = (
+    "These data are unlike the series that the network was trained on, so neither θ nor its "
+    "interval can be trusted. Remove any trend or cycle, or use a classical method such as blend."
+)
+_DISAGREES = (
+    "The learned interval lies well away from the blend and intervals estimates, so it rests "
+    "on the prior; see jaxei.compare before you rely on it."
+)
+# The factor by which the 95% interval may miss the nearest classical estimate.
+_LEEWAY = 1.15
+
+
+@dataclasses.dataclass(frozen=True)
+class Learned(Method):
+    intervals = ("credible", "block_bootstrap")
+    uses_threshold = False
+
+    name: str = "learned"
+    network: Network | None = None
+    """None is the one that ships, which is read only when it is needed."""
+
+    @property
+    def in_use(self) -> Network:
+        return self.network or shipped()
+
+    @property
+    def options(self) -> dict[str, object]:
+        """The digest, by which a stored study notices other weights, even shipped ones."""
+        return {"network": self.in_use.digest}
+
+    def configured(self, missing: str | None = None, **options: object) -> Self:
+        self._check_names(options)
+        given, network = options.get("network"), self.network
+        if isinstance(given, Learned):
+            network = given.network
+        elif isinstance(given, str | os.PathLike):
+            network = Network.read(given)
+        elif given is not None:
+            raise TypeError(
+                "network must be what jaxei.learning.train returns, or the path of a saved one, "
+                f"not {given!r}."
+            )
+        return dataclasses.replace(self._with_missing(missing), network=network)
+
+    def check_length(self, n: int, k: object) -> None:
+        if n < SHORTEST:
+            raise ValueError(
+                f"{self.name} needs at least {SHORTEST} values, not {n}; use blend instead."
+            )
+
+    def _summaries(self, series: Series) -> Array:
+        """With the series' lanes first, and NaN where there is too little to go on."""
+        xp, lanes, longest = namespace(series.keys), series.keys.shape[1:], self.in_use.longest
+
+        def compute() -> Array:
+            row = _in_one_row(series)
+            usable = (row.observed >= SHORTEST) & _is_graded(row)
+            return xp.where(usable.T, summarise(row, longest), np.nan).reshape(*lanes, -1)
+
+        return series.remember(("summaries", longest), compute)
+
+    def _posterior(self, series: Series) -> Posterior:
+        return series.remember(self.in_use, lambda: self.in_use.posterior(self._summaries(series)))
+
+    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+        return tally.of_tail(lambda drawn: self._posterior(drawn.series).mean, tail)
+
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+        """Equal tails, widened to hold the mean, which a large mass at 1 can leave outside."""
+        xp, posterior, z = namespace(theta), self._posterior(tail.series), z_for(level)
+        lower, upper = posterior.quantile(-z), posterior.quantile(z)
+        return Spread(posterior.sd, xp.minimum(lower, theta), xp.maximum(upper, theta))
+
+    def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        return {
+            "median": self._posterior(tail.series).quantile(0),
+            "novelty": self.in_use.novelty(self._summaries(tail.series)),
+        }
+
+    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        xp, treated = namespace(theta), self.treat(tail, k)
+        _, lower, upper = self.theory(treated, k, theta, "credible", 0.95)
+        blend, intervals = Blend(self.missing), Intervals(self.missing)
+        own = blend.default_tail(tail.series)
+        classical = xp.stack([blend(own, 2), blend(own, LONG_SPELL + 1), intervals(own, 1)])
+        apart = (classical < lower / _LEEWAY).all(0) | (classical > upper * _LEEWAY).all(0)
+        novelty = self.in_use.novelty(self._summaries(treated.series))
+        return {_UNFAMILIAR: novelty > 1, _DISAGREES: apart}
+
+
+def _is_graded(series: Series) -> Array:
+    """Whether the top quarter holds three distinct values. With fewer, all levels are the same."""
+    ascending = series.ascending
+    foot = pick(ascending, len(ascending) - 1 - series.length // 4)
+    return count((ascending > foot) & (ascending < ascending[-1])) > 0
+
+
+def _in_one_row(series: Series) -> Series:
+    """With lanes (1, series). A bootstrap's resamples come with one more axis."""
+    if series.keys.ndim == 3:
+        return series
+    xp, shape = namespace(series.keys), series.keys.shape
+    keys, starts = series.keys.reshape(shape[0], 1, -1), series.starts
+    if starts is not None:
+        starts = xp.broadcast_to(starts[:, None], shape).reshape(keys.shape)
+    length = xp.broadcast_to(xp.asarray(series.length), shape[1:]).reshape(1, -1)
+    return Series(keys, series.dtype, length, starts, series.complete)
