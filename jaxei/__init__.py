@@ -11,6 +11,7 @@ if TYPE_CHECKING:
         cycles,
         datasets,
         diagnostics,
+        dynamics,
         estimators,
         fit,
         learning,
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from jaxei._analysis.choice import KChoice, choose_k
     from jaxei._analysis.clusters import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
+    from jaxei._analysis.extremogram import extremogram
+    from jaxei._analysis.persistence import Persistence, persistence
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.risk import TailFit, fit_tail
     from jaxei._analysis.scans import gaps_test, scan
@@ -35,6 +38,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Estimate",
     "KChoice",
+    "Persistence",
     "TailFit",
     "choose_k",
     "cluster_sizes",
@@ -43,15 +47,18 @@ __all__ = [
     "datasets",
     "decluster",
     "diagnostics",
+    "dynamics",
     "enable_compilation_cache",
     "estimate",
     "estimators",
     "events",
+    "extremogram",
     "fit",
     "fit_tail",
     "gaps_test",
     "learning",
     "paper",
+    "persistence",
     "plots",
     "processes",
     "read",
@@ -65,6 +72,8 @@ _HOMES = {
     "_analysis.clusters": ("cluster_sizes", "decluster"),
     "_analysis.estimate": ("compare", "estimate"),
     "_data.events": ("events",),
+    "_analysis.extremogram": ("extremogram",),
+    "_analysis.persistence": ("Persistence", "persistence"),
     "_analysis.result": ("Estimate",),
     "_analysis.risk": ("TailFit", "fit_tail"),
     "_analysis.scans": ("gaps_test", "scan"),

@@ -12,7 +12,8 @@ from jaxei._analysis.backend import Chunk
 from jaxei._analysis.result import PerSeries, Table
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._data.aliases import Container
-from jaxei._data.record import DataOptions, Record, prepare
+from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.record import Record
 from jaxei.diagnostics._choice import LEVEL, Bands, Choice, choice_tail, lag_tests
 
 if TYPE_CHECKING:
@@ -20,8 +21,9 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STATUSES = ["ok", "none fits", "too few data"]
+_CHOSEN = ("k", "status", "threshold", "number")
 _EVIDENCE = ("observed", "expected", "p_value", "excess")
-_CHOICE = np.dtype([(name, float) for name in ("k", "status", "threshold", "number", *_EVIDENCE)])
+_CHOICE = np.dtype([(name, float) for name in (*_CHOSEN, *_EVIDENCE)])
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -124,10 +126,11 @@ def choose_k(
     """
     _checks.within("level", level, 0, 1)
     record, cut = Cut.of(prepare(x, **data_options), quantile, threshold)
+    record.axis.require_steps()
     bands = Bands.of(record.axis.length, max_k, level)
     on_part = functools.partial(_table, cut=cut, bands=bands, with_jax=backend.uses_jax(record))
     tests = record.map(on_part, _CHOICE, len(bands.first))
-    choice = tests[..., 0]
+    choice = {name: record.column(tests, name, 0) for name in _CHOSEN}
     return KChoice(
         k=record.unpack(choice["k"], whole=True),
         status=record.unpack_text(choice["status"], _STATUSES),

@@ -41,6 +41,8 @@ class _Traits:
     uses_ranks: bool = False
     needs_values: bool = True
     """Whether exceedance times alone are not enough."""
+    needs_steps: bool = True
+    """Whether irregular times are not enough."""
     allows_breaks: bool = True
     """Whether it can do with missing values and segments."""
     needs_jax: bool = False
@@ -83,6 +85,11 @@ class Method(_Traits, abc.ABC):
     def at_length(self, n: int) -> Self:
         """With the options filled in that depend on the length."""
         return self
+
+    def reach(self, k: Lag) -> Lag:
+        """How many steps one term of its sums looks at."""
+        block_size = self.options.get("block_size")
+        return block_size if isinstance(block_size, int) else k
 
     def treat(self, tail: Tail, k: Lag) -> Tail:
         return tail.under(self.missing, k)

@@ -3,11 +3,13 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 import jaxei
+from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container
-from jaxei._data.record import prepare, take_data_options
+from jaxei._data.preparing import prepare, take_data_options
 from jaxei.plots._style import (
     BLUE,
     GREY,
@@ -53,8 +55,8 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
         "label": "threshold",
     }
     if np.isnan(clusters.attrs["threshold"]):
-        level = data.spread(settings["threshold"], "threshold")
-        ax.plot(times[rows], level[rows], **style)
+        excess, _ = Cut.of(data, settings.get("quantile"), settings.get("threshold"))
+        ax.plot(times[rows], np.broadcast_to(excess.subtracted, times.shape)[rows], **style)
     else:
         ax.axhline(clusters.attrs["threshold"], **style)
     shown = clusters.loc[(data.sign * clusters["peak"]).nlargest(_MOST_POINTS).index]
@@ -70,6 +72,8 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
     label = f"peaks of {len(clusters)} clusters" if len(shown) == len(clusters) else "largest peaks"
     ax.plot(times[shown["peak_position"]], shown["peak"], "o", color=RED, markersize=3, label=label)
     ax.set(xlabel="time" if dated else "step", ylabel=literal(data.source.name or "value"))
+    if times.dtype.kind == "M":
+        ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     ax.margins(x=0.01)
     legend_above(ax)
     return ax
