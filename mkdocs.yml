@@ -8,6 +8,7 @@ nav:
   - Getting started: index.md
   - Methods: methods.md
   - How to choose: choosing.md
+  - The learned estimator: learned.md
   - Local dependence and k: local-dependence.md
   - Data and missing values: data.md
   - Command line: command-line.md

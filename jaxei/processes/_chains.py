@@ -110,7 +110,7 @@ class AsymmetricLogisticMarkov(Process):
 
     Args:
         alpha: α in (0, 1). The smaller it is, the stronger the dependence.
-        psi1: ψ₁ in (0, 1], the chance that a high value bears on the next.
+        psi1: ψ₁ in (0, 1], the chance that a high value bears on the next. Paths jump with it.
         psi2: ψ₂ in (0, 1], the chance that a high value stems from the last.
 
     >>> round(float(AsymmetricLogisticMarkov(0.5, 0.8, 0.6).extremal_index()), 2)
