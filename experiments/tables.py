@@ -30,7 +30,7 @@ def league():
         columns[f"{models}, n = {n}"] = rows.min(axis=1).map("{:.4f}".format) + best
     print(markdown(pd.DataFrame(columns).sort_values("paper, n = 1000")))
 
-    shown = ["default", "runs", "intervals", "cycles", "cycles_ff", "dgaps", "spm"]
+    shown = ["default", "learned", "runs", "intervals", "cycles", "cycles_ff", "dgaps", "spm"]
     rows = summary[summary["method"].isin(shown)].query("n == 1000 and quantile == 0.95")
     by_model = rows.pivot_table("rmse", "model", "method", sort=False)
     by_model.insert(0, "θ", rows.groupby("model")["theta"].first())

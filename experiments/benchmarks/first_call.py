@@ -40,7 +40,10 @@ def run(arguments, checkout, folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         storms(0, gaps=True).to_csv(Path(folder, "storms.csv"), index_label="time")
-        for checkout, rounds in [(ROOT, 5), *((Path(other).resolve(), 1) for other in sys.argv[1:])]:
+        for checkout, rounds in [
+            (ROOT, 5),
+            *((Path(other).resolve(), 1) for other in sys.argv[1:]),
+        ]:
             runs = {n: functools.partial(run, a, checkout, folder) for n, a in COMMANDS.items()}
             times = race(runs, rounds, warm_up=rounds > 1)
             print(checkout)

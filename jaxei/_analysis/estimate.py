@@ -71,8 +71,8 @@ def estimate(
         dim: The time dimension of an xarray object.
         time: Times for the values, in place of the index; False takes rows as consecutive steps.
         missing_values: Codes that stand for a missing value, such as -9999.
-        interval: `"auto"`, None, `"bootstrap"`, `"block_bootstrap"`, `"likelihood"`, `"normal"`
-            or `"normal_log"`, as the method allows.
+        interval: `"auto"`, None, `"bootstrap"`, `"block_bootstrap"`, `"likelihood"`, `"normal"`,
+            `"normal_log"` or `"credible"`, as the method allows.
         level: The interval's confidence level.
         resamples: The size of a bootstrap: by default 500 of clusters or 192 of blocks.
         seed: For the bootstrap.

@@ -37,10 +37,11 @@ REASONS = {
     "such as intervals.",
     Reason.NEEDS_STEPS: "The times are irregular; use runs with a run length that is a duration, "
     "use intervals, or resample to a regular step.",
-    Reason.TOO_SHORT: "The series is too short for this k, run length or block size; lower it.",
+    Reason.TOO_SHORT: "The series is too short for this method, k, run length or block size; lower "
+    "that, or use blend.",
     Reason.TOO_FEW: "The exceedances are too few for this method; choose a less extreme threshold.",
-    Reason.UNDEFINED: "This method is undefined on these data; try another threshold, k or block "
-    "size.",
+    Reason.UNDEFINED: "This method is undefined on these data; try another method, threshold, k "
+    "or block size.",
 }
 
 CAPPED = "The raw estimate is outside [0, 1] and was capped; `raw` has it as it was."

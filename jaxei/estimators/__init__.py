@@ -16,10 +16,13 @@ that JAX would round are handled by NumPy, at once. They share these arguments:
 (64, 2)
 """
 
+import os
+
 from jaxei._help import explaining
 from jaxei._kernels import Array
 from jaxei.estimators._arrays import Values, apply
 from jaxei.estimators._glossary import ARGUMENTS
+from jaxei.estimators._learned import Learned
 from jaxei.estimators._table import register
 
 __all__ = [
@@ -36,6 +39,7 @@ __all__ = [
     "intervals",
     "iwls",
     "kgaps",
+    "learned",
     "max_stable",
     "register",
     "runs",
@@ -491,3 +495,23 @@ def blend(
     0.77
     """
     return apply(x, "blend", quantile, threshold, missing, segments, k=k)
+
+
+@_explained
+def learned(
+    x: Values,
+    *,
+    network: Learned | str | os.PathLike[str] | None = None,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """The posterior mean of θ, from a network trained on simulated processes.
+
+    It reads the ranks of the top quarter of at least 200 values, and needs no k or threshold.
+
+    >>> import jax, jaxei
+    >>> paths = jaxei.processes.MaxAR(0.7).sample(jax.random.key(0), 1000, shape=(64,))
+    >>> round(float(jaxei.estimators.learned(paths).mean()), 1)
+    0.3
+    """
+    return apply(x, "learned", missing=missing, segments=segments, network=network)

@@ -16,5 +16,6 @@ ARGUMENTS = {
     "maxima": 'Of "sliding" or of "disjoint" blocks.',
     "bias": 'The adjustment: "BB3", "BB1", "N" or "none".',
     "disjoint": 'Whether disjoint blocks cover the "last" or the "first" values.',
+    "network": "One from `jaxei.learning.train`, or its file, in place of the one that ships.",
     "max_fits": "The most iterations.",
 }
