@@ -31,6 +31,10 @@ class Events(Remembers):
         """The step after the last of that segment."""
         return self._at_events(self.series.segment_end)
 
+    @property
+    def skipped(self) -> Array | None:
+        return self.series.skipped
+
     def _elapsed(self, earlier: int | Array, later: int | Array) -> Array:
         """The time from one row to another."""
         clock, zero = self.series.clock, 0 * self.position[:1]

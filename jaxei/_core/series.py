@@ -102,6 +102,14 @@ class Series(Remembers):
         return _kernels.select(self.keys, above, capacity_for(len(self.keys), max_share))
 
     @cached_property
+    def skipped(self) -> Array | None:
+        """At each break between segments, the steps that were cut out there; elsewhere -1."""
+        if self.starts is None:
+            return None
+        steps = 0 if self.origin is None else self.origin - _kernels.shift(self.origin, 1, 0) - 1
+        return namespace(self.keys).where(self.starts & (self.time > 0), steps, -1)
+
+    @cached_property
     def segment_start(self) -> int | Array:
         """For each time, the first step of its segment."""
         if self.starts is None:

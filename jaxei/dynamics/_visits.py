@@ -39,6 +39,8 @@ class Timeline(NamedTuple):
     """The first step of its segment; None if there is only one."""
     end: Array | None
     length: Array
+    skipped: Array | None
+    """The steps that were cut out at each break between segments."""
 
     @classmethod
     def of(cls, clock: Clock, settings: Settings) -> "Timeline":
@@ -54,7 +56,9 @@ class Timeline(NamedTuple):
             None if series.starts is None else np.ravel(bound)[position].astype(np.int32)
             for bound in (series.segment_start, series.segment_end)
         )
-        return cls(position, filled.astype(np.int32), start, end, np.asarray(len(kept), np.int32))
+        skipped = None if series.skipped is None else series.skipped[series.skipped >= 0][:, None]
+        length = np.asarray(len(kept), np.int32)
+        return cls(position, filled.astype(np.int32), start, end, length, skipped)
 
 
 class Lanes(NamedTuple):
@@ -106,6 +110,11 @@ class Visits(Events):
 
     bounds: tuple[int | Array, int | Array]
     stretch: Array
+    breaks: Array | None
+
+    @property
+    def skipped(self) -> Array | None:
+        return self.breaks
 
     @cached_property
     def start(self) -> int | Array:
@@ -164,4 +173,6 @@ def visits(
     found = count(inside)
     stretch = xp.where(found == lanes.above, found / lanes.expected, 1).astype(dtype)
     series = Series(xp.zeros((0, 1), dtype), dtype, length, complete=True)
-    return Visits(series, xp.minimum(times, length), count(times < _NEVER), bounds, stretch)
+    return Visits(
+        series, xp.minimum(times, length), count(times < _NEVER), bounds, stretch, line.skipped
+    )

@@ -2,23 +2,14 @@
 
 from jaxei._core.arithmetic import Lag
 from jaxei._core.events import Events
-from jaxei._core.series import Series
-from jaxei._kernels import Array, count, namespace, shift
+from jaxei._kernels import Array, count, namespace
 
 # Fewer outages than this hardly matter, and θ stays a ratio that can be checked by hand.
 _MANY_OUTAGES = 10
 
 
-def _skipped(series: Series) -> Array:
-    """At each break, the steps that were cut out there; elsewhere -1."""
-    assert series.starts is not None
-    steps = 0 if series.origin is None else series.origin - shift(series.origin, 1, 0) - 1
-    return namespace(series.keys).where(series.starts & (series.time > 0), steps, -1)
-
-
-def cutting(series: Series, run_length: Lag) -> Array:
+def cutting(skipped: Array, run_length: Lag) -> Array:
     """How many breaks can cut a cluster. The two sides of a short hole still belong together."""
-    skipped = _skipped(series)
     return count((skipped == 0) | (skipped > run_length))
 
 
@@ -41,10 +32,9 @@ def less_cut_by_outages(
     theta: Array, events: Events, run_length: Lag, weight: float = 1.0
 ) -> Array:
     """For a bridged series. Segments that the user gave separate clusters by definition."""
-    series = events.series
-    if series.origin is None:
+    if events.skipped is None:
         return theta
-    outages = count(_skipped(series) > 0)
+    outages = count(events.skipped > 0)
     return less_cut_clusters(
         theta, events, run_length, outages * (outages >= _MANY_OUTAGES), weight
     )

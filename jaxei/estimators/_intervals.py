@@ -61,11 +61,11 @@ def automatic_run_length(events: Events) -> Array:
 
 def less_cut_clusters(theta: Array, events: Events) -> Array:
     """For a method that joins the segments, and has no run length of its own."""
-    if events.series.starts is None:
+    if events.skipped is None:
         return theta
     run_length = automatic_run_length(events)
     return _breaks.less_cut_clusters(
-        theta, events, run_length, _breaks.cutting(events.series, run_length)
+        theta, events, run_length, _breaks.cutting(events.skipped, run_length)
     )
 
 

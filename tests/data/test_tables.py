@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxei._data import timeaxis
+from jaxei._data import stepping
 from jaxei._data.containers import as_pandas, take_apart
 
 DAYS = pd.date_range("2001-01-01", periods=41).delete(7)
@@ -144,13 +144,13 @@ def test_arrow_times(dtype):
     pytest.importorskip("pyarrow")
     x = pd.DataFrame(COLUMNS).astype({"date": "timestamp[us][pyarrow]"}).astype({"date": dtype})
     for table in (x, x.set_index("date")["a"]):
-        axis = timeaxis.from_index(take_apart(table, None).times)
+        axis = stepping.of_index(take_apart(table, None).times)
         assert (axis.length, axis.seconds) == (41, 86400)
 
 
 def test_nanoseconds_over_five_centuries():
     days = np.arange("1700-01-01", "2200-01-01", dtype="datetime64[D]")
-    axis = timeaxis.from_index(pd.DatetimeIndex(np.delete(days, 9).astype("datetime64[ns]")))
+    axis = stepping.of_index(pd.DatetimeIndex(np.delete(days, 9).astype("datetime64[ns]")))
     assert (axis.length, axis.seconds) == (len(days), 86400)
 
 
