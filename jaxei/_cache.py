@@ -11,7 +11,8 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> No
     """Keep compiled programs on disk, so that later Python processes start fast.
 
     `jaxei study` and `jaxei reproduce` do this by themselves; importing jaxei changes no JAX
-    setting. Nothing happens if the folder cannot be written to.
+    setting. Nothing happens if the folder cannot be written to. Programs are loaded from it and run,
+    so keep it private. It can be deleted at any time.
 
     Args:
         folder: By default JAX's own (`JAX_COMPILATION_CACHE_DIR`), else the user's cache folder.

@@ -13,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
+from jax.stages import Compiled
 from jax.tree_util import PyTreeDef
 
 from jaxei import _uncertainty
@@ -23,6 +24,9 @@ from jaxei._kernels.xla import compiler, noise
 from jaxei.diagnostics._choice import Bands, automatic_k, choice_tail, lag_tests
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
+from jaxei.processes._observed import underlying
+from jaxei.study import _shelf
+from jaxei.study._describe import is_built_in
 from jaxei.study._design import Column
 
 _AXIS = "replicates"
@@ -118,8 +122,12 @@ def estimate(
 
 
 def _compile(
-    function: Callable[..., Array], shape: Shape, arguments: tuple[object, ...], split: int | None
-) -> Callable[..., Array]:
+    function: Callable[..., Array],
+    shape: Shape,
+    arguments: tuple[object, ...],
+    split: int | None,
+    name: str = "study",
+) -> Compiled:
     """Compile for the devices. Axis 1 of the result, and of argument `split`, is replicates."""
     specs = tuple(_SPLIT if i == split else _WHOLE for i in range(len(arguments)))
     mesh = Mesh(np.array(shape.devices), (_AXIS,))
@@ -127,10 +135,15 @@ def _compile(
         function = jax.shard_map(
             function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False
         )
+
+    def named(*given: object) -> Array:
+        return function(*given)
+
+    named.__name__ = name
     # Estimates are gathered, since one host writes them all. Paths stay where they are.
     gathered = split is not None and jax.process_count() > 1
     program = jax.jit(
-        function,
+        named,
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
@@ -146,8 +159,13 @@ _KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((),
 def compiled_draw(
     shape: Shape, structure: PyTreeDef, leaves: tuple[jax.ShapeDtypeStruct, ...]
 ) -> Callable[..., Array]:
-    arguments = (structure.unflatten(leaves), *_KEY_AND_FIRST)
-    return _compile(functools.partial(draw, shape), shape, arguments, None)
+    process = structure.unflatten(leaves)
+    arguments = (process, *_KEY_AND_FIRST)
+    make = functools.partial(_compile, functools.partial(draw, shape), shape, arguments, None)
+    if not (is_built_in(process) and is_built_in(underlying(process))):
+        return make()
+    identity = repr((shape._replace(devices=()), structure, leaves))
+    return _shelf.kept(make, identity, arguments, shape.devices)
 
 
 @functools.lru_cache(maxsize=128)
@@ -155,4 +173,9 @@ def compiled_estimate(shape: Shape, task: Task) -> Callable[..., Array]:
     paths = jax.ShapeDtypeStruct((shape.n, shape.replicates), shape.dtype)
     shares = jax.ShapeDtypeStruct((task.n_quantiles,), shape.dtype)
     arguments = (paths, shares, *_KEY_AND_FIRST, jax.ShapeDtypeStruct((), np.int32))
-    return _compile(functools.partial(estimate, shape, task), shape, arguments, 0)
+    make = functools.partial(
+        _compile, functools.partial(estimate, shape, task), shape, arguments, 0
+    )
+    if any(column.method.needs_jax or not is_built_in(column.method) for column in task.columns):
+        return make()
+    return _shelf.kept(make, (shape._replace(devices=()), task), arguments, shape.devices)

@@ -10,6 +10,8 @@ import xarray as xr
 
 import jaxei
 
+pytestmark = pytest.mark.core
+
 
 def runs(x, **settings):
     return jaxei.estimate(x, "runs", **{"run_length": 1, "interval": None} | settings)

@@ -158,6 +158,8 @@ def test_a_bare_array_does_not_import_pandas():
     script = """
 import sys, numpy
 from jaxei._data import codes, containers, timeaxis
+
+pytestmark = pytest.mark.core
 containers.take_apart(containers.as_pandas(numpy.ones(5)), None)
 assert not {"pandas", "jax"} & set(sys.modules)
 """

@@ -9,6 +9,8 @@ import xarray as xr
 
 import jaxei
 
+pytestmark = pytest.mark.core
+
 VALUES = [1234.5, 7.25, np.nan, -0.5, 2000.0, 12.125]
 DATES = pd.date_range("2021-01-10", periods=6)
 CLEAN = pd.Series(VALUES, DATES)

@@ -5,6 +5,8 @@ from storms import storms
 
 import jaxei
 
+pytestmark = pytest.mark.core
+
 X = pd.Series([0, 7, 0, 9, 0, 0, 8, 0, 0, 6, 6.5], pd.date_range("2001", periods=11, freq="h"))
 
 

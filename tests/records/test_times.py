@@ -12,6 +12,8 @@ import xarray as xr
 import jaxei
 from jaxei._cli import main
 
+pytestmark = pytest.mark.core
+
 CASES = Path(__file__).with_name("cases")
 
 
