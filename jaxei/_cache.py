@@ -11,7 +11,7 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> No
     """Keep compiled programs on disk, so that later Python processes start fast.
 
     `jaxei study` and `jaxei reproduce` do this by themselves; importing jaxei changes no JAX
-    setting. Nothing happens if the folder cannot be written to. Programs are loaded from it and run,
+    setting. Nothing happens if the folder cannot be written to. Programs in it are run,
     so keep it private. It can be deleted at any time.
 
     Args:
