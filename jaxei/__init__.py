@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from jaxei._data.events import events
     from jaxei._data.files import read
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Estimate",
