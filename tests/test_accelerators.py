@@ -22,6 +22,8 @@ PATHS = jax.ShapeDtypeStruct((64, 400), jnp.float32)
 def for_cuda(function, *arguments):
     module = jax.export.export(jax.jit(function), platforms=["cuda"])(*arguments).mlir_module()
     assert "callback" not in module
+    products = [line for line in module.splitlines() if "stablehlo.dot_general" in line]
+    assert all("HIGHEST" in line for line in products), "A GPU would round these to 10 bits."
     return module
 
 

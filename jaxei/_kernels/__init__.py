@@ -240,3 +240,8 @@ def uniform_pair(key: Key, index: Array, stream: int | Array) -> tuple[Array, Ar
 def sum_of_rows(table: Array, rows: Array, used: Array) -> Array:
     """For each column of `rows`, the sum of the table's rows that it lists where `used`."""
     return _backend(table, rows).sum_of_rows(table, rows, used)
+
+
+def matmul(left: Array, right: Array) -> Array:
+    """In full precision, which is not a GPU's default."""
+    return _backend(left, right).matmul(left, right)

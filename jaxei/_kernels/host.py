@@ -283,3 +283,7 @@ def sum_of_rows(table: np.ndarray, rows: np.ndarray, used: np.ndarray) -> np.nda
     # Counting the draws and multiplying once is cheaper than gathering each row.
     times_drawn = scatter_add(rows, used.astype(float)[:, None], len(table))
     return np.einsum("rc,rt->ct", times_drawn, table, optimize=False)
+
+
+def matmul(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    return left @ right

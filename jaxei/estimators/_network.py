@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxei._kernels import Array, namespace
+from jaxei._kernels import Array, matmul, namespace
 from jaxei.estimators import _summaries
 
 FORMAT = 1
@@ -28,7 +28,7 @@ class Layer(NamedTuple):
 def _hidden(layers: Sequence[Layer], inputs: Array) -> list[Array]:
     xp, values = namespace(inputs), [inputs]
     for weights, bias in layers[:-1]:
-        half = (values[-1] @ weights + bias) / 2
+        half = (matmul(values[-1], weights) + bias) / 2
         values.append(half * (1 + xp.tanh(half)))  # SiLU, in a form that cannot overflow
     return values[1:]
 
@@ -48,7 +48,7 @@ class Region(NamedTuple):
 
     def distance(self, found: Array) -> Array:
         """Mahalanobis's."""
-        return namespace(found).linalg.norm((found - self.middle) @ self.whitening, axis=-1)
+        return namespace(found).linalg.norm(matmul(found - self.middle, self.whitening), axis=-1)
 
 
 class Posterior(NamedTuple):
@@ -60,7 +60,7 @@ class Posterior(NamedTuple):
     @classmethod
     def of(cls, layers: Sequence[Layer], inputs: Array) -> "Posterior":
         xp = namespace(inputs)
-        outputs = _hidden(layers, inputs)[-1] @ layers[-1].weights + layers[-1].bias
+        outputs = matmul(_hidden(layers, inputs)[-1], layers[-1].weights) + layers[-1].bias
         # The first output is the median. The rest are gaps, so quantiles never cross.
         heights = xp.cumsum(xp.logaddexp(outputs, 0) / 50, -1)
         return cls(outputs[..., :1] / 4 + 0.7 + heights - heights[..., len(KNOTS) // 2, None])

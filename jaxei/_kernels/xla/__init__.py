@@ -6,6 +6,7 @@ from jax.scipy.special import erfc
 from jaxei._kernels.xla.lanes import (
     block_maxima,
     count,
+    matmul,
     quotient,
     room,
     row_numbers,
@@ -56,6 +57,7 @@ __all__ = [
     "in_batches",
     "just_below",
     "lowest",
+    "matmul",
     "positions",
     "quotient",
     "ranks",

@@ -135,6 +135,10 @@ def scatter_add(rows: Array, values: Array, size: int) -> Array:
     return jnp.zeros((size, *values.shape[1:]), values.dtype).at[targets].add(values, mode="drop")
 
 
+def matmul(left: Array, right: Array) -> Array:
+    return jnp.matmul(left, right, precision="highest")
+
+
 def sum_of_rows(table: Array, rows: Array, used: Array) -> Array:
     return jnp.tensordot(used.astype(table.dtype), table[rows], 1, precision="highest")
 
