@@ -11,6 +11,7 @@ from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
 from jaxei.processes._base import Process, TailChainIndex, as_key, at_start, recurse
+from jaxei.processes._random_walk import exponential_nodes, walk_index
 
 # The tail chain stops when going on could lower θ by less than this.
 _TRUNCATION = 5e-5
@@ -19,13 +20,13 @@ _TRUNCATION = 5e-5
 class LogisticMarkov(Process):
     """A Markov chain with P(X_t ≤ x, X_{t+1} ≤ y) = exp(-(e^{-x/α} + e^{-y/α})^α), α in (0, 1].
 
-    The margins are standard Gumbel, and α = 1 is independence. θ comes from the tail chain.
+    The margins are standard Gumbel, and α = 1 is independence. θ comes by quadrature.
 
     Args:
         alpha: α; the smaller, the stronger the dependence.
 
-    >>> round(float(LogisticMarkov(0.5).tail_chain(chains=2**14).theta), 1)
-    0.3
+    >>> round(float(LogisticMarkov(0.5).extremal_index()), 4)
+    0.3285
     """
 
     alpha: float | Array
@@ -46,7 +47,8 @@ class LogisticMarkov(Process):
         return recurse(step, 60, (noise.exponential(key, n, dtype), limits), simple=True)
 
     def extremal_index(self) -> Array:
-        return self.tail_chain().theta
+        draws, log_density = exponential_nodes()
+        return walk_index(_tail_steps(self.alpha, draws), log_density)
 
     def tail_chain(self, key: Array | None = None, chains: int = 2**19) -> TailChainIndex:
         """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error.
@@ -64,12 +66,16 @@ def _odds(alpha: float | Array) -> Array:
     return alpha / jnp.maximum(1 - alpha, 1e-12)
 
 
+def _tail_steps(alpha: float | Array, exponentials: Array) -> Array:
+    log_w = _odds(alpha) * exponentials
+    return -log_w - alpha * log(-jnp.expm1(-log_w / alpha))
+
+
 @functools.partial(jax.jit, static_argnums=2)
 def _tail_chain(alpha: Array, key: Array, chains: int) -> TailChainIndex:
     def advance(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         time, walk, peak = state
-        log_w = _odds(alpha) * noise.exponential(key, chains, alpha.dtype, time)
-        walk = walk - log_w - alpha * log(-jnp.expm1(-log_w / alpha))
+        walk = walk + _tail_steps(alpha, noise.exponential(key, chains, alpha.dtype, time))
         return time + 1, walk, jnp.maximum(peak, walk)
 
     def matters(state: tuple[Array, Array, Array]) -> Array:

@@ -138,6 +138,8 @@ def test_tail_chains_agree_with_an_independent_implementation(process, theta, it
     found = process.tail_chain(chains=2**16)
     assert abs(found.theta - theta) < 3 * np.hypot(found.se, its_error)
     assert found.se < 0.002
+    if isinstance(process, LogisticMarkov):
+        assert process.extremal_index() == pytest.approx(theta, abs=1e-4)
 
 
 @pytest.mark.parametrize(
