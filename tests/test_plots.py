@@ -24,6 +24,7 @@ def test_series_marks_the_peaks(ax, clustered):
     np.testing.assert_array_equal(np.sort(ax.lines[-1].get_ydata()), np.sort(peaks))
 
 
+@pytest.mark.filterwarnings("ignore:The rate of exceedances")
 def test_a_long_series_with_a_varying_threshold(ax, clustered):
     threshold = np.linspace(10, 20, 30_000)
     plots.series(np.tile(clustered, 20), threshold=threshold, ax=ax)

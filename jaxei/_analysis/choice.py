@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
+from jaxei._analysis import backend, findings, flaws, rhythm
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.result import PerSeries, Table
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
@@ -160,9 +160,12 @@ def _table(record: Record, cut: Cut, bands: Bands, with_jax: bool) -> np.ndarray
             )
             if record.is_single:
                 findings.require_exceedances(extent, found, record)
+            flaws.check_holes(chunk, extent.observed, record, "bridge")
             status = np.where(tests.enough_data, ~tests.fits, _STATUSES.index("too few data"))
             fields = tests._asdict() | found._asdict() | {"status": status, "excess": excess}
             tables.append(np.empty((len(bands.first), 1, len(chunk.rows)), _CHOICE))
             for name in _CHOICE.names or ():
                 tables[-1][name] = fields[name]
-    return np.concatenate(tables, -1)[:, 0].T
+    table = np.concatenate(tables, -1)[:, 0].T
+    rhythm.check(record, table["threshold"][:, 0], cut)
+    return table

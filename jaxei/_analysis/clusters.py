@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
+from jaxei._analysis import backend, findings, flaws, rhythm
 from jaxei._analysis.marking import Marks, Rule, mark
 from jaxei._analysis.threshold import Cut
 from jaxei._core import holes
@@ -90,7 +90,9 @@ def decluster(
         no_floor if lower_threshold is None else lower_threshold, "lower_threshold"
     )
 
+    flaws.check_peaks(record)
     found: list[dict[str, np.ndarray]] = []
+    thresholds = []
     with_jax = backend.uses_jax(record)
     with backend.in_float64(with_jax), _progress.bar("Declustering"):
         chunks = (backend.chunks(each, with_jax) for each in (excess, record, depth))
@@ -112,10 +114,14 @@ def decluster(
                 record.warn(_CUT_APART.format(marks.cut.sum()))
             _warn_of_merging(record, marks)
             levels = np.broadcast_to(np.ravel(tail.threshold), len(chunk.rows))
+            flaws.check_holes(chunk, extent.observed, record, missing)
+            thresholds.append(levels)
             rows = np.asarray(chunk.rows)
             for lane, level in enumerate(levels):
                 found.append(_summarise(record, marks, lane, rows[lane], level, shortest))
 
+    if rule.run_length is None and not excess.is_lazy:
+        rhythm.check(excess, np.concatenate(thresholds), cut)
     table = pd.DataFrame(
         {name: np.concatenate([part[name] for part in found]) for name in found[0]}
     )

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings, rhythm
+from jaxei._analysis import backend, findings, flaws, rhythm
 from jaxei._analysis.findings import REASONS, Reason
 from jaxei._analysis.plan import Finding, Job, Plan, analyse
 from jaxei._analysis.result import Estimate
@@ -73,6 +73,11 @@ def _findings(
                 for caution, applies in account.cautions.items():
                     if applies.any():
                         cautioned[caution][job.method.name] += int(applies.sum())
+            flaws.check_stuck(chunk, _thresholds(plan, tables[-1]), record)
+            coarser = flaws.check_holes(chunk, extent.observed, record, plan.jobs[0].method.missing)
+            tables[-1]["reason"][coarser] = Reason.LONGER_STEP
+            for name in ("raw", "se", "lower", "upper"):
+                tables[-1][name][coarser] = np.nan
     table = np.concatenate(tables) if len(tables) > 1 else tables[0]
 
     # One series without exceedances gets an error, which warnings would only bury.
@@ -83,7 +88,7 @@ def _findings(
             scope += counts
         record.warn(caution + (f" ({', '.join(scope)})" if scope else ""))
     if not table["reason"].all():
-        _check_rhythm(record, plan, table)
+        rhythm.check(record, _thresholds(plan, table), plan.cut)
 
     remarks = []
     for job, account in zip(plan.jobs, accounts, strict=True) if plan.with_details else ():
@@ -94,12 +99,10 @@ def _findings(
     return table, remarks
 
 
-def _check_rhythm(record: Record, plan: Plan, table: np.ndarray) -> None:
+def _thresholds(plan: Plan, table: np.ndarray) -> np.ndarray:
+    """Of the first method that has one."""
     uses = [job.method.uses_threshold for job in plan.jobs]
-    thresholds = (
-        table["threshold"][:, np.argmax(uses)] if any(uses) else np.full(len(table), np.nan)
-    )
-    rhythm.check(record, thresholds, plan.cut.is_constant)
+    return table["threshold"][:, np.argmax(uses)] if any(uses) else np.full(len(table), np.nan)
 
 
 def _notes(record: Record, job: Job, finding: Finding) -> list[str]:

@@ -5,6 +5,7 @@ import enum
 import numpy as np
 
 from jaxei._analysis.backend import Chunk
+from jaxei._analysis.flaws import LONGER_STEP
 from jaxei._analysis.threshold import Exceedances, Extent
 from jaxei._data.codes import may_be_codes, sentinel_note
 from jaxei._data.record import Record
@@ -22,6 +23,7 @@ class Reason(enum.IntEnum):
     TOO_SHORT = enum.auto()
     TOO_FEW = enum.auto()
     UNDEFINED = enum.auto()
+    LONGER_STEP = enum.auto()
 
 
 REASONS = {
@@ -42,6 +44,7 @@ REASONS = {
     Reason.TOO_FEW: "The exceedances are too few for this method; choose a less extreme threshold.",
     Reason.UNDEFINED: "This method is undefined on these data; try another method, threshold, k "
     "or block size.",
+    Reason.LONGER_STEP: LONGER_STEP,
 }
 
 CAPPED = "The raw estimate is outside [0, 1] and was capped; `raw` has it as it was."
@@ -63,7 +66,14 @@ MOSTLY_ABSENT = (
     'Most time steps are absent and count as quiet. For seasons, pass missing="bridge"; '
     "for event times, use jaxei.events."
 )
-OF_THE_DATA = (TIES, NO_K_FITS, FEW_FOR_K, MOSTLY_FILLED)
+MOSTLY_BEYOND = (
+    "Most values lie beyond the threshold, so they are no extremes; check its sign, and the tail."
+)
+FEW_CLUSTERS = (
+    "The exceedances make only a few long clusters, too few for a sound θ. If the series "
+    "wanders, as prices do, analyse its differences or log returns."
+)
+OF_THE_DATA = (MOSTLY_BEYOND, TIES, NO_K_FITS, FEW_FOR_K, MOSTLY_FILLED)
 """Cautions that are the same whatever the method."""
 
 

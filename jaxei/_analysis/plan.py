@@ -22,6 +22,11 @@ from jaxei.diagnostics._choice import Bands, LagTests, automatic_k, choice_tail,
 from jaxei.estimators._method import Method, Named
 from jaxei.estimators._spread import Spread
 
+# With fewer exceedances than `_MANY`, users can see for themselves what the data are like.
+_MANY = 50
+# A random walk makes fewer clusters than this, with a θ below that.
+_FEW_CLUSTERS, _LONG_CLUSTERS = 15, 0.1
+
 
 class Job(NamedTuple):
     method: Method
@@ -118,6 +123,8 @@ def _account(
             "exceedances", lambda: Exceedances.of(tail, extent, plan.cut.level is None)
         )
         cautions[findings.TIES] = found.ties_matter
+        if plan.cut.level is not None and not plan.only_events:
+            cautions[findings.MOSTLY_BEYOND] = found.number > max(n / 2, _MANY)
 
     nothing = xp.full((), np.nan, series.dtype)
     theta, spread, details, filled = nothing, Spread(nothing, nothing, nothing), {}, xp.asarray(0)
@@ -125,6 +132,8 @@ def _account(
         outcome = assess(method, tail, k, plan.request, key)
         theta, spread, treated = outcome.theta, outcome.spread or spread, method.treat(tail, k)
         cautions |= {findings.CAPPED: (theta < 0) | (theta > 1)} | method.cautions(tail, k, theta)
+        few_clusters = (theta * found.number < _FEW_CLUSTERS) & (theta < _LONG_CLUSTERS)
+        cautions[findings.FEW_CLUSTERS] = few_clusters & (found.number > _MANY)
         if treated is not tail:
             filled = treated.series.length - series.observed
             cautions[findings.MOSTLY_FILLED] = 3 * filled > treated.series.length

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _kernels
+from jaxei._analysis.threshold import Cut
 from jaxei._data.cycles import TIDAL_PERIODS
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import DAY, TimeAxis
@@ -44,7 +45,7 @@ class _Rate(NamedTuple):
     width: float
 
 
-def check(record: Record, thresholds: np.ndarray, is_constant: bool) -> None:
+def check(record: Record, thresholds: np.ndarray, cut: Cut) -> None:
     """Warn of what the rate follows. `thresholds` has one for each series, or NaN."""
     if record.on_device or record.axis.length < _FEWEST_STEPS:
         return
@@ -53,18 +54,20 @@ def check(record: Record, thresholds: np.ndarray, is_constant: bool) -> None:
     counts: collections.Counter[str] = collections.Counter()
     for i in checked:
         row = series[i] if record.sign > 0 else -series[i].astype(float)
-        counts.update(_in_series(row, thresholds[i], is_constant, record))
+        counts.update(_in_series(row, thresholds[i], cut.is_constant, record))
     names = [name for name, count in counts.items() if count > len(checked) // 10]
     if names:
         scope = f" (in {max(counts.values())} of {len(checked)} series checked)"
-        record.warn(_message(names, record, "" if record.is_single else scope))
+        record.warn(_message(names, record, cut, "" if record.is_single else scope))
 
 
-def _message(names: list[str], record: Record, scope: str) -> str:
+def _message(names: list[str], record: Record, cut: Cut, scope: str) -> str:
     unit = "" if record.axis.seconds else " steps"
     what = " and ".join(_WORDS.get(name, f"a cycle of {name}{unit}") for name in names)
     cure = ",".join(dict.fromkeys([*(cycle.name for cycle in record.follow), *names]))
     advice = f'pass follow="{cure}" for a threshold that follows its own quantile'
+    if cut.level is not None and not record.follow:
+        advice += ", and leave out your threshold"
     if record.only_events or set(names) <= {cycle.name for cycle in record.follow}:
         advice = "analyse each part of it by itself"
     return (

@@ -1,11 +1,12 @@
 """`fit_tail`: a generalised Pareto tail, from all exceedances or from cluster peaks."""
 
+import dataclasses
 from typing import Unpack
 
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
+from jaxei._analysis import backend, findings, flaws
 from jaxei._analysis.estimate import estimate
 from jaxei._analysis.levels import cautions, fitting, settings, years
 from jaxei._analysis.levels.adjusted import AllExceedances, Groups, Parameters
@@ -52,6 +53,7 @@ def fit_tail(
             stretches, or for `"lite"` each value by itself.
         steps_per_year: For data without dates, so that `steps` can be given in years.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
+            `follow` applies to θ alone.
 
     >>> import jaxei
     >>> jaxei.fit_tail(jaxei.datasets.dax_returns(), theta=0.7)
@@ -62,7 +64,7 @@ def fit_tail(
     _checks.one_of("method", method, ("exceedances", "peaks", "lite"))
     record = settings.on_host(prepare(x, **data_options))
     record.require_single("fit_tail")
-    if np.ndim(threshold) or record.only_events or record.follow:
+    if np.ndim(threshold) or record.only_events:
         raise ValueError("fit_tail needs the values of a series, and one constant threshold.")
     if theta is not None and (method != "exceedances" or run_length is not None):
         raise ValueError("With a run_length, or this method, θ is estimated; leave out theta.")
@@ -70,7 +72,7 @@ def fit_tail(
         years.require_a_year(record.axis, steps_per_year)
     with _progress.bar("Fitting the tail"):
         if method != "peaks":
-            cut = Cut.of(record, quantile, threshold)[1]
+            cut = Cut.of(dataclasses.replace(record, follow=()), quantile, threshold)[1]
             return _to_all(record, cut, method, theta, run_length, groups, steps_per_year)
         if groups is not None:
             raise ValueError("Cluster peaks are independent already; leave out groups.")
@@ -85,8 +87,9 @@ def fit_tail(
         tail=record.tail,
         method=method,
         notes=(*cautions.account(record, found, plan), *(f"note: {n}" for n in record.notes)),
-        _pace=_pace(record, found.n_observed.item(), steps_per_year),
-        _evidence=ClusterPeaks(peaks[:, 0] - found.threshold, found.n_observed.item()),
+    )._backed_by(
+        _pace(record, found.n_observed.item(), steps_per_year),
+        ClusterPeaks(peaks[:, 0] - found.threshold, found.n_observed.item()),
     )
 
 
@@ -106,6 +109,7 @@ def _to_all(
         found = Exceedances.of(tail, extent, cut.level is None)
     findings.warn_of_sentinels(chunk, extent, record)
     findings.require_exceedances(extent, found, record)
+    flaws.check_peaks(record)
     values, steps = np.asarray(chunk.rows[0]), np.ravel(tail.events.position)
     threshold = record.sign * found.threshold.item()
     excess = values[steps] - found.threshold.item()
@@ -121,9 +125,10 @@ def _to_all(
 
     gaps = None
     if method == "lite":
-        theta = estimate(
-            record, "kgaps", threshold=threshold, run_length=run_length, interval="normal"
+        level: dict[str, Container] = (
+            {"quantile": 1 - found.share.item()} if record.follow else {"threshold": threshold}
         )
+        theta = estimate(record, "kgaps", run_length=run_length, interval="normal", **level)
         gaps = _gaps(theta.details)
     elif theta is None:
         theta = estimate(record, run_length=run_length)
@@ -145,8 +150,9 @@ def _to_all(
         tail=record.tail,
         method=method,
         notes=(f"{len(excess)} exceedances", *(f"note: {note}" for note in record.notes)),
-        _pace=_pace(record, observed, steps_per_year),
-        _evidence=AllExceedances(best, excess, stretches, getattr(theta, "se", 0) or 0.0, gaps),
+    )._backed_by(
+        _pace(record, observed, steps_per_year),
+        AllExceedances(best, excess, stretches, getattr(theta, "se", 0) or 0.0, gaps),
     )
 
 

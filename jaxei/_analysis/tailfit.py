@@ -4,7 +4,7 @@ import dataclasses
 import re
 from collections.abc import Callable
 from statistics import NormalDist
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -91,8 +91,13 @@ class TailFit:
     tail: str = "upper"
     method: str = "exceedances"
     notes: tuple[str, ...] = dataclasses.field(default=(), compare=False)
-    _pace: Pace = dataclasses.field(default=Pace(), compare=False)
-    _evidence: AllExceedances | ClusterPeaks | None = dataclasses.field(default=None, compare=False)
+    # Not fields, so that `dataclasses.asdict` gives plain numbers and text.
+    _pace: ClassVar[Pace] = Pace()
+    _evidence: ClassVar[AllExceedances | ClusterPeaks | None] = None
+
+    def _backed_by(self, pace: Pace, evidence: AllExceedances | ClusterPeaks) -> "TailFit":
+        vars(self).update(_pace=pace, _evidence=evidence)
+        return self
 
     @property
     def _sign(self) -> int:

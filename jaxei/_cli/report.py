@@ -134,6 +134,7 @@ def _clusters(story: _Story) -> list[str]:
     ]
     run_length = clusters.attrs["run_length"]
     unit = " seconds" if data.axis.seconds else ""
+    measure = (unit.strip() or "the units of the times") if data.axis.uneven else "steps"
     lull = f"{run_length:g}{unit}" if data.axis.uneven else spelled(data.axis, run_length)
     return [
         page.paragraph(
@@ -148,8 +149,8 @@ def _clusters(story: _Story) -> list[str]:
         page.picture("Cluster sizes", lambda ax: plots.cluster_sizes(clusters, ax=ax), (6.5, 2.6)),
         page.paragraph(
             f"The {len(largest)} most extreme follow. Size counts a cluster's exceedances, "
-            "duration runs from the first to the last, and excess sums their distances from the "
-            "threshold."
+            f"duration runs from the first to the last, in {measure}, and excess sums their "
+            "distances from the threshold."
         ),
         page.table(largest[columns]),
     ]

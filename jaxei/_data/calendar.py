@@ -8,6 +8,7 @@ from jaxei._data.containers import is_xarray
 # The values that each field can take.
 _FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
 _BY_LENGTH = {12: "month", 24: "hour", 360: "dayofyear", 365: "dayofyear", 366: "dayofyear"}
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def field(dates: Container, name: str) -> np.ndarray:
@@ -37,8 +38,15 @@ def spread_over(values: Container, dates: Container) -> tuple[Container, str] | 
         import xarray as xr
 
         return values.sel({name: xr.DataArray(field(dates, name), dims="time")}, drop=True), name
-    if hasattr(values, "loc") and (name := _field_for(np.asarray(values.index), dates)):
-        return values.loc[field(dates, name)].set_axis(dates), name
+    if hasattr(values, "loc"):
+        names = [str(key)[:3].lower() for key in values.index[:13]]
+        if len(set(names)) == len(values) and set(names) <= set(MONTHS):
+            values = values.set_axis([MONTHS.index(name) + 1 for name in names])
+        if name := _field_for(np.asarray(values.index), dates):
+            return values.loc[field(dates, name)].set_axis(dates), name
+        if not np.array_equal(values.index, np.arange(len(values))):
+            # Labels that say something else, such as years, are never matched by position.
+            return None
     if np.ndim(values) != 1 or len(values) not in _BY_LENGTH or len(values) == len(dates):
         return None
     name = _BY_LENGTH[len(values)]

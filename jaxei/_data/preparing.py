@@ -70,7 +70,7 @@ def _blank_rows(array: Container) -> np.ndarray | None:
 def _axis(source: Input, time: Container) -> TimeAxis:
     rows = source.array.shape[-1]
     if time is False:
-        return TimeAxis(rows)
+        return TimeAxis(rows, is_literal=True)
     times = (
         source.times if time is None else timeaxis.as_index(time) if np.ndim(time) == 1 else None
     )

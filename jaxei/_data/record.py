@@ -94,8 +94,7 @@ class Record:
     def spread(self, threshold: Container, name: str) -> Container:
         """A threshold that varies, as an array that broadcasts against the input's."""
         dates = self.axis.labels
-        by_series = not hasattr(threshold, "loc") and np.shape(threshold) == self.batch
-        dated = self.axis.seconds and dates.dtype.kind != "m" and not by_series
+        dated = self.axis.seconds and dates.dtype.kind != "m" and not self._is_by_series(threshold)
         if dated and (matched := calendar.spread_over(threshold, dates)):
             threshold = matched[0]
             self.notes.append(f"The values of {name} were matched to the calendar by {matched[1]}.")
@@ -109,6 +108,14 @@ class Record:
         if offset.ndim > array.ndim or any(size not in (1, full) for size, full in sizes):
             raise ValueError(f"{name} needs one value for each time step or for each series.")
         return offset
+
+    def _is_by_series(self, values: Container) -> bool:
+        """Twelve values are one for each month, unless there are twelve series to match them."""
+        if not hasattr(values, "loc"):
+            return np.shape(values) == self.batch
+        series = getattr(self.source.wrap(np.zeros(self.batch)), "index", None)
+        is_listed = series is not None and np.ndim(values) == 1 and hasattr(values, "index")
+        return is_listed and bool(series.isin(values.index).all())  # type: ignore[union-attr]
 
     def log_returns(self) -> "Record":
         """Of one series of prices. A return needs the step before it, so gaps stay gaps."""

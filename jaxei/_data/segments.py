@@ -10,7 +10,6 @@ from jaxei._data.aliases import Container
 from jaxei._data.timeaxis import TimeAxis
 
 _TABLES = ("rows", "columns")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
 def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
@@ -26,7 +25,7 @@ def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
 
 def _years(segments: str, axis: TimeAxis) -> np.ndarray:
     """The year of each row, for "year" or, if it starts in another month, such as "year-oct"."""
-    choices = ["year", *(f"year-{month}" for month in _MONTHS)]
+    choices = ["year", *(f"year-{month}" for month in calendar.MONTHS)]
     _checks.one_of(
         "segments", segments.lower(), choices if segments in _TABLES else [*choices, *_TABLES]
     )
@@ -36,6 +35,16 @@ def _years(segments: str, axis: TimeAxis) -> np.ndarray:
     return calendar.field(axis.labels, "year") - (
         calendar.field(axis.labels, "month") < first_month
     )
+
+
+def _changes(labels: np.ndarray) -> np.ndarray:
+    """Where a label differs from the one before. Missing labels are all alike."""
+    if labels.dtype == object:
+        import pandas as pd
+
+        labels = pd.factorize(labels)[0]
+    known = labels == labels
+    return (labels[1:] != labels[:-1]) & (known[1:] | known[:-1])
 
 
 def divided(axis: TimeAxis, segments: Container) -> tuple[TimeAxis, np.ndarray | None]:
@@ -52,8 +61,7 @@ def divided(axis: TimeAxis, segments: Container) -> tuple[TimeAxis, np.ndarray |
         raise ValueError(f"segments needs one label for each of the {len(slots)} values.")
     steps = np.sort(slots[slots >= 0])
     rows = axis.rows_at(steps)
-    labels = np.asarray(segments)[rows]
-    opens = np.append(False, labels[1:] != labels[:-1])
+    opens = np.append(False, _changes(np.asarray(segments)[rows]))
 
     def closed_up(times: np.ndarray) -> np.ndarray:
         return times - np.cumsum((np.diff(times, prepend=0) - 1) * opens).astype(times.dtype)

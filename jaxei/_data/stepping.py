@@ -15,11 +15,13 @@ if TYPE_CHECKING:
 _JITTER = 0.1
 # After an outage this long, a logger may come back on any phase.
 _OUTAGE = 10
+# A clock that is reset, or an extra reading, in this share of the gaps leaves a record regular.
+_SLIPS = 0.002
 # A market closed for more weekdays than this is taken to have missing data, not a holiday.
 _HOLIDAY = 5
 _WEEKENDS = ([5, 6], [4, 5])
 # A step holds for a while if most of so many gaps in a row have it.
-_STRETCH = 20
+STRETCH = 20
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 _MOST_TICKS = 2**30
 
@@ -60,7 +62,13 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     irregular = (steps < 1) | (
         (error > _JITTER) & (steps <= _OUTAGE) if is_steady else error > 1e-3
     )
-    if irregular.any() and not (step > 27 * DAY and error.max() < _JITTER):
+    if is_steady and 0 < irregular.sum() <= _SLIPS * len(gaps):
+        axis.notes.append(
+            f"The times slip off their step in {irregular.sum()} places, first after "
+            f"{index[ascending[np.argmax(irregular)]]}; those count as whole steps."
+        )
+        steps = steps.clip(1)
+    elif irregular.any() and not (step > 27 * DAY and error.max() < _JITTER):
         before, after = index[ascending[np.argmax(irregular) :][:2]]
         fault = f"The times are irregular, as from {before} to {after}"
         return uneven(axis, times, dated, None if dated else 1.0, fault)
@@ -112,6 +120,21 @@ def _usual_step(gaps: np.ndarray, dated: bool) -> float:
     return step
 
 
+def lasting_gap(gaps: np.ndarray, step: float) -> tuple[float, int] | None:
+    """A gap longer than the step that holds for a tenth of the time, and where it does."""
+    if len(gaps) < STRETCH or np.count_nonzero(gaps > 1.4 * step) < STRETCH / 2:
+        return None
+    stretches = gaps[: len(gaps) // STRETCH * STRETCH].reshape(-1, STRETCH)
+    usual = np.sort(stretches, 1)[:, STRETCH // 2]
+    steady = (np.abs(stretches / usual[:, None] - 1) < _JITTER).mean(1) >= 0.75
+    longest_first = np.flatnonzero(steady)[np.argsort(-usual[steady], kind="stable")]
+    covered = np.cumsum(usual[longest_first]) / usual.sum()
+    if not (covered >= 0.1).any():
+        return None
+    chosen = longest_first[np.argmax(covered >= 0.1)]
+    return None if usual[chosen] < 1.4 * step else (usual[chosen], chosen * STRETCH)
+
+
 def _coarsened(
     axis: TimeAxis, times: np.ndarray, filled: np.ndarray, step: float
 ) -> TimeAxis | None:
@@ -123,22 +146,12 @@ def _coarsened(
     rows = np.flatnonzero(filled)
     rows = rows[np.argsort(times[rows], kind="stable")]
     gaps = np.diff(times[rows])
-    if len(gaps) < _STRETCH or np.count_nonzero(gaps > 1.4 * step) < _STRETCH / 2:
-        return None
-    stretches = gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
-    usual = np.sort(stretches, 1)[:, _STRETCH // 2]
-    steady = (np.abs(stretches / usual[:, None] - 1) < _JITTER).mean(1) >= 0.75
-    longest_first = np.flatnonzero(steady)[np.argsort(-usual[steady], kind="stable")]
-    covered = np.cumsum(usual[longest_first]) / usual.sum()
-    if not (covered >= 0.1).any():
-        return None
-    chosen = longest_first[np.argmax(covered >= 0.1)]
-    if usual[chosen] < 1.4 * step:
+    if (lasting := lasting_gap(gaps, step)) is None:
         return None
 
-    dated = axis.seconds is not None
-    longer = _usual_step(gaps[np.abs(gaps / usual[chosen] - 1) < 0.12], dated)
-    place = (times[rows] - times[rows[chosen * _STRETCH]]) / longer
+    dated, (usual, anchor) = axis.seconds is not None, lasting
+    longer = _usual_step(gaps[np.abs(gaps / usual - 1) < 0.12], dated)
+    place = (times[rows] - times[rows[anchor]]) / longer
     slot = np.floor(place + 0.5 + 1e-6)
     nearest_first = np.lexsort((np.abs(place - slot), slot))
     kept = nearest_first[np.diff(slot[nearest_first], prepend=-np.inf) > 0]
@@ -153,6 +166,7 @@ def _coarsened(
         _placed(axis, rows[kept], np.diff(slot[kept])),
         seconds=longer if dated else None,
         moments=times if dated else times / longer,
+        is_thinned=len(kept) < len(rows),
         notes=[*axis.notes, note],
     )
 
@@ -166,7 +180,7 @@ def _weekend(dates: "pd.DatetimeIndex", filled: np.ndarray) -> list[int] | None:
 def _trading_days(axis: TimeAxis, filled: np.ndarray) -> TimeAxis | None:
     """If the weekend is empty, neither it nor a holiday without a row is a gap."""
     dates = axis.labels
-    weekend = _weekend(dates, filled if filled.sum() >= _STRETCH else filled | True)
+    weekend = _weekend(dates, filled if filled.sum() >= STRETCH else filled | True)
     if weekend is None:
         return None
     used = filled | ~np.isin(dates.day_of_week, weekend)

@@ -54,6 +54,10 @@ class TimeAxis:
     """The real time of each row, whatever was closed up: in seconds for dates, else in steps."""
     year: float = 365.2425 * DAY
     is_trading: bool = False
+    is_literal: bool = False
+    """Whether the user said that the rows are the steps."""
+    is_thinned: bool = False
+    """Whether values between the steps are left out."""
     uneven: Uneven | None = None
     notes: list[str] = dataclasses.field(default_factory=list)
 
@@ -85,8 +89,8 @@ class TimeAxis:
         """Why irregular times will not do, and what will."""
         assert self.uneven
         return (
-            f"{self.uneven.fault}; use runs or decluster with a run length that is a duration, "
-            f"use intervals, resample to a regular step, {WAY_OUT}."
+            f"{self.uneven.fault}; use runs, kgaps, dgaps or decluster with a run length that is a "
+            f"duration, use intervals, resample to a regular step, {WAY_OUT}."
         )
 
     def rows_at(self, steps: np.ndarray) -> np.ndarray:

@@ -92,6 +92,8 @@ def keys_like(x: Array, values: Array) -> Array:
         least, most = np.iinfo(x.dtype).min, np.iinfo(x.dtype).max
         whole = xp.floor(xp.maximum(values, float(least))).astype(x.dtype)
         whole = xp.where(values >= float(most), x.dtype.type(most), whole)
+    if values.dtype.kind == "u" and x.dtype == signed and values.itemsize == x.itemsize:
+        whole = xp.minimum(values, np.iinfo(signed).max)
     if x.dtype == signed:
         return whole.astype(signed)
     return xp.where(values < 0, 0, whole).astype(signed) ^ np.iinfo(signed).min
@@ -109,7 +111,7 @@ class Threshold(NamedTuple):
         if threshold is not None:
             if quantile is not None:
                 raise ValueError("Give quantile or threshold, not both.")
-            return cls(None, as_array(threshold)), 1.0
+            return cls(None, _safe_to_narrow(as_array(threshold))), 1.0
         quantile = 1 - DEFAULT_SHARE if quantile is None else quantile
         _checks.probability("quantile", quantile)
         # Both branches go by way of the decimal digits, so that a float32 0.95 means 0.95.
@@ -120,6 +122,18 @@ class Threshold(NamedTuple):
             return cls(namespace(share).where(is_decimal, decimal, share), None), 1.0
         share = 1 - np.asarray(quantile).astype(str).astype(float)
         return cls(share, None), float(share.max())
+
+
+def _safe_to_narrow(level: Array) -> Array:
+    """`jit` cuts 64-bit integers down to 32, and a large one would wrap around."""
+    if not isinstance(level, np.ndarray) or level.dtype.kind not in "iuO":
+        return level
+    for kind in (np.int32, np.uint32):
+        if np.all((level >= np.iinfo(kind).min) & (level <= np.iinfo(kind).max)):
+            return level.astype(kind)
+    # Only 64-bit data can tell an integer from the nearest float, and they are never cut.
+    rounded = level.astype(float)
+    return rounded if level.dtype == object or rounded.tolist() == level.tolist() else level
 
 
 def as_array(values: object) -> Array:

@@ -28,6 +28,8 @@ _DISAGREES = (
 )
 # The factor by which the 95% interval may miss the nearest classical estimate.
 _LEEWAY = 1.15
+# No real process is one of the prior's. Intervals allow for an error of this share of θ from that.
+_DISCREPANCY = 0.035
 
 
 @dataclasses.dataclass(frozen=True)
@@ -86,10 +88,7 @@ class Learned(Method):
         return tally.of_tail(lambda drawn: self._posterior(drawn.series).mean, tail)
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
-        """Equal tails, widened to hold the mean, which a large mass at 1 can leave outside."""
-        xp, posterior, z = namespace(theta), self._posterior(tail.series), z_for(level)
-        lower, upper = posterior.quantile(-z), posterior.quantile(z)
-        return Spread(posterior.sd, xp.minimum(lower, theta), xp.maximum(upper, theta))
+        return _credible(self._posterior(tail.series).blurred(_DISCREPANCY), theta, level)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {
@@ -99,13 +98,20 @@ class Learned(Method):
 
     def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
         xp, treated = namespace(theta), self.treat(tail, k)
-        _, lower, upper = self.theory(treated, k, theta, "credible", 0.95)
+        _, lower, upper = _credible(self._posterior(treated.series), theta, 0.95)
         blend, intervals = Blend(self.missing), Intervals(self.missing)
         own = blend.default_tail(tail.series)
         classical = xp.stack([blend(own, 2), blend(own, LONG_SPELL + 1), intervals(own, 1)])
         apart = (classical < lower / _LEEWAY).all(0) | (classical > upper * _LEEWAY).all(0)
         novelty = self.in_use.novelty(self._summaries(treated.series))
         return {_UNFAMILIAR: novelty > 1, _DISAGREES: apart}
+
+
+def _credible(posterior: Posterior, theta: Array, level: float) -> Spread:
+    """Equal tails, widened to hold the mean, which a large mass at 1 can leave outside."""
+    xp, z = namespace(theta), z_for(level)
+    lower, upper = posterior.quantile(-z), posterior.quantile(z)
+    return Spread(posterior.sd, xp.minimum(lower, theta), xp.maximum(upper, theta))
 
 
 def _is_graded(series: Series) -> Array:

@@ -76,6 +76,12 @@ class Posterior(NamedTuple):
     def sd(self) -> Array:
         return self._expected((self.roots.clip(0, 1) ** 2 - self.mean[..., None]) ** 2) ** 0.5
 
+    def blurred(self, relative_sd: float) -> "Posterior":
+        """Nearly the law of θ times an independent error: each quantile moves out in quadrature."""
+        median, knots = self.roots[..., len(KNOTS) // 2, None], KNOTS.astype(self.roots.dtype)
+        reach = namespace(median).hypot(self.roots - median, relative_sd / 2 * median * knots)
+        return Posterior(median + np.sign(knots) * reach)
+
     def quantile(self, z: float) -> Array:
         """At a normal score; linear between the knots and beyond them."""
         left = int(np.clip(np.searchsorted(KNOTS, z) - 1, 0, len(KNOTS) - 2))

@@ -47,7 +47,7 @@ def covariates(
     """Fit θ as a function of covariates. A gap takes the θ of the exceedance that opens it.
 
     Args:
-        x: Series, with time last. A missing value splits the series.
+        x: Series, with time last. Missing steps are cut out.
         covariates: Shape (n,) or (n, p), without a constant; shared by the whole batch.
         quantile: One number; 0.98 if there is no threshold. The likelihood's θ is low by about
             θ² (1 - quantile), and the intervals do not allow for that.
@@ -135,16 +135,16 @@ def _fit(
 
     def one_series(series: Array) -> CovariateFit:
         tail = make_tail(series, threshold, max_share)[0].under("split")
-        events = tail.events
+        events = tail.events.joined
         terms = jax.tree.map(jnp.ravel, _gaps.gap_terms(events, run_length))
         times = tail.series.time if tail.series.origin is None else tail.series.origin
-        position = take(times, events.position).ravel()
-        opened = shift(position, 1, 0)
+        position = events.position.ravel()
+        opened = shift(take(times, events.position).ravel(), 1, 0)
         if rate is None:
             scaled = total(terms).rate * terms.length_sum
         else:
-            exposure = jnp.cumsum(rate)
-            scaled = terms.n_inner * (exposure[position] - exposure[opened + run_length])
+            exposure, start = jnp.cumsum(rate[times.ravel()]), shift(position, 1, 0) + run_length
+            scaled = terms.n_inner * (exposure[position] - exposure[start])
         # With one exceedance per step the rate is 1, so the lengths stand as they are scaled.
         one = jnp.ones_like(scaled)
         each = terms._replace(length_sum=scaled, n_exceedances=one, steps=one)

@@ -57,7 +57,9 @@ def _counted(
     x: Array, threshold: Threshold, max_share: float, run_length: int, censored: bool
 ) -> Gaps:
     tail, restore = make_tail(x, threshold, max_share)
-    terms = gap_terms(tail.under("split").events, run_length, censored)
+    events = tail.under("split").events
+    # Without the end gaps, holes would hide the long times.
+    terms = gap_terms(events if censored else events.joined, run_length, censored)
     return jax.tree.map(restore, total(terms))
 
 

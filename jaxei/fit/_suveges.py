@@ -84,7 +84,7 @@ def suveges(
     """Maximise the Süveges likelihood with optax. `estimators.suveges` is its closed form.
 
     Args:
-        x: Series, with time last. A missing value splits the series.
+        x: Series, with time last. Missing steps are cut out.
         quantile: Sets the threshold; 0.95 if neither is given.
         threshold: A level for each series, in place of a quantile.
         run_length: Times up to this are within a cluster.

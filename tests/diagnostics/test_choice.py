@@ -56,6 +56,7 @@ def test_an_echo_is_found_far_beyond_lag_10(library, lag):
     assert jaxei.diagnostics.choose_k(x).k.tolist() == [lag + 1] * 8
 
 
+@pytest.mark.filterwarnings("ignore:The rate of exceedances")
 def test_clusters_that_span_hundreds_of_steps(library):
     rng, x = np.random.default_rng(0), np.zeros(400_000)
     for start in rng.choice(40, 20, replace=False) * 10_000:

@@ -128,3 +128,13 @@ def test_a_traced_float32_quantile_means_its_decimal():
 def test_mistakes_known_at_trace_time_raise(settings, message):
     with pytest.raises(ValueError, match=message):
         estimators.cycles(cases(), **settings)
+
+
+@pytest.mark.parametrize("dtype", ["f4", "u4", "i4", "i8"])
+@pytest.mark.parametrize("threshold", [3_000_000_001, 5_000_000_000, 10**30, -3_000_000_000])
+def test_a_whole_threshold_beyond_32_bits(dtype, threshold):
+    values = np.array([1, 3_000_000_001, 3_000_000_002, 4e9, 1, 6e9, 1, 1])
+    x = (values if dtype == "f4" else values.clip(0, np.iinfo(dtype).max)).astype(dtype)
+    high = np.array([value > threshold for value in x.tolist()])
+    wanted = plain.runs(high, 1) if high.any() else np.nan
+    np.testing.assert_allclose(estimators.runs(x, threshold=threshold), wanted, rtol=1e-6)

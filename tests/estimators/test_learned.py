@@ -140,3 +140,13 @@ def test_it_needs_neither_jax_nor_scipy():
         "sys.exit('jax' in sys.modules or 'scipy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_blurring_is_multiplying_by_an_independent_error():
+    rng = np.random.default_rng(0)
+    draws = (0.6 + 0.02 * rng.standard_normal(10**6)) ** 2 * np.exp(
+        0.05 * rng.standard_normal(10**6)
+    )
+    blurred = Posterior(0.6 + 0.02 * KNOTS).blurred(0.05)
+    found = [blurred.quantile(z) for z in (-1.96, 0, 1.96)]
+    assert found == pytest.approx(np.quantile(draws, [0.025, 0.5, 0.975]), rel=0.005)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize, special
 
-from jaxei import fit
+from jaxei import estimators, fit
 from jaxei.processes import MaxAR
 
 N = 10_000
@@ -81,3 +81,15 @@ def test_float32_predictions_do_not_depend_on_the_origin_of_a_covariate(clustere
     stored = pickle.loads(pickle.dumps(found))
     traced = jax.jit(lambda result: result.predict(julian + at))(stored)
     np.testing.assert_allclose(traced, wanted, atol=1e-5)
+
+
+def test_holes_do_not_hide_the_long_gaps(max_ar):
+    x = max_ar(20_000, 0.5).astype("f4")
+    x[np.random.default_rng(0).random(len(x)) < 0.1] = np.nan
+    closed_form = float(estimators.suveges(x, quantile=0.98))
+    assert closed_form == pytest.approx(0.5, abs=0.07)
+    assert fit.suveges(x, quantile=0.98).theta == pytest.approx(closed_form, abs=1e-4)
+    odd = np.arange(len(x)) % 2
+    for rate in (None, 0.02):
+        found = fit.covariates(x, odd, rate=rate).predict([0.5])[0]
+        assert found == pytest.approx(closed_form, abs=0.01)

@@ -30,6 +30,7 @@ def test_irregular_durations_are_in_seconds():
     np.testing.assert_allclose(table[["duration", "excess"]], [[54420, 6], [0, 3]])
 
 
+@pytest.mark.filterwarnings("ignore:The rate of exceedances")
 def test_merged_storms_are_warned_of_and_the_advice_parts_them():
     x = storms(0, gaps=True)
     with pytest.warns(UserWarning, match="343 steps merges.*pass run_length=9,"):

@@ -1,6 +1,9 @@
 """Intervals and durations of `fit_tail`. The expected values are those of R's lite 1.1.1."""
 
+import dataclasses
+import json
 import os
+import pickle
 from pathlib import Path
 
 import numpy as np
@@ -124,3 +127,11 @@ def test_mistakes(daily):
     }.items():
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_a_fit_is_saved_through_its_fields_or_whole(clustered):
+    tail = jaxei.fit_tail(clustered, theta=0.5)
+    assert jaxei.TailFit(**json.loads(json.dumps(dataclasses.asdict(tail)))) == tail
+    again = pickle.loads(pickle.dumps(tail))
+    levels = (fit.return_level(0.1, 100, interval="profile") for fit in (again, tail))
+    assert next(levels).equals(next(levels))

@@ -14,6 +14,8 @@ _POOR_FIT, _DRIFT = 0.01, 3.3
 _FEW_PEAKS = 30
 # A return period of more than so many times the record is far beyond it.
 _REACH = 4
+# Chance seldom leaves a gap of so many mean gaps; and one under this share of the time is harmless.
+_LONG_GAP, _SHARE_IN_GAP = 15, 0.02
 
 POOR_FIT = (
     "The generalised Pareto distribution fits the peaks poorly; look at jaxei.plots.quantiles, "
@@ -35,6 +37,15 @@ LOPSIDED = (
     "Some seasons were observed in far fewer years than others, which distorts the rate of "
     "peaks; keep only the seasons, or the years, that were observed throughout."
 )
+OUTAGE = (
+    "The irregular times have a long gap, which counts as observed and quiet; if it is an outage, "
+    "pass segments= with another label on each side of it."
+)
+
+
+def _has_outage(ticks: np.ndarray) -> bool:
+    gaps = np.diff(ticks)
+    return bool(gaps.max() > max(_LONG_GAP * gaps.mean(), _SHARE_IN_GAP * gaps.sum()))
 
 
 def warn(record: Record, survey: Survey, periods: tuple[float, ...] = ()) -> None:
@@ -46,6 +57,8 @@ def warn(record: Record, survey: Survey, periods: tuple[float, ...] = ()) -> Non
         DRIFT: abs(survey.drift) > _DRIFT,
         LOPSIDED: survey.is_lopsided > 0,
     }
+    if record.axis.uneven and _has_outage(record.axis.uneven.ticks):
+        record.warn(OUTAGE)
     for caution, applies in cautions.items():
         if flagged := np.count_nonzero(applies & fitted):
             record.warn(
@@ -84,7 +97,8 @@ def account(record: Record, survey: Survey, settings: Settings) -> list[str]:
     ]
     if one.season < 1:
         lines.append(
-            f"The record covers {one.season:.0%} of the calendar, so a year is one such season."
+            f"The record covers {one.season:.0%} of the calendar, so a year is one such season; "
+            "any values outside it are left out."
         )
     if record.axis.uneven:
         lines.append("Irregular times show no outages, so the whole span counts as observed.")

@@ -1,14 +1,12 @@
-"""Cluster peaks, and the threshold and run length that the data choose for them."""
+"""Cluster peaks, and the threshold that the data choose for them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxei._analysis.levels import fitting
-from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import take
-from jaxei.diagnostics._choice import Bands, choice_tail, lag_tests
 
 WIDEST_SHARE = 0.1
 """No automatic threshold has more of the values beyond it."""
@@ -88,12 +86,6 @@ class Highs(NamedTuple):
         np.minimum.at(following, beyond.lane, beyond.value)
         halfway = (level + following) / 2
         return np.where(halfway < following, halfway, level)
-
-
-def automatic_run_length(series: Series) -> np.ndarray:
-    """That of the automatic k, and at least 1."""
-    k = lag_tests(choice_tail(series, coarse=True), Bands.of(len(series.keys))).tests.k
-    return np.maximum(np.ravel(k) - 1, 1)
 
 
 def _leaving(highs: Highs, floor: np.ndarray, wanted: np.ndarray) -> np.ndarray:

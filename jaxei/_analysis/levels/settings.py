@@ -1,8 +1,11 @@
 """From a user's keywords to the settings of a survey, and the survey of one series."""
 
+import math
+
 import numpy as np
 
 from jaxei import _checks, _progress
+from jaxei._analysis import flaws
 from jaxei._analysis.levels import cautions, survey
 from jaxei._analysis.levels.survey import Settings, Survey
 from jaxei._analysis.threshold import Cut
@@ -27,11 +30,22 @@ def checked(
     _checks.one_of("missing", missing, holes.TREATMENTS)
     if record.only_events:
         raise ValueError("Event times have no sizes, and so no return level; pass the values.")
+    if record.axis.seconds and record.axis.seconds > record.axis.year / 2:
+        raise ValueError(
+            "The data have one value a year. jaxei fits peaks over a threshold, not annual maxima; "
+            "pass the record that they were taken from."
+        )
+    if np.ndim(threshold) and np.size(threshold) == math.prod(record.batch):
+        raise ValueError(
+            "The threshold must be one number; for each series to have its own, give a quantile, "
+            "or leave it to the data."
+        )
     if record.follow or np.ndim(threshold):
         raise ValueError(
             "A return level needs one constant threshold, not one that varies or follows a cycle; "
             "leave that out, since the peaks of all seasons together give the level of a year."
         )
+    flaws.check_peaks(record)
     cut = Cut.of(record, quantile, threshold)[1]
     if run_length is None or (isinstance(run_length, str) and run_length == "auto"):
         if record.axis.uneven:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jaxei._analysis import backend, findings
+from jaxei._analysis import backend, findings, flaws
 from jaxei._analysis.levels import fitting, peaks, profile, years
+from jaxei._analysis.levels.run_lengths import automatic_run_length
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._data.record import Record
 
@@ -20,6 +21,7 @@ class Failure(enum.IntEnum):
     TOO_FEW = enum.auto()
     NO_MAXIMUM = enum.auto()
     TOO_COMMON = enum.auto()
+    LONGER_STEP = enum.auto()
 
 
 FAILURES = {
@@ -33,6 +35,7 @@ FAILURES = {
     "maximum; transform the data or choose another threshold.",
     Failure.TOO_COMMON: "So short a return period has its level short of the threshold; ask for "
     "more years, or choose a less extreme threshold.",
+    Failure.LONGER_STEP: flaws.LONGER_STEP,
 }
 
 
@@ -81,12 +84,17 @@ def of_record(record: Record, settings: Settings) -> Iterator[tuple[Survey, np.n
 def _of_chunk(
     record: Record, chunk: backend.Chunk, first: int, settings: Settings
 ) -> tuple[Survey, np.ndarray]:
-    series, lanes, is_automatic = chunk.series(), len(chunk.rows), settings.cut == Cut()
+    lanes, is_automatic = len(chunk.rows), settings.cut == Cut()
+    exposure = years.exposure(record, settings.steps_per_year, first, first + lanes)
+    if exposure.out_of_season is not None:
+        strays = record.axis.place(exposure.out_of_season) == 1
+        chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
+    series = chunk.series()
     extent = Extent.of(series)
     findings.warn_of_sentinels(chunk, extent, record)
-    exposure = years.exposure(record, settings.steps_per_year, first, first + lanes)
+    coarser = flaws.check_holes(chunk, extent.observed, record, "bridge")
     run_length = (
-        peaks.automatic_run_length(series)
+        automatic_run_length(chunk, series, record.axis)
         if settings.run_length is None
         else np.full(lanes, settings.run_length)
     )
@@ -100,12 +108,14 @@ def _of_chunk(
     elif found.ties_matter.any():
         record.warn(findings.TIES)
 
+    flaws.check_stuck(chunk, threshold, record)
     clusters = highs.above(threshold).peaks()
     excess, number = clusters.value - threshold, clusters.number
     fit = fitting.maximise(fitting.Sample.of(excess))
     low, high, observed = (np.broadcast_to(np.ravel(part), lanes) for part in extent)
     failures = {
         Failure.ALL_MISSING: observed == 0,
+        Failure.LONGER_STEP: coarser,
         Failure.CONSTANT: low == high,
         Failure.INFINITE: high == np.inf,
         Failure.TOO_FEW: number < fitting.FEWEST_PEAKS,

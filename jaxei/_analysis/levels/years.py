@@ -19,6 +19,8 @@ _OUT_OF_SEASON = 0.25
 _PARTS_OF_A_YEAR = 365
 # Dates in season that were observed under this often make the record lopsided, if they are many.
 _THIN, _MANY_THIN, _FEWEST_FOR_LOPSIDED = 0.6, 0.15, 8
+# So does this share of the values out of season.
+_MANY_STRAYS = 0.1
 
 
 class Exposure(NamedTuple):
@@ -28,6 +30,8 @@ class Exposure(NamedTuple):
     season: np.ndarray
     """The share of the calendar year that the record covers."""
     is_lopsided: np.ndarray
+    out_of_season: np.ndarray | None = None
+    """For each series and row, whether it has a value on a date that the years leave out."""
 
 
 def require_a_year(axis: TimeAxis, steps_per_year: float | None) -> None:
@@ -38,6 +42,11 @@ def require_a_year(axis: TimeAxis, steps_per_year: float | None) -> None:
     _checks.within("steps_per_year", steps_per_year, 0, np.inf)
     if axis.uneven and axis.seconds:
         raise ValueError("Irregular dates have no steps; leave out steps_per_year.")
+
+
+def part_of_year(axis: TimeAxis, parts: int) -> np.ndarray:
+    """For each row."""
+    return np.rint(axis.moments_of_rows() / axis.year * parts).astype(int) % parts
 
 
 def exposure(record: Record, steps_per_year: float | None, first: int, stop: int) -> Exposure:
@@ -68,7 +77,7 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
     if spanned < _FEWEST_FOR_SEASONS or parts < 2 or (observed == axis.span).all():
         return plain
 
-    part = np.rint(moments / axis.year * parts).astype(int) % parts
+    part = part_of_year(axis, parts)
     steps = np.array([np.bincount(part[row], minlength=parts) for row in known])
     seen = steps * (parts * axis.seconds / axis.year)
     most = np.quantile(seen, 0.98, axis=1, keepdims=True)
@@ -79,7 +88,10 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
     size = in_season.sum(1).clip(1)
     thin = (in_season & (seen < _THIN * most)).sum(1) / size
     lopsided = (thin > _MANY_THIN) & (most[:, 0] >= _FEWEST_FOR_LOPSIDED)
-    return Exposure((seen * in_season).sum(1) / size, size / parts, lopsided)
+    strays = known & ~in_season[:, part] if seasonal.any() else None
+    if strays is not None:
+        lopsided |= strays.sum(1) > _MANY_STRAYS * observed
+    return Exposure((seen * in_season).sum(1) / size, size / parts, lopsided, strays)
 
 
 def _trading_days_a_year(axis: TimeAxis) -> float:

@@ -12,6 +12,7 @@ _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _THREE_DECIMALS = r"[-+]?\d{1,3}\.\d\d\d"
 # So many numbers with three digits after one point, and no other kind, are not in thousands.
 _CONVINCING = 20
+_TRACE = " A trace of rain is not missing, though: replace it with 0 in the file."
 
 
 class NumberReader:
@@ -75,6 +76,7 @@ class NumberReader:
                 f"In column {self.name!r}, {self.words.total()} cells with a word in place of a "
                 f"number count as missing: {counts}. If that is right, say so with "
                 f"missing_values=[{spelled}]."
+                + (_TRACE if {"t", "tr", "trace"} & {word.lower() for word in self.words} else "")
             )
         if self.marked:
             notes.append(

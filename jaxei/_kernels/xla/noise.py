@@ -25,7 +25,8 @@ def random_words(key: Key, left: Array, right: Array) -> tuple[Array, Array]:
 
 
 def words_of(key: Array) -> Key:
-    return Key(*jnp.moveaxis(jax.random.key_data(key), -1, 0))
+    # Some generators, such as rbg, have longer keys.
+    return Key(*jnp.moveaxis(jax.random.key_data(key), -1, 0)[:2])
 
 
 def child_keys(key: Array, indices: Array) -> Array:

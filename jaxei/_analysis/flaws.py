@@ -1,0 +1,74 @@
+"""Flaws of a record that no treatment can mend, and that the user must hear of."""
+
+import numpy as np
+
+from jaxei._analysis.backend import Chunk
+from jaxei._data.record import Record
+from jaxei._data.stepping import STRETCH, lasting_gap
+from jaxei._kernels import Array
+
+LONGER_STEP = (
+    "The values of this series are further apart than those of the others; analyse it by itself."
+)
+_SCATTERED = (
+    "Most steps are missing, and the values lie scattered between them. If those steps are zeros, "
+    "such as dry days, fill them in, as with x.asfreq('D').fillna(0)."
+)
+_THINNED = (
+    "Values between the record's longest steps are left out, so peaks come out too low; use only "
+    "the part that has the shorter step, or resample to the longer one, keeping the extremes."
+)
+_STUCK = (
+    "The extreme value {:.6g} repeats for {} steps in a row, as from a stuck sensor; if it is one, "
+    "make those steps missing."
+)
+_MOST_SERIES = 32
+# A value with holes on both sides is rare in a record of seasons, outages or office hours. With
+# over `_MOSTLY` of the steps observed, it is bridging that warns.
+_MANY_ISOLATED, _MOSTLY = 0.1, 0.45
+# A run of equal values is suspect if it is this long, and this share of the exceedances.
+_STUCK_STEPS, _STUCK_SHARE = 20, 0.1
+
+
+def check_holes(chunk: Chunk, observed: Array, record: Record, missing: str) -> np.ndarray:
+    """Warn of holes that are none. Returns which series have a longer step than the record."""
+    axis, coarser = record.axis, np.zeros(len(chunk.rows), bool)
+    if record.on_device or axis.uneven or axis.is_literal or np.min(observed) == axis.length:
+        return coarser
+    known = ~np.isnan(np.asarray(chunk.rows))
+    isolated = np.count_nonzero(known[:, 1:-1] & ~(known[:, :-2] | known[:, 2:]), axis=1)
+    for lane in () if record.is_single else np.flatnonzero(isolated >= STRETCH):
+        coarser[lane] = lasting_gap(np.diff(np.flatnonzero(known[lane])), 1) is not None
+    if coarser.any():
+        record.warn(
+            "Some series have values at a longer step than the others, which would pass for "
+            "holes; analyse those apart from the rest."
+        )
+    number = np.ravel(observed)
+    scattered = (number < _MOSTLY * axis.length) & (
+        isolated >= np.maximum(STRETCH, _MANY_ISOLATED * number)
+    )
+    if missing != "below" and (scattered & ~coarser).any():
+        record.warn(_SCATTERED)
+    return coarser
+
+
+def check_peaks(record: Record) -> None:
+    if record.axis.is_thinned:
+        record.warn(_THINNED)
+
+
+def check_stuck(chunk: Chunk, thresholds: np.ndarray, record: Record) -> None:
+    if record.on_device or record.only_events:
+        return
+    for lane in range(0, len(chunk.rows), -(-len(chunk.rows) // _MOST_SERIES)):
+        row = np.asarray(chunk.rows[lane])
+        steps = np.flatnonzero(row > thresholds[lane])
+        values = row[steps]
+        ends = np.flatnonzero((values[1:] != values[:-1]) | (np.diff(steps) > 1))
+        runs = np.diff(ends, prepend=-1, append=len(steps) - 1)
+        # Booleans and other coarse data repeat by nature.
+        if runs.max() >= max(_STUCK_STEPS, _STUCK_SHARE * len(steps)) and len(set(values)) > 5:
+            value = values[runs[: runs.argmax()].sum()]
+            record.warn(_STUCK.format(record.sign * value, runs.max()))
+            return
