@@ -6,17 +6,22 @@ from collections.abc import Iterable
 import numpy as np
 
 _NINES = {10**whole - 10.0**-part for whole in range(2, 10) for part in range(4)}
-_CODES = {*_NINES, 8888, 32767, 32768, 65535, 1e20, 1e30, 1e35, 9.96921e36, 3.402823e38}
+_OF_LOGGERS = {99.9999, 999.9999, 6999, 7999, 8888}
+_OF_FORMATS = {32766, 32767, 32768, 65535, 1e20, 1e30, 1e35, 9.96921e36, 3.402823e38}
+_CODES = _NINES | _OF_LOGGERS | _OF_FORMATS
 _SENTINELS = {f"{code:.6e}" for code in _CODES}
 _WITHIN_RANGE = (-9999, -999, 999, 999.9, 9999, 9999.9, 99999)
-_NEIGHBOURS = 20
+_NEIGHBOURS, _OFTEN = 20, 5
 
 _NUMBER = r"(?<![\w.:/-])[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![\w%/:-]|\.\d)"
-_MISSING = r"missing|no[ _-]?data|fill[ _]?value|fehlwert|fehlkennung|manquante?s?|ontbrekende?"
+_MISSING = (
+    r"missing|no[ _-]?data|(?:fill|null)[ _]?value|fehlwert|fehlkennung|manquante?s?|ontbrekende?"
+)
 _LINK = (
     r"[\s_:=,;'\"(]+|values?|data|code[ds]?|flag(?:ged)?|is|are|as|by|with|indicated|marked|denoted"
 )
 _DECLARATION = re.compile(rf"(?:{_MISSING})(?:{_LINK})*+(?P<code>{_NUMBER})(?![\s=]*[a-z])")
+_LEGEND = re.compile(rf"(?P<code>{_NUMBER})\s*(?:[=:]|means|indicates|denotes)\s*(?:{_MISSING})")
 
 
 def _is_usual(value: float) -> bool:
@@ -54,9 +59,16 @@ def any_code_note(values: np.ndarray) -> str | None:
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if note := sentinel_note(values, low, high):
         return note
+    if low < 0 and np.count_nonzero(values < 0) == np.count_nonzero(values == low) >= _OFTEN:
+        # The one negative value, further from the rest than they are from each other.
+        rest = np.unique(values[values >= 0])
+        if len(rest) > _NEIGHBOURS and rest[0] - low > 2 * np.median(np.diff(rest[:_NEIGHBOURS])):
+            return _note(low)
     for code in _WITHIN_RANGE:
         count = np.count_nonzero(values == code) if low < code < high else 0
-        if count >= 5 and count > 0.8 * np.count_nonzero(np.abs(values - code) < abs(code) / 20):
+        if count >= _OFTEN and count > 0.8 * np.count_nonzero(
+            np.abs(values - code) < abs(code) / 20
+        ):
             return _note(code)
     return None
 
@@ -73,6 +85,7 @@ def declared_in(lines: Iterable[str], column: str, others: Iterable[str]) -> np.
             continue
         numbers = [float(number) for number in re.findall(_NUMBER, line)]
         codes += [number for number in numbers if number < 0 and _is_usual(number)]
+        codes += [code for entry in _LEGEND.finditer(line) if (code := float(entry["code"])) < 0]
         if found := _DECLARATION.search(line):
             code = float(found["code"])
             # "Missing values: 12" is a count, and so may 99 be.

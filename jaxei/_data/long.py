@@ -14,7 +14,8 @@ Where = Mapping[Any, object]
 
 _SERIES_NAME = re.compile(
     r"(?i)(stations?|stn|sta|site|buoy|ticker)([ _.]?(id|no|nr|number|code))?"
-    r"|(gauge|gage|location|sensor|series)[ _.]?(id|no)|id|element|variable|parameter"
+    r"|(.*[ _.])?(station|site|gauge|gage|location|sensor|series|climate)[ _.]?(id|no)"
+    r"|id|element|variable|param(eter)?|permno|num_poste|indicativo|messstelle|estaci[oó]n"
 )
 # A column that names series has at least this many rows for each name.
 _ROWS_PER_NAME = 5
@@ -72,7 +73,7 @@ def no_match(where: Mapping[str, object], held: Mapping[str, Iterable[object]]) 
 
 
 def names_series(name: Hashable) -> bool:
-    return _SERIES_NAME.fullmatch(str(name)) is not None
+    return _SERIES_NAME.fullmatch(str(name).strip("<> ")) is not None
 
 
 def is_constant_within(column: pd.Series, groups: pd.Series | pd.Categorical) -> bool:
@@ -139,7 +140,7 @@ def refuse_mixing(labels: Mapping[str, pd.Categorical], groups: pd.Categorical |
         named = np.asarray(column.notna() & (column != ""))
         codes = _codes(column[named])
         within = np.zeros(len(codes), int) if groups is None else _codes(groups[named])
-        if _count(within) < _count(_paired(within, codes)) <= len(codes) / _ROWS_PER_NAME:
+        if _count(within) < _count(_paired(within, codes)) <= len(column) / _ROWS_PER_NAME:
             raise ValueError(
                 f"The rows are not one series, because {_choice([name], labels, groups)}. "
                 "To join them on purpose, give where= a list of values."

@@ -10,6 +10,8 @@ import xarray as xr
 from jaxei._data import stepping
 from jaxei._data.containers import as_pandas, take_apart
 
+pytestmark = pytest.mark.core
+
 DAYS = pd.date_range("2001-01-01", periods=41).delete(7)
 VALUES = np.random.default_rng(0).gamma(2, 3, (3, 40))
 COLUMNS = {"date": DAYS.to_numpy(), **dict(zip("abc", VALUES, strict=True))}
@@ -158,8 +160,6 @@ def test_a_bare_array_does_not_import_pandas():
     script = """
 import sys, numpy
 from jaxei._data import codes, containers, timeaxis
-
-pytestmark = pytest.mark.core
 containers.take_apart(containers.as_pandas(numpy.ones(5)), None)
 assert not {"pandas", "jax"} & set(sys.modules)
 """

@@ -3,12 +3,13 @@
 import io
 import os
 from collections.abc import Iterator
+from types import ModuleType
 from typing import IO, TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
-from jaxei import _optional
+from jaxei import _optional, _warn
 from jaxei._data import long, masks, timeaxis
 from jaxei._data.files import columns
 from jaxei._data.files.source import parsing
@@ -66,6 +67,16 @@ def parquet(file: IO[bytes]) -> Table:
     return Table([str(name) for name in sample.columns], by_position(sample), pieces)
 
 
+def _opened(library: ModuleType, path: str | os.PathLike[str]) -> "xarray.Dataset":
+    settings = {"chunks": {}, "decode_coords": "all", "decode_timedelta": False}
+    try:
+        return library.open_dataset(path, **settings)
+    except ValueError:
+        dataset = library.open_dataset(path, decode_times=False, **settings)
+    _warn.warn("The times, such as months since a date, are no dates; they are used as numbers.")
+    return dataset
+
+
 def netcdf(
     path: str | os.PathLike[str], asked: columns.Selection, codes: np.ndarray
 ) -> "xarray.DataArray":
@@ -84,7 +95,7 @@ def netcdf(
         longest = max((len(dimension) for dimension in raw.dimensions.values()), default=0)
     timeaxis.check_size(longest)
     with parsing("NetCDF"):
-        dataset = library.open_dataset(path, chunks={}, decode_coords="all", decode_timedelta=False)
+        dataset = _opened(library, path)
     names = [
         str(name)
         for name, values in dataset.data_vars.items()
@@ -93,5 +104,7 @@ def netcdf(
     array = dataset[names[columns.choose(names, asked.column, [*range(len(names))])]]
     array = masks.without_invalid(array)
     for code in codes:
-        array = array.where(array != (array.dtype.type(code) if array.dtype.kind == "f" else code))
+        # Unpacking, and float32, leave a code slightly off.
+        slack = 2e-7 * abs(code) if array.dtype.kind == "f" else 0
+        array = array.where(~(abs(array.astype(float) - code) <= slack))
     return array.squeeze(drop=True) if array.size > 1 else array

@@ -28,7 +28,9 @@ _DATE = re.compile(
     rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?{_MONTH}[- /]?(?:\d\d?(?:st|nd|rd|th)?,? )?\d{{2,4}})"
     r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|[T_-]\d\d(?::\d\d){0,2})?"
 )
-_CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?")
+_CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?|[0-2]\d[0-5]\d ?(?:utc|gmt)")
+# A reading with a flag or a unit, such as 1.93M or 19 mm.
+_TAGGED = re.compile(r"[-+]?\d+(?:[.,]\d+ ?| )[^\s\d]\S{0,4}")
 # The letters that pass for 0 and 1 are more likely a mistyped number.
 _WORD = re.compile(r"(?i)(?!inf$|[oil]+$)[^\W\d_]{1,3}|\*+|/+|-{4,}")
 
@@ -74,7 +76,10 @@ def column_kind(column: pd.Series, style: Style) -> str:
     sample = later.iloc[:: max(1, len(later) // 200)]
     kinds = collections.Counter(kind_of(str(cell), style.missing) for cell in sample)
     del kinds["missing"]
-    if kinds["text"] > kinds["number"] > max(2, kinds["text"] / 20):
+    tagged = sum(_TAGGED.fullmatch(str(cell)) is not None for cell in sample)
+    if kinds["text"] > kinds["number"] and (
+        kinds["number"] > max(2, kinds["text"] / 20) or kinds["text"] < 2 * tagged
+    ):
         return "mixed"
     return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if kinds else "missing"
 

@@ -10,12 +10,16 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
+from jaxei import _warn
 from jaxei._data.files.cells import Style
 
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(\b.*)$"
 _SHORT_YEAR = r"(?i)^(\d\d?[- /]?[a-z]{3,9}[- /]?|[a-z]{3,9}[- /])(\d\d)((?: \d\d?:.*)?)$"
 _BARE_HOUR = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?)[-_ ](\d\d)((?::\d\d){0,2})$"
 _CLOCK = re.compile(r"(?i)(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?(?:\s?([ap])m)?")
+# Plain counts do not pass for so many distinct dates in a row.
+_CONVINCING = 40
+_DAYS_SINCE_1970 = 22_000
 _NOT_A_TIME = np.datetime64("NaT", "us")
 
 
@@ -155,7 +159,9 @@ def since_midnight(clocks: Iterable[str]) -> np.ndarray:
     """Times of day such as 7:30, 24:00 or 1:15:20 pm."""
 
     def seconds(clock: str) -> float:
-        found = _CLOCK.fullmatch(clock or "0:00")
+        found = _CLOCK.fullmatch(
+            re.sub(r"(?i)^(\d\d)(\d\d) ?(utc|gmt)$", r"\1:\2", clock) or "0:00"
+        )
         if not found:
             return np.nan
         hour = int(found[1]) % 12 + 12 * (found[4] in "pP") if found[4] else int(found[1])
@@ -186,10 +192,34 @@ def are_compact(numbers: np.ndarray, least_digits: int = 8) -> bool:
     return possible and not np.isnat(from_compact(numbers, digits)).any()
 
 
+def _from_digits(numbers: np.ndarray) -> np.ndarray | None:
+    """Dates such as 2020031 (a day of the year), 200131 or 2020.01, if all the numbers are."""
+    if len(np.unique(numbers[:10_000])) < _CONVINCING or not is_whole(numbers // 1, 0, 1e7).all():
+        return None
+    one, years = np.ones(len(numbers)), numbers // 1000
+    if (is_whole(years, 1000, 2399) & is_whole(numbers % 1000, 1, 366)).all():
+        return from_parts(years, one, one) + as_duration(numbers % 1000 - 1, 86400)
+    if is_whole(numbers // 1, 1000, 2399).all() and (numbers % 1).all():
+        found = from_parts(numbers // 1, np.round(numbers % 1 * 100, 6), one)
+    elif is_whole(numbers, 101, 991231).all():
+        years = full_years((numbers // 10_000).astype(int))
+        found = from_parts(years, numbers // 100 % 100, numbers % 100)
+    else:
+        return None
+    return None if np.isnat(found).any() else found
+
+
 def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
-    """Spreadsheet serial days or Unix time; None if the numbers are neither."""
+    """Dates in digits, spreadsheet serial days or Unix time; None if the numbers are none."""
+    if named_date and (found := _from_digits(numbers)) is not None:
+        return found
     low, high = numbers.min(), numbers.max()
     if named_date and low > 3000 and high < 80_000:
+        if high < _DAYS_SINCE_1970:
+            _warn.warn(
+                "The dates are numbers, and were taken as a spreadsheet's days since 1900. If they "
+                "are R's days since 1970, the steps are right but the dates 70 years early."
+            )
         return np.datetime64("1899-12-30") + as_duration(np.rint(numbers * 86400), 1)
     for per_second in (1, 1000):
         if low > 1e8 * per_second and high < 1e10 * per_second:

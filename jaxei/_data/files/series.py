@@ -50,6 +50,8 @@ def assemble(
             labels[i].append(as_labels(cells[i]))
     values = np.concatenate(pieces)
     pieces.clear()
+    if not times and not keys:
+        values = _without_total(values)
     index = times.index() if times else None
     named = {i: union_categoricals(parts) for i, parts in labels.items()}
     groups = None if columns.by is None else named.pop(columns.by)
@@ -78,6 +80,16 @@ def assemble(
     return long.spread(values, index, groups, table.names[columns.by])
 
 
+def _without_total(values: np.ndarray) -> np.ndarray:
+    """A sum under a bare column has no label to give it away, but it follows an empty row."""
+    if len(values) < 10 or not np.isnan(values[-2]) or not values[-1]:
+        return values
+    if not np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0):
+        return values
+    _warn.warn(f"The last value, {values[-1]:.7g}, is the sum of the others, and is left out.")
+    return values[:-2]
+
+
 def _is_double_spaced(table: Table) -> bool:
     return len(table.sample) > 3 and not (np.diff(table.sample.index) % 2).any()
 
@@ -85,7 +97,7 @@ def _is_double_spaced(table: Table) -> bool:
 def _selected(table: Table, columns: Columns, request: Request) -> Iterator[Piece]:
     """The pieces with only the rows that `where` asks for."""
     seen: dict[int, dict[object, None]] = {i: {} for i in columns.where}
-    rows = 0
+    rows, unnamed = 0, dict.fromkeys(filter(lambda i: long.names_series(table.names[i]), seen), 0)
     for cells, empty in table.pieces(request._replace(text=[*request.text, *columns.where])):
         kept = np.ones(len(cells), bool)
         for i, wanted in columns.where.items():
@@ -93,7 +105,14 @@ def _selected(table: Table, columns: Columns, request: Request) -> Iterator[Piec
             if not rows and len(seen[i]) < 1000:
                 seen[i] |= dict.fromkeys(cells[i].unique()[:1000])
         rows += int(kept.sum())
+        for i in unnamed:
+            unnamed[i] += int((long.matches(cells[i], "") & ~kept).sum())
         yield Piece(cells if kept.all() else cells[kept], empty)
+    for i in (i for i, blank in unnamed.items() if blank > rows > 0):
+        _warn.warn(
+            f"{unnamed[i]} rows have nothing in column {table.names[i]!r}, and are left out; "
+            "if a name stands only on its first row, fill it down."
+        )
     if not rows:
         held = {table.names[i]: list(values) for i, values in seen.items()}
         raise ValueError(long.no_match({table.names[i]: v for i, v in columns.where.items()}, held))

@@ -11,9 +11,9 @@ from jaxei._data.files.numbers import try_numbers
 from jaxei._data.files.table import Table
 
 _PARTS = {
-    "year": "year|yr|yy|yyyy|jahr|ann[ée]e",
-    "month": "month|mnth|mon|mo|mm|monat|mois",
-    "day": "day|dy|dd|tag|jour",
+    "year": "year|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]n?o|år|jaar",
+    "month": "month|mnth|mon|mo|mm|monat|mois|mese?|mês|månad|maand",
+    "day": "day|dy|dd|tag|jour|d[íi]a|giorno|dag",
     "day of year": "doy|jday|yday|day[ _]of[ _]year",
     "hour": "hour|hr|hh|stunde",
     "minute": "minute",
@@ -25,14 +25,18 @@ _DOUBTFUL = {
     "minute": "mm|mn|mi|min|minutes",
     "second": "ss|sec|seconds",
 }
-_GREATEST = {"hour": 2400, "minute": 59, "second": 60}
+_CONVINCING = 20
+_GREATEST = {"hour": 240000, "minute": 59, "second": 60}
 _UNIT = r"( ?[(\[].*)?"
-DATE_NAME = re.compile(r"(?i)(.*[ _])?(date|datum|datetime|fecha|yyyymm(dd)?(hh)?)")
+DATE_NAME = re.compile(r"(?i)<?(.*[ _])?(date|datum|datetime|fecha|yyyymm(dd)?(hh)?)>?")
 _TIME_NAME = re.compile(
     rf"(?i)(t|ts|time|timestamp.*|step|epoch|{'|'.join(_PARTS.values())}){_UNIT}"
 )
-_TIME_LIKE = re.compile(r"(?i)date|datum|time|^(year|doy|y+m+d*)$")
+_TIME_LIKE = re.compile(r"(?i)date|datum|time|(^|[ _])(year|doy|y+m+d*)$")
 _ZONE_NAME = re.compile(r"(?i)tz([ _].*)?|time[ _]?zone|utc[ _]?offset")
+# Times that tell of the file, or of some event within the row's own step.
+_STAMP_NAME = re.compile(r"(?i)modif|creat|updat|export|retriev|download|publish")
+_EVENT_NAME = re.compile(r"(?i)time of (?!day|obs)|max|min(?!ute)|peak|gust|sun|duration|length")
 
 Roles = dict[str, int]
 """The column for each part of the time. The first is a "date" as text, a "compact" date such as
@@ -99,7 +103,7 @@ class Finder:
         return self._numbers[column]
 
     def _named(self, pattern: str, taken: Roles) -> int | None:
-        name = re.compile(f"(?i)({pattern}){_UNIT}")
+        name = re.compile(f"(?i)<?((local|utc|obs)[ _])?({pattern}){_UNIT}>?")
         free = (i for i in self.free if i not in taken.values())
         return next((i for i in free if name.fullmatch(self.table.names[i])), None)
 
@@ -122,8 +126,12 @@ class Finder:
         dated = [i for i, kind in enumerate(self.kinds) if kind == "date"]
         if not dated:
             return {}
-        # Of several, the one that varies most; another may be the day of the export.
-        return {"date": max(dated, key=lambda i: self.table.sample[i].iloc[:1000].nunique())}
+        return {"date": max(dated, key=self._claim_to_be_the_date)}
+
+    def _claim_to_be_the_date(self, column: int) -> tuple[bool, int]:
+        """Of several, the one that varies most; another may be the day of the export."""
+        is_stamp = _STAMP_NAME.search(self.table.names[column])
+        return not is_stamp, self.table.sample[column].iloc[:1000].nunique()
 
     def _parts(self) -> Roles:
         year = self._named(_PARTS["year"], {})
@@ -176,6 +184,8 @@ class Finder:
             varies = not names[i].isdigit() or len(np.unique(self.numbers(i))) > 2
             if self._kind_of_number(i) == "compact" and varies:
                 return {"compact": i}
+        for i in filter(self._runs_like_dates, self.free):
+            return {"compact": i}
         for i in self.free:
             is_named = DATE_NAME.fullmatch(names[i]) or _TIME_NAME.fullmatch(names[i])
             if not (is_named or names[i] == "1"):
@@ -188,6 +198,18 @@ class Finder:
             if ordered or (is_named and len(names[i]) > 2 and varied):
                 return {self._kind_of_number(i): i}
         return {}
+
+    def _runs_like_dates(self, column: int) -> bool:
+        """Whatever its name: many numbers such as 20200131, most within a month of the last."""
+        numbers = self.numbers(column)[:1000]
+        if len(np.unique(numbers)) < _CONVINCING or not dates.are_compact(self.numbers(column)):
+            return False
+        steps = np.diff(dates.from_compact(numbers, dates.count_digits(numbers)))
+        return bool((np.abs(steps) <= np.timedelta64(31, "D")).mean() > 0.5)
+
+    def _clock(self) -> int | None:
+        clocks = (i for i, kind in enumerate(self.kinds) if kind == "clock")
+        return next((i for i in clocks if not _EVENT_NAME.search(self.table.names[i])), None)
 
     def _has_clock(self, roles: Roles) -> bool:
         """Whether the first column already gives the time of day."""
@@ -205,8 +227,8 @@ class Finder:
             return roles
         roles, dated = dict(roles), len(roles)
         has_clock = self._has_clock(roles)
-        if not has_clock and "clock" in self.kinds:
-            roles["clock"] = self.kinds.index("clock")
+        if not has_clock and (clock := self._clock()) is not None:
+            roles["clock"] = clock
         elif not has_clock:
             for part in _GREATEST:
                 column = self._clock_part(part, roles)

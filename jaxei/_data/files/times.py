@@ -134,7 +134,11 @@ class TimeReader:
             if role not in parts:
                 break
             counts = parts[role]
-            if role == "hour" and np.median(self.sampled[role]) >= 100:
+            if role == "hour" and np.median(self.sampled[role]) > 2400:
+                # 133000 is half past one, with seconds.
+                parts_of_hour = counts // 100 % 100 / 60 + counts % 100 / 3600
+                counts = np.where(parts_of_hour < 1, counts // 10_000 + parts_of_hour, np.nan)
+            elif role == "hour" and np.median(self.sampled[role]) >= 100:
                 # 1330 is half past one.
                 counts = np.where(counts % 100 < 60, counts // 100 + counts % 100 / 60, np.nan)
             valid = (counts >= 0) & (counts <= most)
