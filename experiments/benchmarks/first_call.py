@@ -3,14 +3,13 @@
 Give the folder of another checkout to time that one as well.
 """
 
-import functools
 import os
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
 
-from measure import race
+import numpy as np
 
 ROOT = Path(__file__).resolve().parents[2]
 sys.path.append(str(ROOT / "tests"))
@@ -30,11 +29,16 @@ COMMANDS = {
 }
 
 
-def run(arguments, checkout, folder):
+def seconds(arguments, checkout, folder):
+    """By the clock, and of CPU time."""
     with tempfile.TemporaryDirectory() as cache:
         env = os.environ | {"PYTHONPATH": str(checkout), "JAX_COMPILATION_CACHE_DIR": cache}
-        command = [sys.executable, *arguments]
-        subprocess.run(command, cwd=folder, env=env, check=True, capture_output=True)
+        before = np.array(os.times())
+        subprocess.run(
+            [sys.executable, *arguments], cwd=folder, env=env, check=True, capture_output=True
+        )
+        _, _, user, system, elapsed = np.array(os.times()) - before
+    return elapsed, user + system
 
 
 if __name__ == "__main__":
@@ -44,8 +48,10 @@ if __name__ == "__main__":
             (ROOT, 5),
             *((Path(other).resolve(), 1) for other in sys.argv[1:]),
         ]:
-            runs = {n: functools.partial(run, a, checkout, folder) for n, a in COMMANDS.items()}
-            times = race(runs, rounds, warm_up=rounds > 1)
-            print(checkout)
-            for name, seconds in times.items():
-                print(f"| {name} | {seconds:.2f} | {seconds / times['import pandas']:.1f} |")
+            runs = [
+                [seconds(c, checkout, folder) for c in COMMANDS.values()] for _ in range(rounds)
+            ]
+            times = np.median(runs, 0)
+            print(f"{checkout}: seconds, times import pandas, CPU seconds")
+            for name, (elapsed, cpu) in zip(COMMANDS, times, strict=True):
+                print(f"| {name} | {elapsed:.2f} | {elapsed / times[0, 0]:.1f} | {cpu:.1f} |")

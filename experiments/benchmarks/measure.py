@@ -15,9 +15,9 @@ def seconds(function):
     return time.perf_counter() - start
 
 
-def race(contestants, rounds, warm_up=True):
+def race(contestants, rounds):
     """Median warm seconds by name. Turns alternate, so a busy moment hits everyone alike."""
-    for function in contestants.values() if warm_up else ():
+    for function in contestants.values():
         function()
     times = [[seconds(function) for function in contestants.values()] for _ in range(rounds)]
     return dict(zip(contestants, np.median(times, axis=0), strict=True))

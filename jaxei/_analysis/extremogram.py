@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 # Up to this many lags are counted directly, and more by Fourier transform.
 _DIRECT = 64
+# No count is further than this many standard deviations from its mean.
+_REACH = 12
 
 
 def extremogram(
@@ -47,7 +49,6 @@ def extremogram(
     [0.0, 0.5, 0.33]
     """
     import pandas as pd
-    from scipy.stats import hypergeom
 
     record = prepare(x, **data_options)
     record.require_single("extremogram")
@@ -73,7 +74,8 @@ def extremogram(
     both, pairs = _lagged(high, high, longest), _lagged(high, known, longest)
     # After shuffling, the later steps are drawn from the other values, without replacement.
     others, other_exceedances = extent.observed.item() - 1, found.number.item() - 1
-    band = hypergeom.interval(level, others, other_exceedances, pairs.clip(1))
+    sizes, which = np.unique(pairs.clip(1), return_inverse=True)
+    band = np.array([_drawn(level, others, other_exceedances, size) for size in sizes])[which].T
     divisor = np.where(pairs > 0, pairs, np.nan)
     columns = {
         "extremogram": both / divisor,
@@ -90,6 +92,18 @@ def extremogram(
         "step_seconds": record.axis.seconds,
     }
     return table
+
+
+def _drawn(level: float, total: int, marked: int, draws: int) -> np.ndarray:
+    """The central interval of a hypergeometric count. SciPy's takes a second to import."""
+    mean = draws * marked / max(total, 1)
+    reach = int(_REACH * (np.sqrt(mean) + 2))
+    least = max(0, draws + marked - total, int(mean) - reach)
+    count = np.arange(least, min(draws, marked, int(mean) + reach), dtype=float)
+    growth = (marked - count) * (draws - count) / (count + 1) / (total - marked - draws + count + 1)
+    log_mass = np.append(0, np.cumsum(np.log(growth)))
+    below = np.cumsum(np.exp(log_mass - log_mass.max()))
+    return least + below.searchsorted(below[-1] * np.array([1 - level, 1 + level]) / 2)
 
 
 def _lagged(first: np.ndarray, later: np.ndarray, longest: int) -> np.ndarray:

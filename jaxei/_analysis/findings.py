@@ -70,8 +70,8 @@ MOSTLY_BEYOND = (
     "Most values lie beyond the threshold, so they are no extremes; check its sign, and the tail."
 )
 FEW_CLUSTERS = (
-    "The exceedances make only a few long clusters, too few for a sound θ. If the series "
-    "wanders, as prices do, analyse its differences or log returns."
+    "The exceedances make only a few long clusters, too few for a sound θ; use a less extreme "
+    "threshold or a longer record. If the series wanders, as prices do, analyse its log returns."
 )
 OF_THE_DATA = (MOSTLY_BEYOND, TIES, NO_K_FITS, FEW_FOR_K, MOSTLY_FILLED)
 """Cautions that are the same whatever the method."""
@@ -106,10 +106,12 @@ def sentence(reason: int, threshold: float, extent: Extent, record: Record) -> s
     """The reason for one series, with its numbers."""
     if reason != Reason.NO_EXCEEDANCE:
         return REASONS[Reason(reason)]
-    threshold, extreme = record.sign * threshold, record.sign * extent.high.item()
+    threshold, extreme = record.sign * threshold + 0.0, record.sign * extent.high.item() + 0.0
     side, end, cure = (
         ("above", "largest", "lower") if record.sign > 0 else ("below", "least", "raise")
     )
+    if threshold == extreme:
+        cure = f"the values stop there, so give a threshold and {cure}"
     return (
         f"No value is {side} the threshold {threshold:.6g} (the {end} is {extreme:.6g}); {cure} it."
     )

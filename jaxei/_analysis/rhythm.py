@@ -27,6 +27,7 @@ _FEWEST_STEPS, _MOST_SERIES = 200, 32
 _NEIGHBOURS, _FEWEST_CYCLES = 60, 1.8
 # A longer record is summed into bins, but finely enough for the tide if it has dates.
 _UNBINNED, _BINS, _WIDEST_BIN = 2**17, 2**13, 3 * 3600.0
+DROP_THRESHOLD = ", and leave out your threshold"
 _WORDS = {
     "year": "the year (the seasons)",
     "tide": "the tide (a period of 12.42 hours)",
@@ -67,7 +68,7 @@ def _message(names: list[str], record: Record, cut: Cut, scope: str) -> str:
     cure = ",".join(dict.fromkeys([*(cycle.name for cycle in record.follow), *names]))
     advice = f'pass follow="{cure}" for a threshold that follows its own quantile'
     if cut.level is not None and not record.follow:
-        advice += ", and leave out your threshold"
+        advice += DROP_THRESHOLD
     if record.only_events or set(names) <= {cycle.name for cycle in record.follow}:
         advice = "analyse each part of it by itself"
     return (

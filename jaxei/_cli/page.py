@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 
 import jaxei
 from jaxei._cli import output
@@ -31,10 +32,12 @@ footer { margin-top: 2rem; color: #555; font-size: .85rem }
 
 
 def picture(description: str, draw: Callable[[Axes], object], size: tuple[float, float]) -> str:
-    figure, buffer = Figure(size, layout="constrained"), io.BytesIO()
+    figure, buffer = Figure(size, dpi=160), io.BytesIO()
     draw(figure.subplots())
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")
+        # Left to `savefig`, the layout would cost a second drawing.
+        ConstrainedLayoutEngine().execute(figure)
         figure.savefig(buffer, format="png", dpi=160, pil_kwargs={"compress_level": 3})
     source = base64.b64encode(buffer.getvalue()).decode()
     width = round(100 * size[0])

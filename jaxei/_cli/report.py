@@ -11,6 +11,7 @@ import pandas as pd
 import jaxei
 from jaxei import _progress, plots
 from jaxei._analysis.levels.cautions import spelled
+from jaxei._analysis.rhythm import DROP_THRESHOLD
 from jaxei._cli import analyse, output, page
 from jaxei._cli.wording import in_command_line_terms
 from jaxei._data.aliases import Container
@@ -252,6 +253,8 @@ def report(arguments: Namespace) -> None:
         data.require_single("A report")
         story = _story(data, arguments)
         cautions = _texts(caught)
+        if arguments.threshold is None:  # then the threshold is the report's own
+            cautions = [text.replace(DROP_THRESHOLD, "") for text in cautions]
         for title, write in _progress.over([*_SECTIONS.items()]):
             seen = len(_texts(caught))
             sections[title] = write(story)

@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Iterator
 
-import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
 from jaxei._data.aliases import Container
@@ -18,6 +17,8 @@ THETA = "extremal index θ"
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.0, 3.6)) -> Axes:
     if ax is None:
+        import matplotlib.pyplot as plt  # the report brings its own axes, and is spared this
+
         _, ax = plt.subplots(figsize=size, layout="constrained")
     ax.spines[["top", "right"]].set_visible(False)
     return ax

@@ -10,9 +10,11 @@ import pandas as pd
 import pytest
 import xarray as xr
 from scipy.optimize import linprog
+from scipy.stats import hypergeom
 
 import jaxei
 from jaxei._analysis import following
+from jaxei._analysis.extremogram import _drawn
 from jaxei.processes import GARCH, MaxAR
 
 CASES = Path(__file__).with_name("cases")
@@ -155,3 +157,10 @@ def test_the_extremograms_band_is_that_of_shuffled_values(clustered):
     draws = (shuffled[:, :-1] & shuffled[:, 1:]).sum(1) / shuffled[:, :-1].sum(1)
     band = jaxei.extremogram(clustered, threshold=5).loc[1, ["lower", "expected", "upper"]]
     np.testing.assert_allclose(band, np.quantile(draws, [0.025, 0.5, 0.975]), atol=1.1 / high.sum())
+
+
+@pytest.mark.parametrize(
+    "case", [(0.95, 1499, 74, 75), (0.99, 250_000, 12_000, 11_900), (0.5, 9, 7, 8), (0.9, 30, 0, 1)]
+)
+def test_the_band_is_hypergeometric(case):
+    assert tuple(_drawn(*case)) == hypergeom.interval(*case)
