@@ -63,6 +63,9 @@ def check_stuck(chunk: Chunk, thresholds: np.ndarray, record: Record) -> None:
         return
     for lane in range(0, len(chunk.rows), -(-len(chunk.rows) // _MOST_SERIES)):
         row = np.asarray(chunk.rows[lane])
+        probes = row[:: _STUCK_STEPS // 2]  # any such run holds two of these
+        if not ((probes[1:] == probes[:-1]) & (probes[1:] > thresholds[lane])).any():
+            continue
         steps = np.flatnonzero(row > thresholds[lane])
         values = row[steps]
         ends = np.flatnonzero((values[1:] != values[:-1]) | (np.diff(steps) > 1))

@@ -28,6 +28,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             seen.add(str(message))
             print(f"jaxei: warning: {in_command_line_terms(message)}", file=sys.stderr)
 
+    if arguments.command != "persistence" and "numpy" not in sys.modules:
+        # The other commands' matrix products are small, and threads would only spin.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         import jaxei
 

@@ -62,21 +62,27 @@ def _disjoint(padded: Array, n: Array, b: int, offset: Array) -> _Blocks:
     return _Blocks(sort(blocks)[::-1] * used, used, sort(left_out))
 
 
-def _variance(blocks: _Blocks, b: int, dtype: np.dtype) -> Array:
+def _rises(padded: Array, n: Array, b: int, dtype: np.dtype) -> Array:
+    """log(R + 1) - log R for each count R, which all offsets share. At 0, F has a floor."""
+    xp, k = namespace(padded), (n // b).astype(dtype)
+    remaining = row_numbers(len(padded), padded).astype(dtype)
+    return xp.log1p(xp.where(remaining > 0, 1 / remaining, k / (k * b - b)))
+
+
+def _variance(blocks: _Blocks, b: int, rises: Array) -> Array:
     """σ² at one offset.
 
     Leaving out block i lowers R_j by b, less the number of its values above M_j. So its e-th
     largest value raises R_j from R_j - b + e - 1 by one, for every j with M_j below it. Only the
     few values above the least maximum take part.
     """
-    xp, used = namespace(blocks.ranks), blocks.used
+    xp, used, dtype = namespace(blocks.ranks), blocks.used, rises.dtype
     k = count(used).astype(dtype)
     maxima = sort(xp.where(used, blocks.ranks[0], np.iinfo(np.int32).max))
     depth = _kernels.room(count(blocks.ranks.max(1) > maxima[0]), b)
     under = _kernels.count_at_most(maxima, blocks.ranks[:depth].ravel() - 1).reshape(depth, -1)
 
-    remaining = (blocks.below(maxima) - b + row_numbers(depth, under)).astype(dtype)
-    rise = xp.log1p(xp.where(remaining > 0, 1 / remaining, k / (k * b - b)))
+    rise = take(rises, blocks.below(maxima) - b + row_numbers(depth, under))
     rise_below = shift(xp.cumsum(rise.T, 0), 1, 0)
     # (k - 1) Z̄_(-i), up to a constant that the centring removes.
     log_gain = take(rise_below, under.T).sum(1)
@@ -98,8 +104,10 @@ def _sliding(padded: Array, n: Array, b: int, bias: str, dtype: np.dtype) -> _Pa
     below = sliding_max(padded, b, 0).astype(dtype)
     raw = _raw(below, row_numbers(len(padded), padded) <= n - b, n.astype(dtype), b, bias)
 
+    rises = _rises(padded, n, b, dtype)
+
     def add_offset(offset: Array, so_far: Array) -> Array:
-        return so_far + _variance(_disjoint(padded, n, b, offset), b, dtype)
+        return so_far + _variance(_disjoint(padded, n, b, offset), b, rises)
 
     summed = _kernels.repeat(n % b + 1, add_offset, xp.zeros(2, dtype), like=padded)
     sigma2 = summed / (n % b + 1) - (3 - 4 * math.log(2)) / raw**2
@@ -158,7 +166,8 @@ class SemiparametricMaxima(Method):
                 return _sliding(padded, n, b, self.bias, dtype)
             blocks = _disjoint(padded, n, b, n % b * (self.disjoint == "last"))
             below, size = blocks.below(blocks.ranks[0]).astype(dtype), (n - n % b).astype(dtype)
-            return _Pairs(_raw(below, blocks.used, size, b, self.bias), _variance(blocks, b, dtype))
+            sigma2 = _variance(blocks, b, _rises(padded, n, b, dtype))
+            return _Pairs(_raw(below, blocks.used, size, b, self.bias), sigma2)
 
         lengths = xp.broadcast_to(xp.asarray(series.length, np.int32), lanes).ravel()
         ranks = _ranks(series).reshape(len(series.keys), -1)
