@@ -19,7 +19,7 @@ def test_default_intervals_cover_on_the_papers_first_four_models():
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize(
     "settings",
-    [{"method": name} for name, method in METHODS.items() if "block_bootstrap" in method.intervals]
+    [{"method": name} for name in METHODS if name != "learned"]
     + [{"method": "spm", "form": "CFG"}, {"method": "blocks", "form": "sliding"}],
     ids=lambda settings: "-".join(settings.values()),
 )
@@ -28,6 +28,14 @@ def test_the_block_bootstrap_measures_the_true_spread(max_ar, settings):
     spread = jaxei.estimate(paths, interval=None, **settings).raw.std()
     fit = jaxei.estimate(paths[:24], interval="block_bootstrap", **settings)
     assert fit.se.mean() == pytest.approx(spread, rel=0.2)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_the_block_bootstrap_overstates_the_learned_spread_as_the_manual_says(max_ar):
+    paths = max_ar(8000, 0.5, series=(400,))
+    spread = jaxei.estimate(paths, "learned", interval=None).raw.std()
+    fit = jaxei.estimate(paths[:24], "learned", interval="block_bootstrap")
+    assert 1 < fit.se.mean() / spread < 1.4
 
 
 def test_resampled_blocks_cut_no_cluster():

@@ -74,6 +74,7 @@ def _findings(
                     if applies.any():
                         cautioned[caution][job.method.name] += int(applies.sum())
             flaws.check_stuck(chunk, _thresholds(plan, tables[-1]), record)
+            flaws.check_wandering(chunk, tables[-1]["raw"][:, 0], record)
             coarser = flaws.check_holes(chunk, extent.observed, record, plan.jobs[0].method.missing)
             tables[-1]["reason"][coarser] = Reason.LONGER_STEP
             for name in ("raw", "se", "lower", "upper"):

@@ -69,10 +69,6 @@ MOSTLY_ABSENT = (
 MOSTLY_BEYOND = (
     "Most values lie beyond the threshold, so they are no extremes; check its sign, and the tail."
 )
-FEW_CLUSTERS = (
-    "The exceedances make only a few long clusters, too few for a sound θ; use a less extreme "
-    "threshold or a longer record. If the series wanders, as prices do, analyse its log returns."
-)
 OF_THE_DATA = (MOSTLY_BEYOND, TIES, NO_K_FITS, FEW_FOR_K, MOSTLY_FILLED)
 """Cautions that are the same whatever the method."""
 

@@ -22,6 +22,13 @@ _STUCK = (
     "The extreme value {:.6g} repeats for {} steps in a row, as from a stuck sensor; if it is one, "
     "make those steps missing."
 )
+_WANDERS = (
+    "The series wanders, as prices do, so its exceedances are one or two high spells and θ means "
+    "little; analyse its differences or log returns."
+)
+# Only a θ below this is looked into. The squared steps of a random walk sum to under so many times
+# its variance; those of a stationary series grow with its length.
+_LONG_CLUSTERS, _WALK = 0.12, 50
 _MOST_SERIES = 32
 # A value with holes on both sides is rare in a record of seasons, outages or office hours. With
 # over `_MOSTLY` of the steps observed, it is bridging that warns.
@@ -74,4 +81,18 @@ def check_stuck(chunk: Chunk, thresholds: np.ndarray, record: Record) -> None:
         if runs.max() >= max(_STUCK_STEPS, _STUCK_SHARE * len(steps)) and len(set(values)) > 5:
             value = values[runs[: runs.argmax()].sum()]
             record.warn(_STUCK.format(record.sign * value, runs.max()))
+            return
+
+
+def check_wandering(chunk: Chunk, thetas: np.ndarray, record: Record) -> None:
+    if record.on_device or record.only_events:
+        return
+    for lane in np.flatnonzero(thetas < _LONG_CLUSTERS)[:_MOST_SERIES]:
+        row = np.asarray(chunk.rows[lane])
+        values = row[np.isfinite(row)]
+        steps = np.diff(values)
+        # A walk turns often, unlike a smooth cycle or a series of plateaus.
+        turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
+        if turns > max(STRETCH, len(steps) / 10) and np.square(steps).sum() < _WALK * values.var():
+            record.warn(_WANDERS)
             return

@@ -24,8 +24,6 @@ from jaxei.estimators._spread import Spread
 
 # With fewer exceedances than `_MANY`, users can see for themselves what the data are like.
 _MANY = 50
-# A random walk makes fewer clusters than this, with a θ below that.
-_FEW_CLUSTERS, _LONG_CLUSTERS = 15, 0.1
 
 
 class Job(NamedTuple):
@@ -132,8 +130,6 @@ def _account(
         outcome = assess(method, tail, k, plan.request, key)
         theta, spread, treated = outcome.theta, outcome.spread or spread, method.treat(tail, k)
         cautions |= {findings.CAPPED: (theta < 0) | (theta > 1)} | method.cautions(tail, k, theta)
-        few_clusters = (theta * found.number < _FEW_CLUSTERS) & (theta < _LONG_CLUSTERS)
-        cautions[findings.FEW_CLUSTERS] = few_clusters & (found.number > _MANY)
         if treated is not tail:
             filled = treated.series.length - series.observed
             cautions[findings.MOSTLY_FILLED] = 3 * filled > treated.series.length

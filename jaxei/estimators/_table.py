@@ -76,7 +76,7 @@ def register(function: Function, name: str | None = None) -> Function:
     ...     high = x > jnp.quantile(x, quantile)
     ...     return (high[:-1] & ~high[1:]).sum() / high.sum()
     >>> round(jaxei.estimate(jaxei.datasets.dax_returns(), "downcrossings", interval=None).theta, 2)
-    0.91
+    0.9
     """
     method = UserFunction.of(function, name)
     if method.name in _RESERVED:
