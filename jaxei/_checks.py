@@ -10,6 +10,8 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
 
+K_OR_RUN_LENGTH = "Give k or run_length, not both; run_length = k - 1."
+
 
 def is_traced(value: object) -> bool:
     jax = sys.modules.get("jax")

@@ -53,9 +53,12 @@ def uses_jax(record: Record, needed: bool = False) -> bool:
         return record.backend == "jax"
     if needed or record.on_device:
         return True
+    return not record.is_single and worth_moving(record.source.array.size)
+
+
+def worth_moving(values: int) -> bool:
     jax = sys.modules.get("jax")
-    large = not record.is_single and record.source.array.size >= _WORTH_MOVING
-    return large and jax is not None and jax.default_backend() != "cpu"
+    return values >= _WORTH_MOVING and jax is not None and jax.default_backend() != "cpu"
 
 
 @contextlib.contextmanager

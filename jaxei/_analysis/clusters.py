@@ -152,7 +152,7 @@ def _run_length(
 ) -> int | None:
     automatic = run_length is None or (isinstance(run_length, str) and run_length == "auto")
     if k is not None and not automatic:
-        raise ValueError("Give k or run_length, not both; run_length = k - 1.")
+        raise ValueError(_checks.K_OR_RUN_LENGTH)
     if k is None and automatic:
         findings.warn_of_absence(record, missing)
         return None
@@ -223,7 +223,7 @@ def _summarise(
 def _series_labels(record: Record) -> "pd.Index":
     import pandas as pd
 
-    labelled = record.source.wrap(np.zeros(record.batch))
+    labelled = record.labelled_zeros()
     if is_xarray(labelled):
         labelled = labelled.to_series()
     if isinstance(labelled, pd.Series):

@@ -41,7 +41,7 @@ class Job(NamedTuple):
             return cls(method.at_length(n), 1, Reason.NEEDS_STEPS, record.axis.refusal)
         if run_length is not None and (method.takes or not uneven):
             if k != "auto":
-                raise ValueError("Give k or run_length, not both; run_length = k - 1.")
+                raise ValueError(_checks.K_OR_RUN_LENGTH)
             steps = record.axis.in_steps("run_length", run_length)
             k = _checks.whole_number("run_length", steps, 0) + 1
         if isinstance(k, str) and k == "auto":

@@ -14,6 +14,7 @@ from jaxei._analysis.levels.adjusted import AllExceedances
 from jaxei._core import pareto
 from jaxei._data import timeaxis
 from jaxei._data.aliases import Duration
+from jaxei.estimators._spread import z_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -64,7 +65,7 @@ class ClusterPeaks:
             return band.lower.item(), band.upper.item()
         # As its confidence goes to 0, a profile interval becomes the normal one.
         narrow = profile.band(sample, fit, rarity, 2 * NormalDist().cdf(0.1) - 1)
-        reach = (narrow.upper - narrow.lower) / 0.2 * NormalDist().inv_cdf((1 + confidence) / 2)
+        reach = (narrow.upper - narrow.lower) / 0.2 * z_for(confidence)
         return (narrow.level - reach).item(), (narrow.level + reach).item()
 
 

@@ -11,7 +11,7 @@ from jaxei._data.arrays import Input, is_instance, lazy_numbers, numbers
 if TYPE_CHECKING:
     from jaxei._data.long import Where
 
-__all__ = ["Input", "as_pandas", "is_xarray", "numbers", "take_apart"]
+__all__ = ["Input", "as_pandas", "is_pandas", "is_xarray", "numbers", "take_apart"]
 
 _SIGNS_OF_A_TABLE = ("columns", "column_names", "colnames", "__dataframe__")
 
@@ -20,12 +20,12 @@ def is_xarray(value: object) -> bool:
     return is_instance(value, "xarray", "DataArray")
 
 
-def _is_pandas(value: object) -> bool:
+def is_pandas(value: object) -> bool:
     return is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame")
 
 
 def _is_table(x: object) -> bool:
-    if _is_pandas(x) or is_xarray(x) or is_instance(x, "xarray", "Dataset"):
+    if is_pandas(x) or is_xarray(x) or is_instance(x, "xarray", "Dataset"):
         return False
     if isinstance(x, np.ndarray):
         return x.dtype.names is not None
@@ -51,7 +51,7 @@ def take_apart(
     by: Hashable | None = None,
 ) -> Input:
     x = as_pandas(x)
-    if (where or by is not None) and not _is_pandas(x):
+    if (where or by is not None) and not is_pandas(x):
         raise ValueError("where= and by= need a table with named columns, such as a DataFrame.")
     if is_instance(x, "xarray", "Dataset"):
         if len(x.data_vars) != 1:
@@ -65,7 +65,7 @@ def take_apart(
         return grids.take_apart(x, dim)
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
-    if _is_pandas(x):
+    if is_pandas(x):
         from jaxei._data import frames
 
         return frames.take_apart(x, time_column, where, by)

@@ -52,6 +52,10 @@ class Record:
     def is_single(self) -> bool:
         return not self.batch
 
+    def labelled_zeros(self) -> Container:
+        """One for each series, with the input's labels."""
+        return self.source.wrap(np.zeros(self.batch))
+
     def holding(self, array: Container) -> "Record":
         return dataclasses.replace(self, source=dataclasses.replace(self.source, array=array))
 
@@ -113,7 +117,7 @@ class Record:
         """Twelve values are one for each month, unless there are twelve series to match them."""
         if not hasattr(values, "loc"):
             return np.shape(values) == self.batch
-        series = getattr(self.source.wrap(np.zeros(self.batch)), "index", None)
+        series = getattr(self.labelled_zeros(), "index", None)
         is_listed = series is not None and np.ndim(values) == 1 and hasattr(values, "index")
         return is_listed and bool(series.isin(values.index).all())  # type: ignore[union-attr]
 

@@ -138,7 +138,7 @@ class Method(_Traits, abc.ABC):
         if self.takes == "k":
             raise ValueError(f"{self.name} takes k, not run_length; k = run_length + 1.")
         if k is not None:
-            raise ValueError("Give k or run_length, not both; run_length = k - 1.")
+            raise ValueError(_checks.K_OR_RUN_LENGTH)
         return _checked_lag("run_length", run_length, 0) + 1
 
     def check_length(self, n: int, k: object) -> None:

@@ -7,7 +7,6 @@ curvature of a sandwich covariance over groups of values: Chandler and Bate's ve
 import dataclasses
 import math
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from jaxei._core import pareto
 from jaxei._kernels import Array
 from jaxei.estimators import _gap_likelihood
 from jaxei.estimators._gap_likelihood import Gaps
+from jaxei.estimators._spread import z_for
 
 _STEP = 1e-4
 _NO_INTERVAL = (
@@ -109,7 +109,7 @@ class AllExceedances:
             return Parameters(*(best + change * units)).excess(probability, steps)
 
         slope = _slopes(excess, np.zeros(4)) / units
-        se, z = math.sqrt(slope @ covariance @ slope), NormalDist().inv_cdf((1 + confidence) / 2)
+        se, z = math.sqrt(slope @ covariance @ slope), z_for(confidence)
         centre = excess(np.zeros(4))
         if kind == "normal":
             return centre - z * se, centre + z * se

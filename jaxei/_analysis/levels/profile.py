@@ -6,13 +6,13 @@ bend, the best way to spend the rest of that fall on σ and λ does not involve 
 round the region's edge serves every return period, and both ends.
 """
 
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxei._analysis.levels.fitting import Fit, Sample
 from jaxei._core import pareto
+from jaxei.estimators._spread import z_for
 
 _BENDS, _DOUBLINGS, _HALVINGS, _REBALANCINGS = 33, 7, 18, 3
 # b as a series in r, where exp(b) - 1 - b = r²/2.
@@ -36,7 +36,7 @@ def rarity(expected_peaks: np.ndarray, probability: np.ndarray) -> np.ndarray:
 def band(sample: Sample, fit: Fit, rarities: np.ndarray, confidence: float) -> Band:
     """NaN for a level short of the threshold. No interval reaches below the threshold."""
     rarities = np.where(rarities >= 0, rarities, np.nan)
-    allowed = NormalDist().inv_cdf((1 + confidence) / 2) ** 2 / 2 / sample.number
+    allowed = z_for(confidence) ** 2 / 2 / sample.number
     floor = sample.at(fit.bend).mean_log_likelihood - allowed
     low, high = (_last_bend(sample, fit.bend, floor, side) for side in (-1, 1))
     # Crowding the ends makes the level a smooth function of the row.

@@ -86,7 +86,7 @@ def of_many(
         }
 
     years, attributes = _years(settings), _attributes(record, settings) | {"threshold": rule}
-    if record.is_lazy and not is_xarray(record.source.wrap(np.zeros(record.batch))):
+    if record.is_lazy and not is_xarray(record.labelled_zeros()):
         rows, record = rows.compute(), record.holding(np.empty((*record.batch, 0)))
     periods = [fields(period) for period in range(len(years))]
     if is_xarray(periods[0]["level"]):

@@ -1,10 +1,9 @@
 """`persistence`: θ and the local dimension of every state of a field."""
 
-import sys
-
 import numpy as np
 
 from jaxei import _checks
+from jaxei._analysis.backend import worth_moving
 from jaxei._analysis.persistence import blocks, cautions
 from jaxei._analysis.persistence.fields import Field
 from jaxei._analysis.persistence.result import REASONS, Persistence
@@ -17,9 +16,6 @@ from jaxei.dynamics._space import Space
 from jaxei.dynamics._visits import Clock
 
 __all__ = ["Persistence", "persistence"]
-
-# From this many distances, an accelerator repays compiling and copying.
-_WORTH_MOVING = 2**26
 
 
 def persistence(
@@ -156,9 +152,7 @@ def _spaces(fields: list[Field], rows: np.ndarray, targets: np.ndarray | None) -
 def _uses_jax(record: Record, distances: int) -> bool:
     if record.backend != "auto":
         return record.backend == "jax"
-    jax = sys.modules.get("jax")
-    accelerated = distances >= _WORTH_MOVING and jax is not None and jax.default_backend() != "cpu"
-    return record.on_device or accelerated
+    return record.on_device or worth_moving(distances)
 
 
 def _spread(found: Local, places: np.ndarray, total: int) -> Local:

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxei._data.aliases import Container
 from jaxei._data.codes import sentinel_note, without_codes
-from jaxei._data.containers import is_xarray, numbers
+from jaxei._data.containers import is_pandas, is_xarray, numbers
 from jaxei._data.preparing import prepare
 from jaxei._data.record import Record
 from jaxei._kernels import namespace
@@ -16,11 +16,6 @@ from jaxei.dynamics._pure import check_weights_fit
 
 Label = Callable[[np.ndarray], Container]
 """Gives an array with one value for each state the labels of those states."""
-
-
-def _is_pandas(x: Container) -> bool:
-    pandas = sys.modules.get("pandas")
-    return pandas is not None and isinstance(x, pandas.Series | pandas.DataFrame)
 
 
 def _one_variable(x: Container) -> Container:
@@ -66,7 +61,7 @@ class Field:
         x = _one_variable(x)
         if isinstance(options.get("segments"), str) and options["segments"] in ("rows", "columns"):
             raise ValueError("Each row is a state here; give segments as a label for each.")
-        labelled = _is_pandas(x) or hasattr(x, "dims")
+        labelled = is_pandas(x) or hasattr(x, "dims")
         record = prepare(x if labelled else _time_last(x, name), **options)
         table = _as_table(np.moveaxis(np.asarray(record.source.array), -1, 0), name)
         factors = None if weights is None else _weights(weights, record)
@@ -85,8 +80,8 @@ class Field:
 
         dim = index = None
         if is_xarray(x):
-            (dim,) = set(x.dims) - set(_one_state(record).dims)
-        elif _is_pandas(x):
+            (dim,) = set(x.dims) - set(record.labelled_zeros().dims)
+        elif is_pandas(x):
             has_time_column = x.ndim == 2 and x.shape[1] > record.batch[0]
             index = record.axis.labels if has_time_column else x.index
         factors = None if factors is None else factors[cells]
@@ -94,10 +89,10 @@ class Field:
 
     def references(self, x: Container, missing_values: Container) -> tuple[np.ndarray, Label]:
         """Other states on the same cells, which are matched by label if both have labels."""
-        x, state, dim, index = _one_variable(x), _one_state(self.record), None, None
+        x, state, dim, index = _one_variable(x), self.record.labelled_zeros(), None, None
         if is_xarray(x) and is_xarray(state):
             x = _on_grid_of(state, x)
-        elif _is_pandas(x) and _is_pandas(state):
+        elif is_pandas(x) and is_pandas(state):
             x = x.to_frame().T if x.ndim == 1 else x
             if not state.index.isin(x.columns).all():
                 raise ValueError("reference lacks some of the states' columns; give it them all.")
@@ -112,7 +107,7 @@ class Field:
             )
         if is_xarray(x):
             dim = x.dims[0]
-        elif _is_pandas(x):
+        elif is_pandas(x):
             index = x.index
         values = without_codes(values, np.atleast_1d(np.asarray(missing_values, float)))
         table = _as_table(values, "reference")[:, self.cells]
@@ -140,11 +135,6 @@ def _time_last(x: Container, name: str) -> Container:
     return namespace(array).moveaxis(array, 0, -1)
 
 
-def _one_state(record: Record) -> Container:
-    """Zeros with the shape and the labels of one state."""
-    return record.source.wrap(np.zeros(record.batch))
-
-
 def _on_grid_of(state: Container, x: Container) -> Container:
     extra = [dim for dim in x.dims if dim not in state.dims]
     if len(extra) > 1 or not set(state.dims) <= set(x.dims):
@@ -162,12 +152,12 @@ def _on_grid_of(state: Container, x: Container) -> Container:
 
 def _weights(weights: Container, record: Record) -> np.ndarray:
     """One for each cell."""
-    state = _one_state(record)
+    state = record.labelled_zeros()
     if is_xarray(weights) and is_xarray(state):
         if not set(weights.dims) <= set(state.dims):
             raise ValueError(f"weights may only vary along {state.dims}, not {weights.dims}.")
         factors = np.asarray(record.source.align(weights, "weights"), float)[..., 0]
-    elif _is_pandas(weights) and _is_pandas(state):
+    elif is_pandas(weights) and is_pandas(state):
         if not state.index.isin(weights.index).all():
             raise ValueError("weights lacks some of the states' columns; give it them all.")
         factors = weights.loc[state.index].to_numpy(float)
