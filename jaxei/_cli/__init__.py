@@ -9,13 +9,7 @@ from collections.abc import Sequence
 from jaxei._cli.arguments import parser
 from jaxei._cli.wording import in_command_line_terms
 
-_MODULES = {
-    "check": "check",
-    "reproduce": "reproduce",
-    "study": "study",
-    "report": "report",
-    "persistence": "persistence",
-}
+_OWN_MODULE = ("check", "reproduce", "study", "report", "persistence")
 _COMPILING = ("reproduce", "study")
 
 
@@ -38,9 +32,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = show
             if arguments.command in _COMPILING and not getattr(arguments, "distributed", False):
                 jaxei.enable_compilation_cache()
-            module = importlib.import_module(
-                f"jaxei._cli.{_MODULES.get(arguments.command, 'analyse')}"
-            )
+            name = arguments.command if arguments.command in _OWN_MODULE else "analyse"
+            module = importlib.import_module(f"jaxei._cli.{name}")
             getattr(module, arguments.command.replace("return-", ""))(arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough.

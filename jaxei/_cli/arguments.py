@@ -40,6 +40,20 @@ def _bytes(text: str) -> int:
     return int(float(found[1]) * 1024 ** "_kmgt".index(found[2].lower() or "_"))
 
 
+def _add_backend(add: Callable[..., object]) -> None:
+    add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
+
+
+def _add_missing_values(add: Callable[..., object]) -> None:
+    add(
+        "--missing-values",
+        action="append",
+        default=[],
+        metavar="CODE",
+        help="such as -9999; may be repeated",
+    )
+
+
 def _add_data(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "file", help="CSV, TSV, text, xlsx, npy, Parquet or NetCDF; - for standard input"
@@ -57,7 +71,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         metavar="CYCLE",
         help="let the threshold follow year, day, week, tide, trend or a period; join with commas",
     )
-    add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
+    _add_backend(add)
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
     add("--time-column", help="likewise; none takes the rows as consecutive steps")
@@ -70,13 +84,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         help="keep only these rows of a long table; may be repeated",
     )
     add("--by", metavar="COLUMN", help="a result for each station of a long table")
-    add(
-        "--missing-values",
-        action="append",
-        default=[],
-        metavar="CODE",
-        help="such as -9999; may be repeated",
-    )
+    _add_missing_values(add)
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
     add("--delimiter", help="one character, tab or whitespace")

@@ -7,12 +7,14 @@ from pathlib import Path
 
 import pandas as pd
 
+from jaxei._cli.wording import printable
+
 WIDTH = 80
 
 
 def say(text: object) -> None:
     """Print without control characters, even where the terminal has no Greek."""
-    line = re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", str(text))
+    line = printable(str(text))
     encoding = sys.stdout.encoding or "utf-8"
     if not encoding.lower().startswith("utf"):
         line = line.replace("θ", "theta").encode(encoding, "replace").decode(encoding)

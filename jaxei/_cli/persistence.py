@@ -13,7 +13,7 @@ _PASSED_ON = ("quantile", "method", "run_length", "itself", "missing", "memory",
 
 
 def add_flags(command: argparse.ArgumentParser) -> None:
-    from jaxei._cli.arguments import _bytes
+    from jaxei._cli.arguments import _add_backend, _add_missing_values, _bytes
 
     add = command.add_argument
     add("file", help="a NetCDF file")
@@ -27,19 +27,13 @@ def add_flags(command: argparse.ArgumentParser) -> None:
     add("--other", metavar="VARIABLE", help="a second field of the file, for the joint values")
     add("--reference", metavar="FILE", help="NetCDF with states to study instead")
     add("--memory", type=_bytes, default=2**29, help="scratch memory per device (default: 512MB)")
-    add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
+    _add_backend(add)
     add = command.add_argument_group("the data").add_argument
     add("--column", help="the variable")
     add("--time-column", help="the time dimension; none takes the states as consecutive steps")
     add("--segments", help="independent stretches: year, or their length in steps")
     add("--missing", choices=["bridge", "below", "split"], help="how to treat missing states")
-    add(
-        "--missing-values",
-        action="append",
-        default=[],
-        metavar="CODE",
-        help="such as -9999; may be repeated",
-    )
+    _add_missing_values(add)
 
 
 def persistence(arguments: argparse.Namespace) -> None:

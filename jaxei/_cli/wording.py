@@ -25,4 +25,8 @@ def in_command_line_terms(message: object) -> str:
         return " ".join((name + " " + entry.replace('": "', "=")).rstrip() for entry in entries)
 
     text = re.sub(rf"""\b({_OPTIONS})=("[^"]*"|\{{[^}}]*\}}|\[[^\]]*\]|'[^']*'|\d+)?""", flag, text)
+    return printable(text)
+
+
+def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f]", "?", text)

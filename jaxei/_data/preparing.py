@@ -106,7 +106,7 @@ def prepare(
         return Record(Input(x.indicator), axis, starts, 1, True, backend, notes=list(axis.notes))
 
     x = containers.as_pandas(x)
-    if isinstance(segments, str) and segments in ("rows", "columns"):
+    if isinstance(segments, str) and segments in segmenting.TABLES:
         if segments == "columns" and hasattr(x, "columns"):
             x, time, where, by = (
                 prepare(x, time=time, where=where, by=by).rows().T,

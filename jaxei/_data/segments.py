@@ -9,7 +9,7 @@ from jaxei._data import calendar, containers
 from jaxei._data.aliases import Container
 from jaxei._data.timeaxis import TimeAxis
 
-_TABLES = ("rows", "columns")
+TABLES = ("rows", "columns")
 
 
 def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
@@ -27,7 +27,7 @@ def _years(segments: str, axis: TimeAxis) -> np.ndarray:
     """The year of each row, for "year" or, if it starts in another month, such as "year-oct"."""
     choices = ["year", *(f"year-{month}" for month in calendar.MONTHS)]
     _checks.one_of(
-        "segments", segments.lower(), choices if segments in _TABLES else [*choices, *_TABLES]
+        "segments", segments.lower(), choices if segments in TABLES else [*choices, *TABLES]
     )
     if axis.seconds is None or axis.labels.dtype.kind == "m":
         raise ValueError(f'segments="{segments}" needs data with dates.')

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxei._data.timeaxis import DAY, WAY_OUT, TimeAxis, Uneven, check_size, elapsed
+from jaxei._data.timeaxis import DAY, WAY_OUT, YEAR_IN_DAYS, TimeAxis, Uneven, check_size, elapsed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +48,7 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
             f"such as the maximum, {WAY_OUT}."
         )
     step, times = _usual_step(gaps, dated), times - times.min()
-    year = _DAYS_IN_YEAR.get(getattr(index[0], "calendar", ""), 365.2425) * DAY
+    year = _DAYS_IN_YEAR.get(getattr(index[0], "calendar", ""), YEAR_IN_DAYS) * DAY
     axis = TimeAxis(len(index), index, seconds=step if dated else None, year=year)
     axis.moments = times if dated else times / step
     if (np.diff(times) < 0).any():

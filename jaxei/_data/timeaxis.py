@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MAX_STEPS = 200_000_000
 DAY = 86400.0
+YEAR_IN_DAYS = 365.2425
 WAY_OUT = "or pass time=False to take the rows as consecutive steps"
 
 Setting = TypeVar("Setting")
@@ -52,7 +53,7 @@ class TimeAxis:
     """The duration of a step, or of a tick, if the times are dates."""
     moments: np.ndarray | None = None
     """The real time of each row, whatever was closed up: in seconds for dates, else in steps."""
-    year: float = 365.2425 * DAY
+    year: float = YEAR_IN_DAYS * DAY
     is_trading: bool = False
     is_literal: bool = False
     """Whether the user said that the rows are the steps."""

@@ -11,6 +11,7 @@ from jaxei._data.codes import sentinel_note, without_codes
 from jaxei._data.containers import is_pandas, is_xarray, numbers
 from jaxei._data.preparing import prepare
 from jaxei._data.record import Record
+from jaxei._data.segments import TABLES
 from jaxei._kernels import namespace
 from jaxei.dynamics._pure import check_weights_fit
 
@@ -59,7 +60,7 @@ class Field:
     def of(cls, x: Container, name: str, weights: Container, **options: Container) -> "Field":
         """`options` are those of `prepare`."""
         x = _one_variable(x)
-        if isinstance(options.get("segments"), str) and options["segments"] in ("rows", "columns"):
+        if isinstance(options.get("segments"), str) and options["segments"] in TABLES:
             raise ValueError("Each row is a state here; give segments as a label for each.")
         labelled = is_pandas(x) or hasattr(x, "dims")
         record = prepare(x if labelled else _time_last(x, name), **options)
