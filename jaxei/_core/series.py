@@ -1,6 +1,7 @@
 """A batch of series, with their order statistics, segments and cycles."""
 
 import dataclasses
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -85,13 +86,20 @@ class Series(Remembers):
         return len(self.keys) - self.observed
 
     @cached_property
+    def _sorted(self) -> tuple[Array, Callable[[], Array]]:
+        return _kernels.ranked_sort(self.keys)
+
+    @property
     def ascending(self) -> Array:
-        return _kernels.sort(self.keys)
+        return self._sorted[0]
 
     @cached_property
     def ranks(self) -> Array:
         """The number of observed values at or below each value."""
-        return _kernels.ranks(self.keys, self.ascending) - whole(self.absent)
+        return self._sorted[1]() - whole(self.absent)
+
+    def positions_above(self, level: Array, bound: int) -> tuple[Array, Array]:
+        return _kernels.positions_above(self.keys, level, bound, ranked="_sorted" in vars(self))
 
     def level_at(self, share: Array, max_share: float) -> Array:
         """The key that a value exceeds exactly when it exceeds the type 7 quantile 1 - share.

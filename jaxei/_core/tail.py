@@ -8,7 +8,7 @@ from jaxei._core import holes
 from jaxei._core.arithmetic import Lag, Remembers
 from jaxei._core.events import Events
 from jaxei._core.series import Series, capacity_for
-from jaxei._kernels import Array, count, positions
+from jaxei._kernels import Array, count
 
 
 @dataclasses.dataclass(eq=False)
@@ -47,7 +47,7 @@ class Tail(Remembers):
 
     @cached_property
     def events(self) -> Events:
-        return Events(self.series, *positions(self.exceeds, self.capacity))
+        return Events(self.series, *self.series.positions_above(self.level, self.capacity))
 
     def under(self, missing: str, k: Lag = 1) -> "Tail":
         """This tail with its missing values treated. The threshold stays that of the observed."""

@@ -154,12 +154,13 @@ def scatter_add(rows: Array, values: Array, size: int) -> Array:
     return _backend(rows, values).scatter_add(rows, values, size)
 
 
-def positions(mask: Array, bound: int) -> tuple[Array, Array]:
-    """The true rows of each lane, padded with the length, and how many there are.
+def positions_above(keys: Array, level: Array, bound: int, ranked: bool = False) -> tuple[Array, Array]:
+    """The rows of each lane that exceed its level, padded with the length, and how many there are.
 
-    JAX gives only the first `bound` of them.
+    JAX has room for `bound` of them. If there are more, the count shows that and nothing else holds.
+    `ranked` says that the keys have been through `ranked_sort`, whose work may then be shared.
     """
-    return _backend(mask).positions(mask, bound)
+    return _backend(keys, level).positions_above(keys, level, bound, ranked)
 
 
 def sort(keys: Array) -> Array:
@@ -177,9 +178,9 @@ def count_at_most(ascending: Array, queries: Array) -> Array:
     return _backend(ascending, queries).count_at_most(ascending, queries)
 
 
-def ranks(keys: Array, ascending: Array) -> Array:
-    """How many keys of its lane are at most each key."""
-    return _backend(keys).ranks(keys, ascending)
+def ranked_sort(keys: Array) -> tuple[Array, Callable[[], Array]]:
+    """`sort`, and a function for the ranks: how many keys of its lane are at most each key."""
+    return _backend(keys).ranked_sort(keys)
 
 
 def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Array:

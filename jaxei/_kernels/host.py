@@ -137,7 +137,8 @@ def scatter_add(rows: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     return sums.reshape(shape)[:size]
 
 
-def positions(mask: np.ndarray, bound: int) -> tuple[np.ndarray, np.ndarray]:
+def positions_above(keys: np.ndarray, level: np.ndarray, bound: int, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
+    mask = keys > level
     n, lanes = len(mask), mask.shape[1:]
     found = [lane.nonzero()[0] for lane in _by_lane(mask, lanes)]
     totals = [*map(len, found)]
@@ -190,7 +191,12 @@ def count_at_most(ascending: np.ndarray, queries: np.ndarray) -> np.ndarray:
     return found.T.reshape(len(queries), *lanes)
 
 
-def ranks(keys: np.ndarray, ascending: np.ndarray) -> np.ndarray:
+def ranked_sort(keys: np.ndarray) -> tuple[np.ndarray, Callable[[], np.ndarray]]:
+    ascending = sort(keys)
+    return ascending, lambda: _ranks(keys, ascending)
+
+
+def _ranks(keys: np.ndarray, ascending: np.ndarray) -> np.ndarray:
     # Counting along the sorted keys is several times as fast as searching for each.
     n = len(keys)
     ends_tie = ascending != window(ascending, 1, n, ascending[-1])

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 from numpy.typing import ArrayLike
 
-from jaxei._kernels.xla import compiler
+from jaxei._kernels.xla import compiler, native
 from jaxei.processes import Process
 from jaxei.study import _step
 from jaxei.study._step import Shape, Task
@@ -62,7 +62,9 @@ def chunk_shape(
     else:
         # Wide enough to amortise each step of a recursion; narrow enough for the cache.
         width = min(fits, 256 if point.n <= 2**14 else 64 if point.n <= 2**17 else 8)
-        tile = min(width, 128 if point.n * dtype.itemsize <= 2**12 else 64)
+        is_short = point.n * dtype.itemsize <= 2**12
+        # XLA's own sorting network needs rows twice as wide as the kernel does.
+        tile = min(width, (64 if is_short else 32) * (1 if native.target() else 2))
     workers = min(_workers(devices), memory // (each * width))
     return Shape(point.n, dtype, width, tile, devices), workers
 

@@ -20,7 +20,7 @@ from jaxei import _uncertainty
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Key, lowest
-from jaxei._kernels.xla import compiler, noise
+from jaxei._kernels.xla import compiler, native, noise
 from jaxei.diagnostics._choice import Bands, automatic_k, choice_tail, lag_tests
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
@@ -147,9 +147,11 @@ def _compile(
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    return program.lower(*arguments).compile(
-        compiler.options(shape.devices[0].platform, integer_work=split is not None)
-    )
+    platform = shape.devices[0].platform
+    # The kernel's scratch is a whole vector wide, which a narrow tile of long series cannot afford.
+    with native.allowed(platform == "cpu" and shape.tile >= 8):
+        lowered = program.lower(*arguments)
+    return lowered.compile(compiler.options(platform, integer_work=split is not None))
 
 
 _KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)

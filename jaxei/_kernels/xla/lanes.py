@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,20 +13,25 @@ from jax.typing import ArrayLike
 from jaxei._kernels.xla.loops import as_one_kernel, by_platform
 from jaxei._kernels.xla.sharding import mesh_of
 
+Tables = TypeVar("Tables")
 
-def lanewise(kernel: Callable[[Array], Array], array: Array) -> Array:
+
+def lanewise(kernel: Callable[[Array], Tables], array: Array) -> Tables:
     """Apply a kernel on (rows, lanes) arrays; `vmap` then adds lanes, not a leading axis."""
     flat = jax.custom_batching.custom_vmap(kernel)
 
     @flat.def_vmap
-    def _(size: int, batched: Sequence[bool], stacked: Array) -> tuple[Array, bool]:
+    def _(size: int, batched: Sequence[bool], stacked: Array) -> tuple[Tables, object]:
         if mesh_of(stacked):
             # Folding a sharded axis into the lanes would gather it.
-            return jax.vmap(kernel)(stacked), True
-        return jnp.moveaxis(lanewise(kernel, jnp.moveaxis(stacked, 0, -1)), -1, 0), True
+            found = jax.vmap(kernel)(stacked)
+        else:
+            found = lanewise(kernel, jnp.moveaxis(stacked, 0, -1))
+            found = jax.tree.map(lambda table: jnp.moveaxis(table, -1, 0), found)
+        return found, jax.tree.map(lambda _: True, found)
 
     result = flat(array.reshape(len(array), -1))
-    return result.reshape(len(result), *array.shape[1:])
+    return jax.tree.map(lambda table: table.reshape(len(table), *array.shape[1:]), result)
 
 
 def row_numbers(count: int, like: Array) -> Array:
@@ -71,9 +77,9 @@ def grouped(array: Array, most: int = 32) -> Array:
 def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
     if not 64 < len(numbers) < 2**24:
         return numbers.astype(dtype).sum(0)
-    # XLA fuses a sum with the work behind it only up to 32 rows. If the sum of those sums had
-    # no more rows either, it would fuse that too, and vectorise nothing.
-    groups = grouped(numbers, min(32, (len(numbers) - 1) // 32))
+    # XLA fuses a sum with the work behind it only up to 32 rows, and vectorises it up to 16. If
+    # the sum of those sums had 32 rows or fewer, it would fuse that too, and vectorise nothing.
+    groups = grouped(numbers, min(16, (len(numbers) - 1) // 32))
     return groups.sum(1, dtype=jnp.int32).astype(dtype).sum(0)
 
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from jaxei._kernels.xla import lanes
+from jaxei._kernels.xla import lanes, native
 from jaxei._kernels.xla.lanes import lanewise, row_numbers, take, window
 from jaxei._kernels.xla.loops import by_platform, varying_like
 
@@ -92,11 +92,15 @@ def _cpu_sort(keys: Array) -> Array:
 
 
 def sort(keys: Array) -> Array:
+    if native.takes(keys):
+        return native.order(keys, len(keys)).largest
     return lanewise(lambda flat: by_platform(flat, cpu=_cpu_sort, other=native_sort), keys)
 
 
 def largest(keys: Array, count: int) -> Array:
     """The `count` largest keys of each lane, in descending order."""
+    if native.takes(keys):
+        return native.order(keys, count, timed=True).largest[::-1]
     group = math.isqrt(len(keys) // count)
     if group < 3:
         return sort(keys)[: -count - 1 : -1]
@@ -113,10 +117,10 @@ def largest(keys: Array, count: int) -> Array:
         members = jnp.where(chosen < groups, jnp.maximum(members, floor), floor)
         return _cpu_sort(members.reshape(group * count, -1))[: -count - 1 : -1]
 
-    def native(flat: Array) -> Array:
+    def top_k(flat: Array) -> Array:
         return lax.top_k(flat.T, count)[0].T
 
-    return lanewise(lambda flat: by_platform(flat, cpu=by_groups, other=native), keys)
+    return lanewise(lambda flat: by_platform(flat, cpu=by_groups, other=top_k), keys)
 
 
 def select(keys: Array, above: Array, bound: int) -> Array:
@@ -144,8 +148,12 @@ def count_at_most(ascending: Array, queries: Array) -> Array:
     return _bisect(lambda row: take(ascending, row) <= queries, found, halvings, len(ascending))
 
 
-def ranks(keys: Array, ascending: Array) -> Array:
-    return count_at_most(ascending, keys)
+def ranked_sort(keys: Array) -> tuple[Array, Callable[[], Array]]:
+    if native.takes(keys):
+        found = native.order(keys, len(keys), timed=True, ranked=True)
+        return found.largest, lambda: found.ranks
+    ascending = sort(keys)
+    return ascending, lambda: count_at_most(ascending, keys)
 
 
 def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Array:
@@ -176,3 +184,13 @@ def positions(mask: Array, capacity: int) -> tuple[Array, Array]:
         bit = jnp.where(remaining >= later, bit + step, bit)
     found = index * word_size + bit.astype(jnp.int32)
     return jnp.where(wanted < running[-1], found, n), running[-1]
+
+
+def positions_above(keys: Array, level: Array, bound: int, ranked: bool) -> tuple[Array, Array]:
+    if not native.takes(keys) or bound >= len(keys) // 4:
+        return positions(keys > level, bound)
+    # This call has been made for `ranked_sort` or for `select`, and XLA runs it once.
+    found = native.order(keys, len(keys) if ranked else bound + 1, timed=True, ranked=ranked)
+    top = native.Ordered(*(table[-bound - 1 :] for table in found))
+    above = top.largest > level
+    return sort(jnp.where(above, top.times, len(keys)))[:bound], lanes.count(above)
