@@ -19,6 +19,10 @@ RECURSIONS = [
     processes.CauchyAR(-0.6),
     processes.UniformAR(2),
     processes.GARCH(0.25, 0.7),
+    processes.PositiveUniformAR(3),
+    processes.StochasticRecurrence(-0.5, 1.0),
+    processes.MM1Queue(0.95),
+    processes.ParetoARMA(ar=[1.2, -0.9, 0.69], ma=[0.5], alpha=3.0, positive=0.5, burn_in=3000),
 ]
 each_recursion = pytest.mark.parametrize("process", RECURSIONS, ids=lambda p: type(p).__name__)
 

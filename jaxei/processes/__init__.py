@@ -9,14 +9,21 @@
 """
 
 from jaxei.processes._arma import ParetoARMA
-from jaxei.processes._autoregressive import IID, CauchyAR, GaussianAR, MaxAR, UniformAR
+from jaxei.processes._autoregressive import (
+    IID,
+    CauchyAR,
+    GaussianAR,
+    MaxAR,
+    PositiveUniformAR,
+    UniformAR,
+)
 from jaxei.processes._base import Process
 from jaxei.processes._chains import AsymmetricLogisticMarkov, ClaytonMarkov, HuslerReissMarkov
 from jaxei.processes._garch import GARCH
 from jaxei.processes._logistic import LogisticMarkov
 from jaxei.processes._moving_maxima import MovingMaxima
 from jaxei.processes._observed import Observed
-from jaxei.processes._recurrences import MM1Queue, PositiveUniformAR, StochasticRecurrence
+from jaxei.processes._recurrences import MM1Queue, StochasticRecurrence
 from jaxei.processes._volatility import AbsoluteGARCH, StochasticVolatility
 
 __all__ = [

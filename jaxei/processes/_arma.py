@@ -7,16 +7,14 @@ from collections.abc import Sequence
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log
-from jaxei.processes._base import Process
-from jaxei.processes._recurrences import require_burn_in
-
-# The burn-in must shrink the start's weight to this.
-_FORGOTTEN = 1e-4
+from jaxei._kernels.xla.lanes import window
+from jaxei._kernels.xla.recursions import autoregression
+from jaxei.processes._base import FORGOTTEN, Process, require_burn_in
 
 
 class ParetoARMA(Process):
@@ -56,7 +54,7 @@ class ParetoARMA(Process):
                 f"ar={np.asarray(self.ar).tolist()} is not stationary: its polynomial has a root "
                 f"of modulus {1 / decay:.4g}, and all must exceed 1. Shrink the coefficients."
             )
-        memory = math.log(_FORGOTTEN) / (min(float(self.alpha), 1) * math.log(decay))
+        memory = math.log(FORGOTTEN) / (min(float(self.alpha), 1) * math.log(decay))
         require_burn_in(self.burn_in, len(self.ma) + memory)
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
@@ -71,15 +69,8 @@ class ParetoARMA(Process):
     def _filter(self, shocks: Array) -> Array:
         averaged = shocks
         for lag, weight in enumerate(self.ma, 1):
-            earlier = jnp.pad(shocks[:-lag], [(lag, 0)] + [(0, 0)] * (shocks.ndim - 1))
-            averaged += weight * earlier
-        weights = list(self.ar)
-
-        def step(past: list[Array], new: Array) -> tuple[list[Array], Array]:
-            value = new + sum(weight * old for weight, old in zip(weights, past, strict=True))
-            return [value, *past][:-1], value
-
-        return lax.scan(step, [jnp.zeros_like(shocks[0])] * len(weights), averaged)[1]
+            averaged += weight * window(shocks, -lag, len(shocks), 0)
+        return autoregression(jnp.asarray(self.ar), averaged)
 
 
 @jax.jit

@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array
 
 from jaxei import _checks
+from jaxei._kernels import namespace
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.recursions import linear
 from jaxei.processes._base import Process, at_start
@@ -75,10 +76,25 @@ class CauchyAR(Process):
         return linear(self.rho, shocks)
 
     def extremal_index(self) -> Array:
-        return 1.0 - jnp.where(self.rho < 0, self.rho**2, self.rho)
+        xp = namespace(self.rho)
+        return jnp.asarray(1.0 - xp.where(self.rho < 0, self.rho**2, self.rho))
 
 
-class UniformAR(Process):
+class _Digits(Process):
+    """A process whose innovations are digits in base r."""
+
+    r: int = dataclasses.field(metadata={"static": True})
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
+
+    def _digits(self, key: Array, n: int, dtype: np.dtype, least: int) -> Array:
+        """One of the r whole numbers from `least` on; at time 0, anywhere between 0 and r."""
+        draws = self.r * noise.uniform(key, n, dtype)
+        return jnp.where(at_start(key, n), draws, jnp.ceil(draws) + (least - 1))
+
+
+class UniformAR(_Digits):
     """X_t = -X_{t-1}/r + ε_t with ε uniform on {1/r, ..., r/r}, for a whole number r ≥ 2.
 
     X is uniform on (0, 1), and θ = 1 - 1/r².
@@ -90,18 +106,30 @@ class UniformAR(Process):
     0.75
     """
 
-    r: int = dataclasses.field(metadata={"static": True})
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
-
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
-        draws = self.r * noise.uniform(key, n, dtype)
-        digits = jnp.where(at_start(key, n), draws, jnp.ceil(draws))
-        return linear(-1 / self.r, digits / self.r)
+        return linear(-1 / self.r, self._digits(key, n, dtype, 1) / self.r)
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1 - 1 / self.r**2)
+
+
+class PositiveUniformAR(_Digits):
+    """Chernick's X_t = X_{t-1}/r + ε_t, with ε uniform on {0, 1/r, ..., (r - 1)/r}.
+
+    X is uniform on (0, 1), and θ = 1 - 1/r.
+
+    Args:
+        r: A whole number of at least 2.
+
+    >>> float(PositiveUniformAR(4).extremal_index())
+    0.75
+    """
+
+    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
+        return linear(1 / self.r, self._digits(key, n, dtype, 0)) / self.r
+
+    def extremal_index(self) -> Array:
+        return jnp.asarray(1 - 1 / self.r)
 
 
 class GaussianAR(Process):

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import functools
+import inspect
 import math
 from collections.abc import Iterable
 from typing import NamedTuple, dataclass_transform
@@ -16,10 +17,12 @@ from numpy.typing import DTypeLike
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
-from jaxei._kernels.xla.recursions import recurse as recurse
 from jaxei._kernels.xla.sharding import on_each_device
 
 REGISTRY: dict[str, type["Process"]] = {}
+
+FORGOTTEN = 1e-4
+"""A burn-in ends when the more distant past has about this chance of mattering."""
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
@@ -48,7 +51,8 @@ class Process(abc.ABC):
             return process
 
         jax.tree_util.register_pytree_node(cls, flatten, unflatten)
-        REGISTRY.setdefault(cls.__name__, cls)
+        if not inspect.isabstract(cls):
+            REGISTRY.setdefault(cls.__name__, cls)
 
     @abc.abstractmethod
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
@@ -130,6 +134,14 @@ def _sample(process: Process, key: Array, n: int, shape: tuple[int, ...], dtype:
 def at_start(key: Array, n: int) -> Array:
     """True at time 0, shaped to broadcast against the draws of `key`."""
     return lax.broadcasted_iota(jnp.int32, (n,) + (1,) * key.ndim, 0) == 0
+
+
+def require_burn_in(given: int, needed: float) -> None:
+    if given < needed:
+        raise ValueError(
+            f"This process still remembers its start after burn_in={given} steps; "
+            f"raise burn_in to {math.ceil(needed)}."
+        )
 
 
 class TailChainIndex(NamedTuple):

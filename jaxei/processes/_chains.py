@@ -10,7 +10,8 @@ from jax.scipy.special import erfc
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
-from jaxei.processes._base import Process, at_start, recurse
+from jaxei._kernels.xla.recursions import recurse
+from jaxei.processes._base import Process, at_start
 from jaxei.processes._random_walk import exponential_nodes, gaussian_walk_index, walk_index
 
 _NEWTON_STEPS = 8

@@ -12,13 +12,11 @@ from jax import Array, lax
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
-from jaxei._kernels.xla.lanes import window
+from jaxei._kernels.xla.lanes import matmul, window
 from jaxei._kernels.xla.loops import varying_like
 from jaxei._kernels.xla.recursions import linear
-from jaxei.processes._base import Process, TailChainIndex, as_key, at_start
+from jaxei.processes._base import FORGOTTEN, Process, TailChainIndex, as_key, at_start
 
-# The burn-in ends when the more distant past has about this chance of mattering.
-_FORGOTTEN = 1e-4
 _BURN_IN_BLOCK = 32
 _MOST_STEPS = 2**20
 
@@ -99,9 +97,9 @@ class GARCH(Process):
         draws = noise.student_t(key, n, dtype, jnp.asarray(self.df, dtype), stream)
         return draws * self._t_scale_squared() ** 0.5
 
-    def _squares_on_grid(self, xp: ModuleType) -> tuple[Array, Array]:
+    def _squares_on_grid(self, xp: ModuleType, size: int = 11001) -> tuple[Array, Array]:
         """A grid of log Z² and its log density, up to a constant; `xp` is NumPy or JAX's."""
-        squares = xp.linspace(-30.0, 80.0, 11001)
+        squares = xp.linspace(-30.0, 80.0, size)
         if self.df is None:
             return squares, (squares - xp.exp(squares)) / 2
         df = xp.asarray(self.df)
@@ -113,13 +111,13 @@ def _burn_in(process: GARCH, key: Array) -> Array:
     """σ² = ω (1 + A_1 + A_1 A_2 + ...), summed backwards in time until the rest is forgotten."""
     omega = jnp.asarray(process.omega)
     # A product of weight w recovers with probability w^κ, so a heavy tail needs a smaller w.
-    # 2 |mean| / variance of log A is close enough to κ for that.
-    squares, log_density = (part[::50] for part in process._squares_on_grid(jnp))
-    mass = jax.nn.softmax(log_density)
+    # 2 |mean| / variance of log A is close enough to κ for that. One product compiles fastest.
+    squares, log_density = process._squares_on_grid(jnp, 221)
     log_growth = jnp.log(process.alpha * jnp.exp(squares) + process.beta + 1e-30)
-    drift = (mass * log_growth).sum()
-    heaviness = (mass * (log_growth - drift) ** 2).sum() / (-2 * drift)
-    forgotten = lax.stop_gradient(math.log(_FORGOTTEN) * jnp.maximum(1, heaviness))
+    powers = jnp.stack([jnp.ones_like(log_growth), log_growth, log_growth**2])
+    mass, first, second = matmul(powers, jnp.exp(log_density))
+    heaviness = (second - first**2 / mass) / (-2 * first)
+    forgotten = lax.stop_gradient(math.log(FORGOTTEN) * jnp.maximum(1, heaviness))
 
     def older(sums: tuple[Array, Array], growth: Array) -> tuple[tuple[Array, Array], None]:
         return (sums[0] + sums[1], sums[1] * growth), None

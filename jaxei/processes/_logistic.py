@@ -10,7 +10,8 @@ from jax import Array, lax
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
-from jaxei.processes._base import Process, TailChainIndex, as_key, at_start, recurse
+from jaxei._kernels.xla.recursions import recurse
+from jaxei.processes._base import Process, TailChainIndex, as_key, at_start
 from jaxei.processes._random_walk import exponential_nodes, walk_index
 
 # The tail chain stops when going on could lower θ by less than this.

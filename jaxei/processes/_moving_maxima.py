@@ -61,7 +61,7 @@ class MovingMaxima(Process):
         return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights), unroll=lags <= 4)[0]
 
     def extremal_index(self) -> Array:
-        return jnp.max(self.signatures, axis=1).sum()
+        return jnp.asarray(self.signatures.max(axis=1).sum())
 
     def extremal_coefficient(self, size: int) -> Array:
         """ε with P(max of `size` consecutive values ≤ x) = exp(-ε/x)."""

@@ -1,4 +1,4 @@
-"""First-order recursions from queueing, finance and number theory."""
+"""First-order recursions from finance and queueing."""
 
 import dataclasses
 import math
@@ -9,7 +9,8 @@ from jax import Array
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
-from jaxei.processes._base import Process, at_start, recurse
+from jaxei._kernels.xla.recursions import linear
+from jaxei.processes._base import Process, at_start, require_burn_in
 from jaxei.processes._random_walk import gaussian_walk_index
 
 
@@ -44,19 +45,10 @@ class StochasticRecurrence(Process):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         steps = self.burn_in + n
         factors = jnp.exp(self.mu + self.sigma * noise.normal(key, steps, dtype))
-        inputs = factors, noise.exponential(key, steps, dtype, 1)
-        return recurse(lambda last, new: new[0] * last + new[1], 0, inputs)[self.burn_in :]
+        return linear(factors, noise.exponential(key, steps, dtype, 1))[self.burn_in :]
 
     def extremal_index(self) -> Array:
         return gaussian_walk_index(-2 * self.mu / self.sigma)
-
-
-def require_burn_in(given: int, needed: float) -> None:
-    if given < needed:
-        raise ValueError(
-            f"This process still remembers its start after burn_in={given} steps; "
-            f"raise burn_in to {math.ceil(needed)}."
-        )
 
 
 class MM1Queue(Process):
@@ -82,33 +74,7 @@ class MM1Queue(Process):
         # P(W > w) = ρ exp(-(1 - ρ) w).
         stationary = (service + jnp.log(self.rho)) / (1 - self.rho)
         changes = jnp.where(at_start(key, n), stationary, changes)
-        return recurse(lambda last, change: jnp.maximum(last + change, 0), 0, changes)
+        return linear(changes, jnp.zeros_like(changes), jnp.maximum, jnp.add)
 
     def extremal_index(self) -> Array:
         return jnp.asarray((1.0 - self.rho) ** 2)
-
-
-class PositiveUniformAR(Process):
-    """Chernick's X_t = X_{t-1}/r + ε_t, with ε uniform on {0, 1/r, ..., (r - 1)/r}.
-
-    X is uniform on (0, 1), and θ = 1 - 1/r.
-
-    Args:
-        r: A whole number of at least 2.
-
-    >>> float(PositiveUniformAR(4).extremal_index())
-    0.75
-    """
-
-    r: int = dataclasses.field(metadata={"static": True})
-
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
-
-    def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
-        draws = self.r * noise.uniform(key, n, dtype)
-        digits = jnp.where(at_start(key, n), draws, jnp.ceil(draws) - 1)
-        return recurse(lambda last, digit: (digit + last) / self.r, 0, digits)
-
-    def extremal_index(self) -> Array:
-        return jnp.asarray(1 - 1 / self.r)
