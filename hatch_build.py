@@ -1,9 +1,8 @@
-"""Adds the optional sorting kernel to the wheel. Without a C++ compiler the wheel is pure Python."""
+"""Adds the sorting kernel to the wheel. Without a C++ compiler the wheel is pure Python."""
 
 import os
 import runpy
 import subprocess
-import sysconfig
 from pathlib import Path
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
@@ -20,6 +19,5 @@ class KernelHook(BuildHookInterface):
             self.app.display_warning(f"Going on without the sorting kernel: {error}")
             return
         if version != "editable":
-            machine = sysconfig.get_platform().replace("-", "_").replace(".", "_")
-            build_data.update(pure_python=False, tag=f"py3-none-{machine}")
+            build_data.update(pure_python=False, infer_tag=True)
             build_data["artifacts"] += [Path(p).relative_to(self.root).as_posix() for p in built]

@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -21,10 +22,16 @@ import jaxei
 
 REPLICATES = N = 1000
 MODELS = jaxei.paper.models()
+STUDY = "import jaxei; {} jaxei.paper.simulation_study(dtype={!r}).summary()"
 
 
 def in_jaxei(**settings):
     return jaxei.paper.simulation_study(progress=False, **settings).summary()
+
+
+def without_kernel(**settings):
+    with mock.patch.dict(os.environ, JAXEI_KERNEL="0"):
+        return in_jaxei(**settings)
 
 
 def has_evd():
@@ -71,6 +78,19 @@ def check_statistics(name, estimates, reference):
     assert worst < 4.5, f"{name} is {worst:.1f} standard errors from jaxei"
 
 
+def compare_starts(checkouts, rounds=5):
+    """New processes without a cache and with a filled one. The checkouts take turns."""
+    with tempfile.TemporaryDirectory() as cache:
+        cached = STUDY.format(f"jaxei.enable_compilation_cache({cache!r});", "float32")
+        starts = {"importing JAX and pandas": lambda: in_new_process("import jax, pandas")}
+        for checkout in checkouts:
+            env = os.environ | {"PYTHONPATH": str(checkout.resolve())}
+            for kind, code in {"cold": STUDY.format("", "float32"), "cached": cached}.items():
+                starts[f"{checkout}, {kind}"] = functools.partial(in_new_process, code, env)
+        for name, time in race(starts, rounds).items():
+            print(f"{name}: {time:.2f} s")
+
+
 def main():
     print(f"jax {jax.__version__} on {jax.devices()}, {os.cpu_count()} cores\n")
     with_r = has_evd()
@@ -85,10 +105,15 @@ def main():
     for name, run in runs.items():
         check_statistics(name, run(), reference)
 
-    ours = {f"jaxei {t}": functools.partial(in_jaxei, dtype=t) for t in ("float32", "float64")}
-    warm = race(ours | runs, rounds=21)
-    study = "import jaxei; {} jaxei.paper.simulation_study(dtype={!r}).summary()"
-    cold = {name: in_new_process(study.format("", name[6:])) for name in ours}
+    dtypes = ("float32", "float64")
+    ours = {f"jaxei {t}": functools.partial(in_jaxei, dtype=t) for t in dtypes}
+    ours |= {f"jaxei {t}, no kernel": functools.partial(without_kernel, dtype=t) for t in dtypes}
+    warm = race(ours | runs, rounds=41)
+    cold = {}
+    for dtype in dtypes:
+        for suffix, switch in {"": "1", ", no kernel": "0"}.items():
+            env = os.environ | {"JAXEI_KERNEL": switch}
+            cold[f"jaxei {dtype}{suffix}"] = in_new_process(STUDY.format("", dtype), env)
     for name, (module, arguments) in baselines.items():
         cold[name] = in_new_process(f"from baselines.{module} import grid; grid{arguments}")
     if with_r:
@@ -103,14 +128,7 @@ def main():
         print(f"| {name} | {time:.3f} | {time / warm['jaxei float32']:.2f} | {first} |")
 
     print()
-    for checkout in [Path(__file__).parents[2], *map(Path, sys.argv[1:])]:
-        env = os.environ | {"PYTHONPATH": str(checkout.resolve())}
-        with tempfile.TemporaryDirectory() as cache:
-            code = study.format(f"jaxei.enable_compilation_cache({cache!r});", "float32")
-            empty, *filled = (in_new_process(code, env) for _ in range(4))
-        cached = np.median([seconds for seconds, *_ in filled])
-        print(f"{checkout}: {empty[0]:.1f} s and {empty[1]:.0f} MB cold, {cached:.1f} s cached")
-    print(f"Of that, importing JAX and pandas: {in_new_process('import jax, pandas')[0]:.1f} s")
+    compare_starts([Path(__file__).parents[2], *map(Path, sys.argv[1:])])
 
     scaled = {"replicates": {"replicates": 10 * REPLICATES}, "length": {"n": 10 * N}, "base": {}}
     times = race({name: functools.partial(in_jaxei, **more) for name, more in scaled.items()}, 7)

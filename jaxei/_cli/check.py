@@ -15,6 +15,7 @@ import jaxei
 from jaxei._cli import output
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
+from jaxei._kernels.xla import native
 from jaxei.estimators._table import METHODS
 
 # Long enough for the recursions to run in blocks, as they do on long series.
@@ -38,6 +39,7 @@ def check(arguments: Namespace) -> None:
     output.say(f"jaxei {jaxei.__version__}, jax {jax.__version__}, on {device.device_kind}")
     if device.platform == "cpu":
         output.say('JAX sees no accelerator. For an NVIDIA GPU, install "jaxei[cuda]".')
+        output.say(f"Studies sort with {'the native kernel' if native.target() else 'XLA alone'}.")
     output.say("\nThe largest difference from NumPy, or for series and gradients from the CPU:")
     failed = []
     for dtype in arguments.dtype or list(_TOLERANCE):

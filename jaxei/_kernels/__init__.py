@@ -154,10 +154,12 @@ def scatter_add(rows: Array, values: Array, size: int) -> Array:
     return _backend(rows, values).scatter_add(rows, values, size)
 
 
-def positions_above(keys: Array, level: Array, bound: int, ranked: bool = False) -> tuple[Array, Array]:
+def positions_above(
+    keys: Array, level: Array, bound: int, ranked: bool = False
+) -> tuple[Array, Array]:
     """The rows of each lane that exceed its level, padded with the length, and how many there are.
 
-    JAX has room for `bound` of them. If there are more, the count shows that and nothing else holds.
+    JAX has room for `bound` of them. Of more, it only tells that the count is above `bound`.
     `ranked` says that the keys have been through `ranked_sort`, whose work may then be shared.
     """
     return _backend(keys, level).positions_above(keys, level, bound, ranked)

@@ -137,7 +137,9 @@ def scatter_add(rows: np.ndarray, values: np.ndarray, size: int) -> np.ndarray:
     return sums.reshape(shape)[:size]
 
 
-def positions_above(keys: np.ndarray, level: np.ndarray, bound: int, ranked: bool) -> tuple[np.ndarray, np.ndarray]:
+def positions_above(
+    keys: np.ndarray, level: np.ndarray, bound: int, ranked: bool
+) -> tuple[np.ndarray, np.ndarray]:
     mask = keys > level
     n, lanes = len(mask), mask.shape[1:]
     found = [lane.nonzero()[0] for lane in _by_lane(mask, lanes)]

@@ -7,7 +7,6 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 
 import jax
 import numpy as np
-from jax.extend.core import ClosedJaxpr, Jaxpr
 
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
@@ -86,6 +85,11 @@ def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> s
 
 def _constants(part: object) -> Iterator[object]:
     """The numbers of a program and of those inside it, which its text leaves out or rounds."""
+    from jax.extend.core import (
+        ClosedJaxpr,
+        Jaxpr,
+    )  # slow to import, and built-in studies do without
+
     if isinstance(part, tuple | list):
         for entry in part:
             yield from _constants(entry)

@@ -231,8 +231,10 @@ class Results:
         _checks.one_of("n", n, lengths)
         assert n is not None
         values = self._values(models.index(model) * len(lengths) + lengths.index(n))[0]
-        cells = itertools.product(*(self._coords[dim] for dim in DIMS[2:]))
-        columns = pd.MultiIndex.from_tuples(list(cells), names=DIMS[2:])
+        # With its levels in the study's own order, pandas selects from it without a warning.
+        levels = [self._coords[dim] for dim in DIMS[2:]]
+        codes = np.indices([*map(len, levels)]).reshape(len(levels), -1)
+        columns = pd.MultiIndex(levels, codes, names=DIMS[2:])
         table = pd.DataFrame(values.reshape(-1, len(columns)), columns=columns)
         return table.rename_axis("replicate")
 

@@ -42,7 +42,7 @@ class Part(NamedTuple):
 
 def _workers(devices: Sequence[jax.Device]) -> int:
     """XLA parallelises the small steps of one chunk badly, so a CPU runs one chunk per core."""
-    if len(devices) > 1 or devices[0].platform != "cpu":
+    if len(devices) > 1:
         return 1
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
@@ -58,15 +58,16 @@ def chunk_shape(
         )
     fits = 1 << (memory // each).bit_length() - 1
     if devices[0].platform != "cpu":
-        width = tile = min(fits, 1 << (-(-replicates // len(devices)) - 1).bit_length())
-    else:
-        # Wide enough to amortise each step of a recursion; narrow enough for the cache.
-        width = min(fits, 256 if point.n <= 2**14 else 64 if point.n <= 2**17 else 8)
-        is_short = point.n * dtype.itemsize <= 2**12
-        # XLA's own sorting network needs rows twice as wide as the kernel does.
-        tile = min(width, (64 if is_short else 32) * (1 if native.target() else 2))
+        width = min(fits, 1 << (-(-replicates // len(devices)) - 1).bit_length())
+        return Shape(point.n, dtype, width, width, devices), 1
+    # Wide enough to amortise each step of a recursion; narrow enough for the cache.
+    width = min(fits, 256 if point.n <= 2**14 else 64 if point.n <= 2**17 else 8)
+    # The kernel's scratch is a whole vector wide, which a narrower chunk has no memory for.
+    kernel = native.target() if width >= 8 else None
+    # XLA's own sorting network needs rows twice as wide as the kernel does.
+    tile = (64 if point.n * dtype.itemsize <= 2**12 else 32) * (1 if kernel else 2)
     workers = min(_workers(devices), memory // (each * width))
-    return Shape(point.n, dtype, width, tile, devices), workers
+    return Shape(point.n, dtype, width, min(width, tile), devices, kernel), workers
 
 
 def _programs_for(tasks: Iterable[Task]) -> dict[Task, Task]:

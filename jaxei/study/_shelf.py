@@ -21,14 +21,14 @@ import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled
 
-from jaxei._kernels.xla import native
-
 
 @functools.cache
 def _package_digest() -> str:
-    files = sorted(Path(__file__).parents[1].rglob("*"))
-    contents = (path.read_bytes() for path in files if path.suffix in (".py", ".npz"))
-    return hashlib.sha256(b"".join(contents)).hexdigest()
+    total = hashlib.sha256()
+    for folder, _, names in sorted(os.walk(Path(__file__).parents[1])):
+        for name in sorted(name for name in names if name.endswith((".py", ".npz"))):
+            total.update(Path(folder, name).read_bytes())
+    return total.hexdigest()
 
 
 def _private_folder() -> Path | None:
@@ -49,7 +49,7 @@ def _private_folder() -> Path | None:
 def _file_name(identity: object, device: jax.Device) -> str:
     # Machine code suits the host that made it, and a home folder may be shared among several.
     setting = (
-        (_package_digest(), native.target(), jax.__version__, jaxlib.__version__, np.__version__),
+        (_package_digest(), jax.__version__, jaxlib.__version__, np.__version__),
         (platform.node(), platform.machine(), platform.python_version(), device.id),
         (os.environ.get("XLA_FLAGS"), sorted(map(str, jax.config.values.items()))),
     )

@@ -43,6 +43,8 @@ class Shape(NamedTuple):
     tile: int
     """Replicates estimated at a time; it divides `width`."""
     devices: tuple[jax.Device, ...]
+    kernel: str | None = None
+    """The native kernel that sorts, if any."""
 
     @property
     def replicates(self) -> int:
@@ -147,10 +149,9 @@ def _compile(
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    platform = shape.devices[0].platform
-    # The kernel's scratch is a whole vector wide, which a narrow tile of long series cannot afford.
-    with native.allowed(platform == "cpu" and shape.tile >= 8):
+    with native.using(shape.kernel):
         lowered = program.lower(*arguments)
+    platform = shape.devices[0].platform
     return lowered.compile(compiler.options(platform, integer_work=split is not None))
 
 

@@ -63,7 +63,7 @@ def test_both_libraries_select_rank_and_search_alike(library, n):
     keys, above = _kernels.to_keys(library(values)), np.array([0, n // 5, n // 20])
     found = _kernels.from_keys(_kernels.select(keys, library(above), n // 5))
     np.testing.assert_array_equal(found, np.sort(values, 0)[n - 1 - above, range(3)])
-    ranks = _kernels.ranks(keys, _kernels.sort(keys))
+    ranks = _kernels.ranked_sort(keys)[1]()
     np.testing.assert_array_equal(ranks, stats.rankdata(values, "max", axis=0))
     table = np.sort(np.asarray(ranks[:50, 0]))
     found = _kernels.count_at_most(library(table), ranks[:, 0])

@@ -20,7 +20,7 @@ from jax import Array
 from jaxei._kernels.xla.lanes import lanewise
 from jaxei._kernels.xla.native import library
 
-_allowed = contextvars.ContextVar("allowed", default=False)
+_in_use: contextvars.ContextVar[str | None] = contextvars.ContextVar("kernel", default=None)
 
 
 class Ordered(NamedTuple):
@@ -53,23 +53,29 @@ def target() -> str | None:
 
 
 @contextlib.contextmanager
-def allowed(wanted: bool = True) -> Iterator[None]:
-    """What is traced inside will run on CPUs, each with its own series."""
-    token = _allowed.set(wanted and target() is not None)
+def using(kernel: str | None) -> Iterator[None]:
+    """Trace with a `target`. The program must run on CPUs, each with its own series."""
+    token = _in_use.set(kernel)
     try:
         yield
     finally:
-        _allowed.reset(token)
+        _in_use.reset(token)
+
+
+def in_use() -> str | None:
+    return _in_use.get()
 
 
 def takes(keys: Array) -> bool:
-    return _allowed.get() and keys.dtype in (np.int32, np.int64) and keys.size > 0
+    return in_use() is not None and keys.dtype in (np.int32, np.int64) and keys.size > 0
 
 
 def order(keys: Array, count: int, timed: bool = False, ranked: bool = False) -> Ordered:
     """The `count` largest keys of each lane. `ranked` needs all of them, and `timed`."""
-    n = len(keys)
-    # A table for the best so far and one for the next block, or one for all; then the padding.
+    n, kernel = len(keys), in_use()
+    assert kernel is not None
+    # A table for the best so far and one for the next block, or one for all; then the padding, and
+    # room to align. A row is up to 64 bytes each of keys, times and ranks.
     size = max(8, 1 << (count - 1).bit_length())
     rows = (2 * size if size < n else n + 8) + 2
 
@@ -80,6 +86,6 @@ def order(keys: Array, count: int, timed: bool = False, ranked: bool = False) ->
             jax.ShapeDtypeStruct((n * ranked, flat.shape[1]), np.int32),
             jax.ShapeDtypeStruct((rows, 64 * (1 + timed + ranked)), np.uint8),
         )
-        return Ordered(*jax.ffi.ffi_call(target(), results, vmap_method="sequential")(flat)[:3])
+        return Ordered(*jax.ffi.ffi_call(kernel, results, vmap_method="sequential")(flat)[:3])
 
     return lanewise(call, keys)

@@ -1,6 +1,6 @@
 """Building the kernel, once for each width of vector, and finding what was built.
 
-The installer runs this file by itself, so it imports nothing of jaxei's at the top.
+The installer runs this file by itself, so it imports nothing of jaxei's.
 """
 
 import ctypes
@@ -25,9 +25,12 @@ VARIANTS = _X86 if platform.machine() == "x86_64" else {"plain": []}
 
 @functools.cache
 def path(variant: str) -> Path:
-    """The name holds a digest of the source, so a stale build is never loaded."""
+    """The name holds a digest of the source, so a stale build is never loaded.
+
+    Its inner dot keeps tools that walk the package from importing it as a module.
+    """
     source = b"".join((_HERE / name).read_bytes() for name in ("frame.h", "network.h", "kernel.cc"))
-    return _HERE / f"jaxei-{variant}-{hashlib.sha256(source).hexdigest()[:12]}.so"
+    return _HERE / f"jaxei-{variant}.{hashlib.sha256(source).hexdigest()[:12]}.so"
 
 
 def build(variant: str) -> Path:

@@ -1,0 +1,121 @@
+"""The native sorting kernel, against NumPy and against XLA's own code."""
+
+import shutil
+
+import jax
+import numpy as np
+import pytest
+from scipy import stats
+
+import jaxei
+from jaxei import processes
+from jaxei._kernels.xla import native, order
+from jaxei._kernels.xla.native import library
+from jaxei.study import _runner
+
+built = pytest.mark.skipif(native.target() is None, reason="the kernel is not built")
+
+
+@pytest.fixture(params=library.VARIANTS)
+def variant(request, x64):
+    if request.param not in library.runnable():
+        pytest.skip("not built, or too wide for this processor")
+    with native.using(native._registered(request.param)):
+        yield
+
+
+def hard_keys(n, width, dtype):
+    """Lanes that are distinct, tied, constant, sorted either way, or at the ends of the range."""
+    rng, ends = np.random.default_rng(n), np.iinfo(dtype)
+    kinds = [
+        lambda: rng.integers(ends.min, ends.max, n),
+        lambda: rng.choice([ends.min, ends.min, ends.max, 0], n),
+        lambda: np.full(n, ends.min),
+        lambda: rng.integers(-3, 3, n),
+        lambda: np.arange(n),
+        lambda: -np.arange(n),
+    ]
+    return np.stack([kinds[lane % len(kinds)]() for lane in range(width)], 1).astype(dtype)
+
+
+@pytest.mark.core
+@pytest.mark.skipif(not shutil.which("c++"), reason="there is no compiler")
+def test_it_is_built_and_accepted_where_there_is_a_compiler(monkeypatch):
+    monkeypatch.delenv(library.SWITCH, raising=False)
+    assert native.target(), "Install again after a change to the kernel's source."
+    monkeypatch.setenv(library.SWITCH, "0")
+    assert native.target() is None
+
+
+@pytest.mark.core
+@pytest.mark.parametrize("dtype", ["i4", "i8"])
+def test_keys_times_and_ranks_are_numpys(variant, dtype):
+    for n, width in [(1, 1), (7, 3), (8, 16), (9, 17), (65, 6), (500, 40), (4097, 19)]:
+        keys, count = hard_keys(n, width, dtype), n // 16 + 1
+
+        def orders(keys, n=n, count=count):
+            timed = native.order(keys, count, timed=True), native.order(keys, n, True, True)
+            return native.order(keys, count), native.order(keys, n), *timed
+
+        found = jax.device_get(jax.jit(orders)(keys))
+        for each in found:
+            np.testing.assert_array_equal(each.largest, np.sort(keys, 0)[-len(each.largest) :])
+        for each in found[2:]:
+            np.testing.assert_array_equal(np.take_along_axis(keys, each.times, 0), each.largest)
+            assert np.diff(np.sort(each.times, 0), axis=0).all()
+        np.testing.assert_array_equal(found[3].ranks, stats.rankdata(keys, "max", axis=0))
+
+
+@pytest.mark.parametrize("ranked", [False, True])
+def test_positions_are_in_time_order_and_too_many_show(variant, ranked):
+    keys, bound = hard_keys(300, 6, "i4")[:, None], 20
+    levels = np.sort(keys, 0)[[-1, -8, -21, -22, -200], 0]
+    found, total = jax.jit(lambda k: order.positions_above(k, levels, bound, ranked))(keys)
+    above = keys > levels
+    fits = above.sum(0) <= bound
+    expected = np.sort(np.where(above, np.arange(300)[:, None, None], 300), 0)[:bound]
+    np.testing.assert_array_equal(total > bound, ~fits)
+    np.testing.assert_array_equal(total[fits], above.sum(0)[fits])
+    np.testing.assert_array_equal(found[:, fits], expected[:, fits])
+
+
+def test_vmap_adds_lanes(variant):
+    keys = np.random.default_rng(0).integers(0, 99, (5, 7, 50), dtype="i4")
+    ranks = jax.jit(jax.vmap(jax.vmap(lambda lane: order.ranked_sort(lane)[1]())))(keys)
+    np.testing.assert_array_equal(ranks, stats.rankdata(keys, "max", axis=2))
+
+
+@built
+@pytest.mark.parametrize(
+    ("process", "dtype"),
+    [(processes.MM1Queue(0.1), "float32"), (processes.Observed(processes.MaxAR(0.5), 0.1), "f8")],
+    ids=["ties", "holes"],
+)
+def test_a_study_gives_the_same_without_it(monkeypatch, process, dtype):
+    methods = ["intervals", "cycles_tdc", "cycles_ff_star"]
+    settings = {"n": 400, "k": 3, "quantiles": (0.85, 0.98), "dtype": np.dtype(dtype)}
+    study = jaxei.study.Study({"x": process}, methods, replicates=70, **settings)
+
+    def kernel():
+        devices = tuple(jax.devices()[:1])
+        return _runner.chunk_shape(study._points[0], np.dtype(dtype), devices, 2**30, 70)[0].kernel
+
+    assert kernel()
+    with_it = study.run().estimates("x")
+    monkeypatch.setenv(library.SWITCH, "0")
+    assert not kernel()
+    assert with_it[3, "intervals"].notna().all(axis=None)
+    np.testing.assert_allclose(with_it, study.run().estimates("x"), 50 * np.finfo(dtype).eps)
+
+
+@built
+def test_a_users_estimator_may_use_it_and_can_still_be_exported():
+    def mine(x):
+        return jaxei.estimators.cycles_ff(x, k=3)
+
+    study = jaxei.study.Study({"x": processes.IID()}, mine, n=100, replicates=8)
+    found = study.run().estimates("x").iloc[7, 0]
+    assert found == pytest.approx(mine(study.series("x", 7).astype(float)), 1e-5)
+    x = np.random.default_rng(0).random((64, 100), "f4")
+    exported = jax.export.export(jax.jit(jax.vmap(mine)))(x)
+    np.testing.assert_allclose(exported.call(x), mine(x.astype(float)), 1e-5)
