@@ -40,7 +40,7 @@ class LogisticMarkov(Process):
         # Working with log W keeps W off 1 and its power from overflowing.
         def step(last: Array, draws: tuple[Array, Array]) -> Array:
             log_w = jnp.minimum(log1p(draws[0] * jnp.exp(last)), draws[1])
-            return last - log_w - self.alpha * log(-jnp.expm1(-log_w / self.alpha))
+            return last + _move(self.alpha, log_w)
 
         limits = _odds(self.alpha) * noise.exponential(key, n, dtype, 1)
         # With no limit, a step from far above lands on -log E, which is the stationary law.
@@ -67,9 +67,14 @@ def _odds(alpha: float | Array) -> Array:
     return alpha / jnp.maximum(1 - alpha, 1e-12)
 
 
+def _move(alpha: float | Array, log_w: Array) -> Array:
+    """-α log(W^(1/α) - 1). XLA's tanh costs half of its expm1, and is as precise near 0."""
+    half = jnp.tanh(log_w * (0.5 / alpha))
+    return -log_w - alpha * log(2 * half / (1 + half))
+
+
 def _tail_steps(alpha: float | Array, exponentials: Array) -> Array:
-    log_w = _odds(alpha) * exponentials
-    return -log_w - alpha * log(-jnp.expm1(-log_w / alpha))
+    return _move(alpha, _odds(alpha) * exponentials)
 
 
 @functools.partial(jax.jit, static_argnums=2)

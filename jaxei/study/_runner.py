@@ -64,8 +64,11 @@ def chunk_shape(
     width = min(fits, 256 if point.n <= 2**14 else 64 if point.n <= 2**17 else 8)
     # The kernel's scratch is a whole vector wide, which a narrower chunk has no memory for.
     kernel = native.target() if width >= 8 else None
-    # XLA's own sorting network needs rows twice as wide as the kernel does.
-    tile = (64 if point.n * dtype.itemsize <= 2**12 else 32) * (1 if kernel else 2)
+    if kernel:
+        tile = 64 if point.n <= 2**12 else 32
+    else:
+        # XLA's own sorting network needs wider rows.
+        tile = 128 if point.n * dtype.itemsize <= 2**12 else 64
     workers = min(_workers(devices), memory // (each * width))
     return Shape(point.n, dtype, width, min(width, tile), devices, kernel), workers
 

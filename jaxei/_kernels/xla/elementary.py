@@ -4,8 +4,10 @@ On a CPU, XLA calls the C library one value at a time for these (for the logarit
 which would cost more than all the rest of a simulation.
 """
 
+import functools
 import math
 from collections.abc import Sequence
+from fractions import Fraction
 
 import jax
 import jax.numpy as jnp
@@ -20,17 +22,29 @@ def _polynomial(coefficients: Sequence[float], x: Array) -> Array:
     return value
 
 
+@functools.cache
+def _pade(order: int) -> tuple[list[float], list[float]]:
+    """A and B of Padé's approximant log(1 + d) ≈ d - d² A(d) / B(d), from the constant term up."""
+    below = [math.comb(order, j) * math.comb(2 * order - j, order) for j in range(order + 1)]
+    above = [
+        sum(Fraction((-1) ** i * below[j - i], i + 2) for i in range(j + 1)) for j in range(order)
+    ]
+    return [float(a / below[0]) for a in above], [b / below[0] for b in below]
+
+
 def _log(x: Array, x_minus_one: Array) -> Array:
-    """With x = m 2^e and m near 1, log x = e log 2 + 2 artanh((m - 1)/(m + 1))."""
+    """With x = m 2^e and m near 1, log x = e log 2 + log m.
+
+    The quotient is used once. Otherwise XLA ends its kernel there, and draws x again in the next.
+    """
     integer = np.dtype(f"int{8 * x.dtype.itemsize}")
     digits = jnp.finfo(x.dtype).nmant
     bits = lax.bitcast_convert_type(x, integer)
     exponent = (bits - np.array(math.sqrt(0.5), x.dtype).view(integer)) >> digits
     mantissa = lax.bitcast_convert_type(bits - (exponent << digits), x.dtype)
     excess = jnp.where(exponent == 0, x_minus_one, mantissa - 1)
-    ratio = excess / (excess + 2)
-    series = [2 / (2 * j + 1) for j in range(5 if digits < 32 else 10)]
-    return exponent.astype(x.dtype) * math.log(2) + ratio * _polynomial(series, ratio * ratio)
+    above, below = (_polynomial(part, excess) for part in _pade(4 if digits < 32 else 8))
+    return exponent.astype(x.dtype) * math.log(2) + (excess - excess * excess * above / below)
 
 
 @jax.custom_jvp

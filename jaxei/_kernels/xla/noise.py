@@ -68,8 +68,8 @@ def exponential(key: Array, n: int, dtype: np.dtype, stream: int | Array = 0) ->
 def cauchy(key: Array, n: int, dtype: np.dtype, stream: int | Array = 0) -> Array:
     high, low = _words(key, n, stream)
     angle = _unit(high, low, dtype) / 2
-    size = sin_pi(0.5 - angle) / sin_pi(angle)
-    return jnp.where(low & 1 == 0, size, -size)
+    cosine = sin_pi(0.5 - angle)
+    return jnp.where(low & 1 == 0, cosine, -cosine) / sin_pi(angle)
 
 
 def _polar(key: Array, n: int, dtype: np.dtype, stream: int | Array) -> tuple[Array, Array]:
