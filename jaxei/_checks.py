@@ -10,6 +10,7 @@ import numpy as np
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike, DTypeLike
 
+QUANTILE_OR_THRESHOLD = "Give quantile or threshold, not both."
 K_OR_RUN_LENGTH = "Give k or run_length, not both; run_length = k - 1."
 
 
@@ -18,6 +19,10 @@ def is_traced(value: object) -> bool:
     if jax is None or value is None or isinstance(value, int | float | str | np.ndarray):
         return False
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def is_automatic(setting: object) -> bool:
+    return setting is None or (isinstance(setting, str) and setting == "auto")
 
 
 def whole_number(name: str, value: object, least: int) -> int:

@@ -134,7 +134,7 @@ def choose_k(
     return KChoice(
         k=record.unpack(choice["k"], whole=True),
         status=record.unpack_text(choice["status"], _STATUSES),
-        threshold=record.unpack(choice["threshold"] * (record.sign if cut.is_constant else np.nan)),
+        threshold=record.unpack(choice["threshold"] * cut.factor(record)),
         n_exceedances=record.unpack(choice["number"], whole=True),
         max_k=bands.max_k,
         critical_p=bands.critical_p,
@@ -146,8 +146,7 @@ def choose_k(
 def _test(chunk: Chunk, _: None, cut: Cut, bands: Bands) -> tuple[Extent, Exceedances, Choice]:
     series = chunk.series()
     tail = choice_tail(series, coarse=True) if cut == Cut() else cut.tail(series)
-    extent = Extent.of(series)
-    return extent, Exceedances.of(tail, extent, cut.level is None), lag_tests(tail, bands)
+    return *cut.measure(tail), lag_tests(tail, bands)
 
 
 def _table(record: Record, cut: Cut, bands: Bands, with_jax: bool) -> np.ndarray:

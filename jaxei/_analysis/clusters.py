@@ -12,7 +12,6 @@ from jaxei._analysis.marking import Marks, Rule, mark
 from jaxei._analysis.threshold import Cut
 from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.containers import is_xarray
 from jaxei._data.preparing import DataOptions, prepare
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import duration
@@ -75,14 +74,10 @@ def decluster(
     _checks.one_of("missing", missing, holes.TREATMENTS)
     if lower_threshold is not None or k is not None:
         record.axis.require_steps()
-    calm = (
-        1 if lower_threshold is None else record.axis.in_steps("lower_run_length", lower_run_length)
-    )
-    rule = Rule(
-        _run_length(record, run_length, k, missing),
-        _checks.whole_number("lower_run_length", calm, 1),
-        missing,
-    )
+    calm = 1
+    if lower_threshold is not None:
+        calm = record.axis.whole_steps("lower_run_length", lower_run_length, 1)
+    rule = Rule(_run_length(record, run_length, k, missing), calm, missing)
     shortest = _shortest(record, min_duration)
     excess, cut = Cut.of(record, quantile, threshold)
     no_floor = -record.sign * np.inf
@@ -132,9 +127,8 @@ def decluster(
     if record.only_events:
         table = table.drop(columns=["peak", "peak_position", "peak_time", "excess"])
     if record.is_single:
-        level = record.sign * tail.threshold.item() if cut.is_constant else np.nan
         table.attrs |= {
-            "threshold": level,
+            "threshold": cut.factor(record) * tail.threshold.item(),
             "run_length": record.axis.as_given(marks.run_length.item()),
             "missing": missing,
         }
@@ -143,25 +137,23 @@ def decluster(
     if 0 in sizes:
         lacking = "exceedance" if min_duration is None else "cluster that lasts so long"
         record.warn(f"{sizes.count(0)} of {len(sizes)} series have no {lacking}, and so no rows.")
-    table.insert(0, "series", _series_labels(record).repeat(sizes))
+    table.insert(0, "series", record.series_labels().repeat(sizes))
     return table
 
 
 def _run_length(
     record: Record, run_length: Duration | None, k: int | None, missing: str
 ) -> int | None:
-    automatic = run_length is None or (isinstance(run_length, str) and run_length == "auto")
+    automatic = _checks.is_automatic(run_length)
     if k is not None and not automatic:
         raise ValueError(_checks.K_OR_RUN_LENGTH)
     if k is None and automatic:
         findings.warn_of_absence(record, missing)
         return None
-    steps = (
-        record.axis.in_steps("run_length", run_length)
-        if k is None
-        else _checks.whole_number("k", k, 1) - 1
-    )
-    lag = _checks.whole_number("run_length", steps, 0)
+    if k is None:
+        lag = record.axis.whole_steps("run_length", run_length, 0)
+    else:
+        lag = _checks.whole_number("k", k, 1) - 1
     if lag >= record.axis.span:
         given, n = record.axis.as_given(lag), record.axis.length
         raise ValueError(f"A run length of {given} is too long for {n} values; lower it.")
@@ -173,7 +165,7 @@ def _shortest(record: Record, min_duration: Duration | None) -> int:
     axis = record.axis
     if min_duration is None:
         return 0
-    steps = _checks.whole_number("min_duration", axis.in_steps("min_duration", min_duration), 0)
+    steps = axis.whole_steps("min_duration", min_duration, 0)
     if axis.uneven or not axis.seconds or re.fullmatch(r"\d+\.?\d*", str(min_duration)):
         return steps
     return math.ceil(duration("min_duration", min_duration).total_seconds() / axis.seconds - 1e-6)
@@ -218,18 +210,6 @@ def _summarise(
         "run_length": np.full(len(first), axis.as_given(run_length)),
     }
     return {name: column[lasts >= shortest] for name, column in columns.items()}
-
-
-def _series_labels(record: Record) -> "pd.Index":
-    import pandas as pd
-
-    labelled = record.labelled_zeros()
-    if is_xarray(labelled):
-        labelled = labelled.to_series()
-    if isinstance(labelled, pd.Series):
-        return labelled.index.to_flat_index()
-    axes = [range(size) for size in record.batch]
-    return pd.MultiIndex.from_product(axes).to_flat_index() if len(axes) > 1 else pd.Index(axes[0])
 
 
 def cluster_sizes(clusters: "pd.DataFrame") -> "pd.DataFrame":

@@ -129,7 +129,6 @@ def _result(record: Record, plan: Plan, job: Job, finding: Finding, remarks: _Re
     def field(values: Array, applies: object = True, whole: bool = False) -> Container:
         return record.unpack(values, whole) if applies else None
 
-    units = record.sign if plan.cut.is_constant else np.nan
     in_steps, run_length = not record.axis.uneven, record.axis.as_given(finding.k - 1)
     reasons = [*REASONS.values()]
     return Estimate(
@@ -138,7 +137,7 @@ def _result(record: Record, plan: Plan, job: Job, finding: Finding, remarks: _Re
         se=field(finding.se, kind),
         lower=field(finding.lower, kind),
         upper=field(finding.upper, kind),
-        threshold=field(finding.threshold * units, method.uses_threshold),
+        threshold=field(finding.threshold * plan.cut.factor(record), method.uses_threshold),
         quantile=field(1 - finding.share, method.uses_threshold),
         n_exceedances=field(finding.n_exceedances, method.uses_threshold, whole=True),
         n_missing=field(finding.n_missing, whole=True),

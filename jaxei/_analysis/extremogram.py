@@ -6,8 +6,7 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._analysis import findings
-from jaxei._analysis.backend import Chunk, chunks, in_float64
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.preparing import DataOptions, prepare
 
@@ -54,17 +53,11 @@ def extremogram(
     record.require_single("extremogram")
     record.axis.require_steps()
     _checks.within("level", level, 0, 1)
-    longest = _checks.whole_number("lags", record.axis.in_steps("lags", lags), 1)
+    longest = record.axis.whole_steps("lags", lags, 1)
     if longest >= record.axis.length:
         raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
     record, cut = Cut.of(record, quantile, threshold)
-    with in_float64(record.on_device):
-        (chunk,) = chunks(record, with_jax=False)
-        tail = cut.tail(Chunk(chunk.rows, None).series())
-        extent = Extent.of(tail.series)
-        found = Exceedances.of(tail, extent, cut.level is None)
-    findings.warn_of_sentinels(chunk, extent, record)
-    findings.require_exceedances(extent, found, record)
+    _, tail, extent, found = findings.checked_tail(record, cut)
 
     # Blank steps between the segments keep pairs from spanning two.
     breaks = np.repeat([] if record.starts is None else record.starts, longest).astype(int)
@@ -85,9 +78,8 @@ def extremogram(
         "pairs": pairs,
     }
     table = pd.DataFrame(columns, pd.RangeIndex(1, longest + 1, name="lag"))
-    units = record.sign if cut.is_constant else np.nan
     table.attrs |= {
-        "threshold": units * found.threshold.item(),
+        "threshold": cut.factor(record) * found.threshold.item(),
         "level": level,
         "step_seconds": record.axis.seconds,
     }

@@ -4,9 +4,10 @@ import enum
 
 import numpy as np
 
-from jaxei._analysis.backend import Chunk
+from jaxei._analysis.backend import Chunk, in_float64
 from jaxei._analysis.flaws import LONGER_STEP
-from jaxei._analysis.threshold import Exceedances, Extent
+from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._core.tail import Tail
 from jaxei._data.codes import may_be_codes, sentinel_note
 from jaxei._data.record import Record
 from jaxei._kernels import Array, namespace
@@ -119,6 +120,17 @@ def require_exceedances(extent: Extent, exceedances: Exceedances, record: Record
     reason = first_reason(*reasons).item()
     if reason:
         raise ValueError(sentence(reason, exceedances.threshold.item(), extent, record))
+
+
+def checked_tail(record: Record, cut: Cut) -> tuple[np.ndarray, Tail, Extent, Exceedances]:
+    """One series on the host, without its segments. It raises if nothing exceeds."""
+    with in_float64(record.on_device):
+        chunk = Chunk(np.asarray(record.rows()), None)
+        tail = cut.tail(chunk.series())
+        extent, found = cut.measure(tail)
+    warn_of_sentinels(chunk, extent, record)
+    require_exceedances(extent, found, record)
+    return np.asarray(chunk.rows[0]), tail, extent, found
 
 
 def warn_of_sentinels(chunk: Chunk, extent: Extent, record: Record) -> None:

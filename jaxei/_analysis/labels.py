@@ -7,19 +7,12 @@ import numpy as np
 
 from jaxei._analysis.result import Estimate
 from jaxei._data.aliases import Container
-from jaxei._data.arrays import is_instance
-from jaxei._data.containers import is_xarray
-
-
-def _variable(x: Container) -> Container:
-    if is_instance(x, "xarray", "Dataset") and len(x.data_vars) == 1:
-        return next(iter(x.data_vars.values()))
-    return x
+from jaxei._data.containers import is_xarray, sole_variable
 
 
 def units_of(x: Container) -> dict[str, str]:
     """The attribute for results that are in the data's units, if the data name them."""
-    variable = _variable(x)
+    variable = sole_variable(x)
     named = is_xarray(variable) and "units" in variable.attrs
     return {"units": str(variable.attrs["units"])} if named else {}
 
@@ -59,7 +52,7 @@ def by_season(x: Container, by: Hashable | None) -> tuple[Container, Hashable | 
 
     Each group keeps every time, and the others' values are missing in it.
     """
-    variable = _variable(x)
+    variable = sole_variable(x)
     if by is None or not is_xarray(variable):
         return x, by
     import xarray as xr

@@ -8,7 +8,7 @@ from jaxei._analysis.backend import Chunk
 from jaxei._analysis.threshold import Cut, Exceedances, Extent
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, running_count, shift, take
-from jaxei.diagnostics._choice import Bands, choice_tail, lag_tests
+from jaxei.diagnostics._choice import default_tests
 from jaxei.estimators._blend import Blend
 from jaxei.estimators._intervals import automatic_run_length
 
@@ -59,9 +59,7 @@ def mark(
     if low is not None:
         opens |= events.valid & _calm_before(low & ~observed.exceeds, step, rule.lower_run_length)
     value = xp.where(events.valid & take(observed.series.present, step), take(values, step), np.nan)
-    extent = Extent.of(observed.series)
-    found = Exceedances.of(observed, extent, cut.level is None)
-    return extent, found, Marks(step, value, opens, lag, surplus, shorter)
+    return *cut.measure(observed), Marks(step, value, opens, lag, surplus, shorter)
 
 
 def _calm_before(low: Array, step: Array, length: int) -> Array:
@@ -74,7 +72,7 @@ def _calm_before(low: Array, step: Array, length: int) -> Array:
 def _shorter_run(observed: Tail, clusters: Array) -> Array:
     """The automatic k's run length where it, and the default θ, give far more clusters; else 0."""
     series, xp = observed.series, namespace(clusters)
-    k = lag_tests(choice_tail(series, coarse=True), Bands.of(len(series.keys))).tests.k.clip(2)
+    k = default_tests(series).k.clip(2)
     events = observed.under("bridge", k).events
     apart = xp.minimum(Blend()(observed, k) * events.total, count(events.opens_cluster(k - 1)))
     merged = apart > xp.maximum(_MERGED * clusters, clusters + _CLEARLY * xp.sqrt(clusters))

@@ -18,7 +18,7 @@ from jaxei._data.aliases import Duration
 from jaxei._data.record import Record
 from jaxei._kernels import Array, Key, namespace
 from jaxei._uncertainty import Request, assess
-from jaxei.diagnostics._choice import Bands, LagTests, automatic_k, choice_tail, lag_tests
+from jaxei.diagnostics._choice import LagTests, automatic_k, default_tests
 from jaxei.estimators._method import Method, Named
 from jaxei.estimators._spread import Spread
 
@@ -42,8 +42,7 @@ class Job(NamedTuple):
         if run_length is not None and (method.takes or not uneven):
             if k != "auto":
                 raise ValueError(_checks.K_OR_RUN_LENGTH)
-            steps = record.axis.in_steps("run_length", run_length)
-            k = _checks.whole_number("run_length", steps, 0) + 1
+            k = record.axis.whole_steps("run_length", run_length, 0) + 1
         if isinstance(k, str) and k == "auto":
             job = cls(method.at_length(n), None if method.takes else 1)
         else:
@@ -91,9 +90,8 @@ class Account(NamedTuple):
 
 def analyse(chunk: Chunk, key: Key, plan: Plan) -> tuple[Extent, list[Account]]:
     series = chunk.series()
-    extent, tests = Extent.of(series), None
-    if any(job.k is None for job in plan.jobs):
-        tests = lag_tests(choice_tail(series, coarse=True), Bands.of(len(series.keys))).tests
+    extent = Extent.of(series)
+    tests = default_tests(series) if any(job.k is None for job in plan.jobs) else None
     tails: dict[object, Tail] = {}
     accounts = []
     for job in _progress.over(plan.jobs):
@@ -117,9 +115,7 @@ def _account(
         cautions[findings.NO_K_FITS] = tests.enough_data & ~tests.fits
     found = Exceedances(*[xp.zeros((), series.dtype)] * 4)
     if method.uses_threshold:
-        found = tail.remember(
-            "exceedances", lambda: Exceedances.of(tail, extent, plan.cut.level is None)
-        )
+        _, found = plan.cut.measure(tail)
         cautions[findings.TIES] = found.ties_matter
         if plan.cut.level is not None and not plan.only_events:
             cautions[findings.MOSTLY_BEYOND] = found.number > max(n / 2, _MANY)

@@ -6,13 +6,13 @@ from typing import Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings, flaws
+from jaxei._analysis import findings, flaws
 from jaxei._analysis.estimate import estimate
 from jaxei._analysis.levels import cautions, fitting, settings, years
 from jaxei._analysis.levels.adjusted import AllExceedances, Groups, Parameters
 from jaxei._analysis.result import Estimate
 from jaxei._analysis.tailfit import ClusterPeaks, Pace, TailFit
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.preparing import DataOptions, prepare
 from jaxei._data.record import Record
@@ -102,15 +102,9 @@ def _to_all(
     groups: Container,
     steps_per_year: float | None,
 ) -> TailFit:
-    with np.errstate(all="ignore"):
-        chunk = backend.Chunk(np.asarray(record.rows()), None)
-        tail = cut.tail(chunk.series())
-        extent = Extent.of(tail.series)
-        found = Exceedances.of(tail, extent, cut.level is None)
-    findings.warn_of_sentinels(chunk, extent, record)
-    findings.require_exceedances(extent, found, record)
+    values, tail, extent, found = findings.checked_tail(record, cut)
     flaws.check_peaks(record)
-    values, steps = np.asarray(chunk.rows[0]), np.ravel(tail.events.position)
+    steps = np.ravel(tail.events.position)
     threshold = record.sign * found.threshold.item()
     excess = values[steps] - found.threshold.item()
     if len(excess) < fitting.FEWEST_PEAKS or not np.isfinite(excess).all():
@@ -136,10 +130,7 @@ def _to_all(
     with np.errstate(all="ignore"):
         fit = fitting.maximise(fitting.Sample.of(excess[:, None]))
     if np.isnan(fit.shape).any():
-        raise ValueError(
-            "The exceedances pile up at an end point, where a generalised Pareto fit has no "
-            "maximum; transform the data or choose another threshold."
-        )
+        raise ValueError(fitting.NO_MAXIMUM.format("exceedances"))
 
     observed, group = extent.observed.item(), _group_of_steps(record, groups, method)
     best = Parameters(len(excess) / observed, fit.scale.item(), fit.shape.item(), float(theta))
@@ -169,7 +160,7 @@ def _group_of_steps(record: Record, groups: Container, method: str) -> np.ndarra
     if groups is None:
         return steps if method == "lite" else steps * _STRETCHES // axis.length
     if np.ndim(groups) == 0:
-        return steps // _checks.whole_number("groups", axis.in_steps("groups", groups), 1)
+        return steps // axis.whole_steps("groups", groups, 1)
     labels = np.ravel(record.source.align(groups, "groups"))
     if len(labels) != len(axis.steps_of_rows()):
         raise ValueError(

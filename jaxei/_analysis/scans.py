@@ -104,8 +104,8 @@ def gaps_test(
     record.require_single("gaps_test")
     if quantile is None and threshold is None and not record.only_events:
         quantile = _QUANTILES
-    lags = [record.axis.in_steps("run_length", lag) for lag in np.atleast_1d(run_length).tolist()]
-    lags = [_checks.whole_number("run_length", lag, 0) for lag in lags]
+    listed = np.atleast_1d(run_length).tolist()
+    lags = [record.axis.whole_steps("run_length", lag, 0) for lag in listed]
     sign = model.shifted if peer_sign is None else bool(peer_sign)
     levels = np.broadcast(np.atleast_1d(quantile), np.atleast_1d(threshold))
     cuts = [Cut.of(record, *level) for level in levels]
@@ -118,7 +118,7 @@ def gaps_test(
             extent, found, tests = backend.run(_tests, chunk, None, *static)
             tails.append(found)
             place = {
-                "threshold": record.sign * found.threshold.item() if cut.is_constant else np.nan,
+                "threshold": cut.factor(record) * found.threshold.item(),
                 "quantile": 1 - found.share.item(),
                 "n_exceedances": found.number.item(),
             }
@@ -133,6 +133,5 @@ def _tests(
     chunk: Chunk, _: None, cut: Cut, model: KGaps, lags: tuple[int, ...], peer_sign: bool
 ) -> tuple[Extent, Exceedances, list[InformationTest]]:
     tail = cut.tail(chunk.series())
-    extent = Extent.of(tail.series)
     tests = [information_test(model, tail, lag + 1, peer_sign) for lag in lags]
-    return extent, Exceedances.of(tail, extent, cut.level is None), tests
+    return *cut.measure(tail), tests

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxei import _checks
 from jaxei._analysis import following
 from jaxei._analysis.backend import Chunk
 from jaxei._core.series import Series, order_statistics_above
@@ -44,7 +45,7 @@ class Cut(NamedTuple):
     ) -> tuple[Record, "Cut"]:
         """Also gives the record to analyse, from which a threshold that varies is subtracted."""
         if quantile is not None and threshold is not None:
-            raise ValueError("Give quantile or threshold, not both.")
+            raise ValueError(_checks.QUANTILE_OR_THRESHOLD)
         if record.only_events:
             if quantile is not None or threshold is not None:
                 raise ValueError("Event times are the exceedances; give no quantile or threshold.")
@@ -80,6 +81,15 @@ class Cut(NamedTuple):
         share = self.share or DEFAULT_SHARE
         return Tail.at_share(series, xp.full((1, 1), share, series.dtype), share)
 
+    def measure(self, tail: Tail) -> tuple["Extent", "Exceedances"]:
+        """Once for each tail, whatever the methods that share it."""
+        extent, interpolate = Extent.of(tail.series), self.level is None
+        return extent, tail.remember("found", lambda: Exceedances.of(tail, extent, interpolate))
+
+    def factor(self, record: Record) -> float:
+        """What turns a threshold into the data's own; NaN if no one number does."""
+        return record.sign if self.is_constant else np.nan
+
 
 class Extent(NamedTuple):
     """One value for each series."""
@@ -90,9 +100,12 @@ class Extent(NamedTuple):
 
     @classmethod
     def of(cls, series: Series) -> "Extent":
-        xp, keys = namespace(series.keys), series.keys
-        low = keys if series.complete else xp.where(series.present, keys, highest(keys))
-        return cls(from_keys(low.min(0)), from_keys(keys.max(0)), series.observed)
+        def compute() -> Extent:
+            xp, keys = namespace(series.keys), series.keys
+            low = keys if series.complete else xp.where(series.present, keys, highest(keys))
+            return cls(from_keys(low.min(0)), from_keys(keys.max(0)), series.observed)
+
+        return series.remember("extent", compute)
 
 
 class Exceedances(NamedTuple):

@@ -44,6 +44,14 @@ def _add_backend(add: Callable[..., object]) -> None:
     add("--backend", choices=["auto", "numpy", "jax"], default="auto", help="where to compute")
 
 
+def _add_json(add: Callable[..., object]) -> None:
+    add("--json", action="store_true", help="print one JSON object")
+
+
+def _add_level(add: Callable[..., object]) -> None:
+    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+
+
 def _add_missing_values(add: Callable[..., object]) -> None:
     add(
         "--missing-values",
@@ -126,7 +134,7 @@ def _add_intervals(command: argparse.ArgumentParser) -> None:
         default="auto",
         help="auto, none, bootstrap, block_bootstrap, likelihood or normal",
     )
-    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
+    _add_level(add)
     add("--seed", type=int, default=0, help="for the bootstrap")
 
 
@@ -150,17 +158,17 @@ def parser() -> argparse.ArgumentParser:
         _add_clustering,
         _add_intervals,
     )
-    add("--json", action="store_true", help="print one JSON object")
+    _add_json(add)
 
     add = command("diagnose", "choose k, and show the evidence", _add_data)
     add("--max-k", type=int, help="the largest k to consider (default: by the length)")
-    add("--json", action="store_true", help="print one JSON object")
+    _add_json(add)
 
     add = command(
         "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
     )
     add("--min-duration", help="leave out shorter clusters; in steps or as a duration such as 6h")
-    add("--json", action="store_true", help="print one JSON object")
+    _add_json(add)
 
     add = command(
         "return-levels",
@@ -169,8 +177,8 @@ def parser() -> argparse.ArgumentParser:
         _add_clustering,
         _add_years,
     )
-    add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
-    add("--json", action="store_true", help="print one JSON object")
+    _add_level(add)
+    _add_json(add)
 
     add = command(
         "report",

@@ -11,7 +11,7 @@ from jaxei._data.arrays import Input, is_instance, lazy_numbers, numbers
 if TYPE_CHECKING:
     from jaxei._data.long import Where
 
-__all__ = ["Input", "as_pandas", "is_pandas", "is_xarray", "numbers", "take_apart"]
+__all__ = ["Input", "as_pandas", "is_pandas", "is_xarray", "numbers", "sole_variable", "take_apart"]
 
 _SIGNS_OF_A_TABLE = ("columns", "column_names", "colnames", "__dataframe__")
 
@@ -22,6 +22,12 @@ def is_xarray(value: object) -> bool:
 
 def is_pandas(value: object) -> bool:
     return is_instance(value, "pandas", "Series") or is_instance(value, "pandas", "DataFrame")
+
+
+def sole_variable(x: Container) -> Container:
+    """That of an xarray dataset which has only one. Anything else is left alone."""
+    is_sole = is_instance(x, "xarray", "Dataset") and len(x.data_vars) == 1
+    return next(iter(x.data_vars.values())) if is_sole else x
 
 
 def _is_table(x: object) -> bool:
@@ -50,15 +56,11 @@ def take_apart(
     where: "Where | None" = None,
     by: Hashable | None = None,
 ) -> Input:
-    x = as_pandas(x)
+    x = sole_variable(as_pandas(x))
     if (where or by is not None) and not is_pandas(x):
         raise ValueError("where= and by= need a table with named columns, such as a DataFrame.")
     if is_instance(x, "xarray", "Dataset"):
-        if len(x.data_vars) != 1:
-            raise ValueError(
-                f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}."
-            )
-        (x,) = x.data_vars.values()
+        raise ValueError(f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}.")
     if is_xarray(x):
         from jaxei._data import grids
 

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import sys
 from collections.abc import Hashable, Mapping
 from typing import TypedDict
 
@@ -12,6 +11,7 @@ from jaxei import _checks
 from jaxei._data import containers, stepping, timeaxis
 from jaxei._data import segments as segmenting
 from jaxei._data.aliases import Container
+from jaxei._data.arrays import is_instance
 from jaxei._data.codes import without_codes
 from jaxei._data.containers import Input
 from jaxei._data.cycles import Follow, cycles_of
@@ -39,8 +39,7 @@ def take_data_options(settings: dict[str, Container]) -> DataOptions:
 
 
 def _stays_on_device(x: Container, backend: str) -> bool:
-    jax = sys.modules.get("jax")
-    if not (jax and isinstance(x, jax.Array)) or backend == "numpy" or _checks.is_traced(x):
+    if not is_instance(x, "jax", "Array") or backend == "numpy" or _checks.is_traced(x):
         return False
     accelerated = any(device.platform != "cpu" for device in x.devices())
     return x.ndim > 0 and x.dtype.kind != "c" and (accelerated or backend == "jax")

@@ -4,16 +4,20 @@ import dataclasses
 import functools
 import math
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxei import _checks, _warn
 from jaxei._data import calendar, stepping
 from jaxei._data.aliases import Container
-from jaxei._data.containers import Input
+from jaxei._data.containers import Input, is_xarray
 from jaxei._data.cycles import Cycle
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclasses.dataclass
@@ -55,6 +59,19 @@ class Record:
     def labelled_zeros(self) -> Container:
         """One for each series, with the input's labels."""
         return self.source.wrap(np.zeros(self.batch))
+
+    def series_labels(self) -> "pd.Index":
+        """A flat index with an entry for each series: its labels, or else its place."""
+        import pandas as pd
+
+        labelled = self.labelled_zeros()
+        if is_xarray(labelled):
+            labelled = labelled.to_series()
+        if isinstance(labelled, pd.Series):
+            return labelled.index.to_flat_index()
+        if len(self.batch) == 1:
+            return pd.RangeIndex(*self.batch)
+        return pd.MultiIndex.from_product(map(range, self.batch)).to_flat_index()
 
     def holding(self, array: Container) -> "Record":
         return dataclasses.replace(self, source=dataclasses.replace(self.source, array=array))

@@ -119,6 +119,9 @@ class TimeAxis:
             raise ValueError(f"{name}={value!r} is shorter than one step of the data, {step}.")
         return steps
 
+    def whole_steps(self, name: str, value: object, least: int) -> int:
+        return _checks.whole_number(name, self.in_steps(name, value), least)
+
     def _from_number(self, number: float) -> int:
         if not self.uneven:
             return _checks.whole_number("A number of steps", number, 0)

@@ -165,6 +165,11 @@ def lag_tests(tail: Tail, bands: Bands) -> Choice:
     return Choice(LagTests(whole(k), fits, enough, observed, expected, p_value), excess)
 
 
+def default_tests(series: Series) -> LagTests:
+    """Those behind the analyst's automatic k."""
+    return lag_tests(choice_tail(series, coarse=True), Bands.of(len(series.keys))).tests
+
+
 def automatic_k(tests: LagTests, series: Series, least_k: int) -> Lag:
     """The chosen k, raised to a method's least. Methods share work only if it is the same array."""
     return series.remember(("k", least_k), lambda: _kernels.settled(tests.k.clip(least_k)))

@@ -13,7 +13,14 @@ from jaxei import _checks
 from jaxei._core.arithmetic import ratio
 from jaxei._core.series import Series, order_statistics_above
 from jaxei._kernels import Array, count, lowest, pick, shift, sort
-from jaxei.estimators._arrays import Values, as_series_array, float_type, keeps_float64, keys_like
+from jaxei.estimators._arrays import (
+    Values,
+    as_series_array,
+    float_type,
+    keeps_float64,
+    keys_like,
+    with_batch_axes,
+)
 
 _NEVER = 2**30
 # The largest keys so far, their times, and the number of values observed.
@@ -122,4 +129,4 @@ def _trajectories(
     start: _Largest = empty, jnp.zeros(empty.shape, jnp.int32), jnp.zeros(flat.shape[1:], jnp.int32)
     _, results = lax.scan(prefix, start, (shift(lengths, 1, 0), lengths, shares, window.T))
     p, d = (values.astype(dtype).transpose(4, 1, 3, 2, 0) for values in results)
-    return p.reshape(*x.shape[:-1], *p.shape[1:]), d.reshape(*x.shape[:-1], *d.shape[1:])
+    return with_batch_axes((p, d), x.shape[:-1])

@@ -110,7 +110,7 @@ class Threshold(NamedTuple):
         """Also returns a bound on the share that is known at trace time."""
         if threshold is not None:
             if quantile is not None:
-                raise ValueError("Give quantile or threshold, not both.")
+                raise ValueError(_checks.QUANTILE_OR_THRESHOLD)
             return cls(None, _safe_to_narrow(as_array(threshold))), 1.0
         quantile = 1 - DEFAULT_SHARE if quantile is None else quantile
         _checks.probability("quantile", quantile)
@@ -122,6 +122,16 @@ class Threshold(NamedTuple):
             return cls(namespace(share).where(is_decimal, decimal, share), None), 1.0
         share = 1 - np.asarray(quantile).astype(str).astype(float)
         return cls(share, None), float(share.max())
+
+
+def require_one_quantile(quantile: Values | None) -> None:
+    if as_array(quantile).ndim:
+        raise ValueError("This function takes one quantile; use jax.vmap for several.")
+
+
+def with_batch_axes(results: R, batch: tuple[int, ...]) -> R:
+    """Each array of a result, whose first axis lists the series, with the batch's axes instead."""
+    return sys.modules["jax"].tree.map(lambda v: v.reshape((*batch, *v.shape[1:])), results)
 
 
 def _safe_to_narrow(level: Array) -> Array:

@@ -62,9 +62,7 @@ class UserFunction(Method):
             try:
                 signature.bind_partial(None, **{name: value})
             except TypeError:
-                known = ", ".join(own) or "none"
-                message = f"{self.name} has no option {name!r}; its options: {known}."
-                raise ValueError(message) from None
+                raise self._no_option(name, own) from None
         given = dict(self.given) | {name: _ByIdentity.of(v) for name, v in options.items()}
         return dataclasses.replace(self._with_missing(missing), given=tuple(given.items()))
 

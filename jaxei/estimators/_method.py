@@ -120,8 +120,11 @@ class Method(_Traits, abc.ABC):
 
     def _check_names(self, options: dict[str, object]) -> None:
         for name in options.keys() - self.options.keys():
-            known = ", ".join([*filter(None, [self.takes]), *self.options]) or "none"
-            raise ValueError(f"{self.name} has no option {name!r}; its options: {known}.")
+            raise self._no_option(name, [*filter(None, [self.takes]), *self.options])
+
+    def _no_option(self, name: str, known: list[str]) -> ValueError:
+        listed = ", ".join(known) or "none"
+        return ValueError(f"{self.name} has no option {name!r}; its options: {listed}.")
 
     def _with_missing(self, missing: str | None) -> Self:
         if missing is None:

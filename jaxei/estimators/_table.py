@@ -1,9 +1,9 @@
 """The table of methods, which the pure functions, the analyst's functions and studies all read."""
 
 from collections.abc import Callable
-from typing import TypeVar
 
 from jaxei import _checks
+from jaxei._help import Function
 from jaxei.estimators import (
     _blend,
     _blocks,
@@ -18,8 +18,6 @@ from jaxei.estimators import (
 )
 from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._method import Method
-
-Function = TypeVar("Function", bound=Callable[..., object])
 
 DEFAULT = "blend"
 _BUILT_IN: list[Method] = [

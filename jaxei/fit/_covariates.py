@@ -20,6 +20,8 @@ from jaxei.estimators._arrays import (
     float_type,
     keeps_float64,
     make_tail,
+    require_one_quantile,
+    with_batch_axes,
 )
 from jaxei.fit._covariate_fit import Centred, CovariateFit, with_centred, with_intercept
 from jaxei.fit._gradients import without_gradient
@@ -71,8 +73,7 @@ def covariates(
     dtype, n = float_type(x), x.shape[-1]
     if np.shape(covariates)[:1] != (n,) or np.ndim(covariates) > 2:
         raise ValueError(f"covariates needs shape ({n},) or ({n}, p), not {np.shape(covariates)}.")
-    if as_array(quantile).ndim:
-        raise ValueError("The fit takes one quantile; use jax.vmap for several.")
+    require_one_quantile(quantile)
     columns = as_array(covariates).reshape(n, -1)
     if not _checks.is_traced(columns):
         columns = _checked_covariates(np.asarray(columns, float))
@@ -191,4 +192,4 @@ def _fit(
 
     with jax.default_matmul_precision("highest"):
         fits = jax.vmap(one_series)(x.reshape(-1, x.shape[-1]))
-    return jax.tree.map(lambda value: value.reshape((*x.shape[:-1], *value.shape[1:])), fits)
+    return with_batch_axes(fits, x.shape[:-1])

@@ -12,10 +12,10 @@ from jaxei._kernels import Array
 from jaxei.estimators._arrays import (
     Threshold,
     Values,
-    as_array,
     as_series_array,
     keeps_float64,
     make_tail,
+    require_one_quantile,
 )
 from jaxei.estimators._gap_likelihood import Gaps, gap_terms
 from jaxei.fit._gradients import without_gradient
@@ -47,8 +47,7 @@ def gap_sums(
             "The smooth likelihood needs run_length=1 and censored=False; "
             "use those, or drop temperature."
         )
-    if as_array(quantile).ndim:
-        raise ValueError("The smooth likelihood takes one quantile; use jax.vmap for several.")
+    require_one_quantile(quantile)
     return _expected(as_series_array(x), *Threshold.of(quantile, threshold), temperature)
 
 

@@ -17,7 +17,14 @@ from jax import lax
 from jaxei import _checks
 from jaxei._core.series import Series
 from jaxei._kernels import Array, shift
-from jaxei.estimators._arrays import Values, as_series_array, float_type, keeps_float64, keys_like
+from jaxei.estimators._arrays import (
+    Values,
+    as_series_array,
+    float_type,
+    keeps_float64,
+    keys_like,
+    with_batch_axes,
+)
 from jaxei.fit._gradients import without_gradient
 from jaxei.fit._optimise import minimise
 from jaxei.processes import MovingMaxima
@@ -177,4 +184,4 @@ def _fit(
         )
 
     fits = lax.map(one_series, keys_like(x, x).reshape(-1, x.shape[-1]))
-    return jax.tree.map(lambda value: value.reshape((*x.shape[:-1], *value.shape[1:])), fits)
+    return with_batch_axes(fits, x.shape[:-1])

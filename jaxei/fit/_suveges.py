@@ -11,7 +11,7 @@ import optax
 from jaxei import _checks
 from jaxei._kernels import Array
 from jaxei.estimators import _gap_likelihood as _gaps
-from jaxei.estimators._arrays import Values, keeps_float64
+from jaxei.estimators._arrays import Values, keeps_float64, with_batch_axes
 from jaxei.fit._gap_sums import gap_sums
 from jaxei.fit._optimise import minimise_differentiably
 
@@ -128,4 +128,4 @@ def _fit(
         return SuvegesFit(theta, _gaps.observed_se(theta, gaps), height, converged & defined, steps)
 
     fits = jax.vmap(one_series)(jax.tree.map(jnp.ravel, gaps))
-    return jax.tree.map(lambda value: value.reshape(gaps.n0.shape), fits)
+    return with_batch_axes(fits, gaps.n0.shape)

@@ -80,12 +80,13 @@ def _diagnostic(
 def _dax() -> "Figure":
     from matplotlib.figure import Figure
 
+    from jaxei.plots._style import BLUE, axes
+
     figure = Figure((9, 3.2), layout="constrained")
     prices = datasets.dax_prices()
     changed = prices[1:][np.diff(prices) != 0]
     panels = {"DAX close": changed, "log return": datasets.dax_returns()}
     for ax, (label, values) in zip(figure.subplots(1, 2), panels.items(), strict=True):
-        ax.plot(values, color="#0072B2", linewidth=0.7)
+        axes(ax).plot(values, color=BLUE, linewidth=0.7)
         ax.set(xlabel="trading day, 1991 to 1998", ylabel=label)
-        ax.spines[["top", "right"]].set_visible(False)
     return figure

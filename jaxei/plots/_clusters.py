@@ -10,14 +10,7 @@ import jaxei
 from jaxei._analysis.threshold import Cut
 from jaxei._data.aliases import Container
 from jaxei._data.preparing import prepare, take_data_options
-from jaxei.plots._style import (
-    BLUE,
-    GREY,
-    RED,
-    axes,
-    legend_above,
-    literal,
-)
+from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal
 
 _MOST_POINTS = 5000
 # A long series is drawn as the envelope of this many slices, each a pixel or more wide.

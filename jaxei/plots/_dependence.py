@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from jaxei import _checks
-from jaxei._data.aliases import Container
 from jaxei.plots._style import (
     BLUE,
     COLOURS,
@@ -18,6 +17,7 @@ from jaxei.plots._style import (
     RED,
     axes,
     legend_above,
+    legend_beside,
     styles,
 )
 
@@ -72,8 +72,10 @@ def trajectories(result: "Trajectories", which: str = "p", *, ax: Axes | None = 
     ax.set(xlabel="prefix length m", ylabel=f"${which}_{{{ks[0] if len(ks) == 1 else 'k'}}}$")
     ax.set_xlim(0, int(result.prefixes[-1]))
     ax.set_ylim(bottom=-0.03 * ax.get_ylim()[1])
-    place: Container = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if len(ks) > 1 else {}
-    ax.legend(frameon=False, fontsize="small", **place)
+    if len(ks) > 1:
+        legend_beside(ax, fontsize="small")
+    else:
+        ax.legend(frameon=False, fontsize="small")
     return ax
 
 

@@ -7,14 +7,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from jaxei.plots._style import (
-    BLUE,
-    GREY,
-    THETA,
-    axes,
-    literal,
-    styles,
-)
+from jaxei.plots._style import BLUE, GREY, THETA, axes, legend_beside, literal, shade, styles
 
 
 def _top(table: pd.DataFrame) -> float:
@@ -40,9 +33,7 @@ def stability(scan: pd.DataFrame, *, ax: Axes | None = None, label: str | None =
     name = literal(label or scan.attrs.get("method", "estimate"))
     ax.plot(scan.index, scan["theta"], label=name, clip_on=False, **style)
     if "lower" in scan:
-        ax.fill_between(
-            scan.index, scan["lower"], scan["upper"], color=style["color"], alpha=0.15, lw=0
-        )
+        shade(ax, scan.index, (scan["lower"], scan["upper"]), colour=style["color"])
     if scan.index.dtype.kind == "i":
         ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set(xlabel=str(scan.index.name).replace("_", " "), ylabel=THETA, ylim=(0, top))
@@ -90,5 +81,5 @@ def gaps_test(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         ax.plot(rows["threshold"], rows["statistic"], label=str(lag), **style)
     ax.axhline(3.841, color="black", linestyle="--", linewidth=0.9)
     ax.set(xlabel="threshold", ylabel="information matrix statistic", ylim=(0, None))
-    ax.legend(title="run length", frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax, title="run length")
     return ax

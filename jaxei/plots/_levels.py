@@ -14,7 +14,7 @@ from jaxei._analysis.threshold import Cut
 from jaxei._core import pareto
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.preparing import DataOptions, prepare
-from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal
+from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal, shade
 
 _SHORTEST_PERIOD = 1.05
 _SIMULATIONS = 999
@@ -63,7 +63,7 @@ def return_levels(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
     ax.plot(periods, level, color=BLUE, label="fitted")
     label = f"{100 * about['level']:g}% interval"
-    ax.fill_between(periods, ends[0], ends[1], color=BLUE, alpha=0.15, lw=0, label=label)
+    shade(ax, periods, ends, label)
     shown = observed >= first
     peaks = threshold + sign * excess[shown]
     ax.plot(observed[shown], peaks, "o", color=RED, markersize=3.5, label="observed peaks")
@@ -102,7 +102,7 @@ def quantiles(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     draws = np.sort(np.random.default_rng(0).standard_exponential((_SIMULATIONS, number)))
     low, high = value(np.quantile(draws, [outside, 1 - outside], axis=0))
     label = f"{100 * about['level']:g}% band"
-    ax.fill_between(fitted, low, high, color=BLUE, alpha=0.15, lw=0, label=label)
+    shade(ax, fitted, (low, high), label)
     ax.plot(fitted, fitted, color=BLUE, linewidth=1)
     ax.plot(fitted, about["threshold"] + sign * excess, "o", color=RED, markersize=3, label="peaks")
     ax.set(xlabel="fitted quantile", ylabel="observed peak")
@@ -171,7 +171,7 @@ def level_stability(
     across, estimate = sign * tried, sign * rows["level"]
     ax.plot(across, estimate, "o-", color=BLUE, markersize=3.5, label=f"{years:g}-year level")
     label, ends = f"{100 * level:g}% interval", (sign * rows["lower"], sign * rows["upper"])
-    ax.fill_between(across, *ends, color=BLUE, alpha=0.15, lw=0, label=label)
+    shade(ax, across, ends, label)
     ax.axvline(sign * used.threshold.item(), color=GREY, linestyle="--", label="threshold used")
     ax.set(xlabel="threshold", ylabel=literal(record.source.name or "return level"))
     if not np.isnan(estimate).all():

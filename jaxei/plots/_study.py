@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
-from jaxei.plots._style import GREY, axes, literal, styles
+from jaxei.plots._style import GREY, axes, legend_beside, literal, styles
 
 if TYPE_CHECKING:
     from jaxei.study import Results
@@ -74,5 +74,5 @@ def study(
     if numeric and table[x].nunique() <= 5:
         ax.set_xticks(table[x].unique())
     ax.set(xlabel=x, ylabel=statistic)
-    ax.legend(frameon=False, fontsize="small", loc="upper left", bbox_to_anchor=(1, 1))
+    legend_beside(ax, fontsize="small")
     return ax

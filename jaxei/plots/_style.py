@@ -33,6 +33,16 @@ def legend_above(ax: Axes) -> None:
     ax.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1), borderaxespad=0)
 
 
+def legend_beside(ax: Axes, **options: Container) -> None:
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), **options)
+
+
+def shade(
+    ax: Axes, x: Container, ends: Container, label: str | None = None, colour: str = BLUE
+) -> None:
+    ax.fill_between(x, *ends, color=colour, alpha=0.15, lw=0, label=label)
+
+
 def styles() -> Iterator[dict[str, Container]]:
     pairs = zip(itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
     return ({"color": colour, "marker": marker, "markersize": 5} for colour, marker in pairs)

@@ -30,10 +30,10 @@ from jaxei.estimators._arrays import (
     Arguments,
     Threshold,
     Values,
-    as_array,
     as_series_array,
     compiled,
     keeps_float64,
+    require_one_quantile,
 )
 from jaxei.estimators._gap_likelihood import kgaps_maximum
 from jaxei.estimators._glossary import ARGUMENTS
@@ -222,8 +222,7 @@ def _apply(
     x = as_series_array(x)
     METHODS[name].check_length(x.shape[-1], k)
     _checks.within("temperature", temperature, 0, math.inf)
-    if as_array(quantile).ndim:
-        raise ValueError("A smooth estimator takes one quantile; use jax.vmap for several.")
+    require_one_quantile(quantile)
     level, max_share = Threshold.of(quantile, threshold)
     return compiled(_evaluate, max_share, formula, k)(x, Arguments(level, temperature=temperature))
 

@@ -129,6 +129,15 @@ def as_tuple(value: Container) -> tuple[Container, ...]:
     return tuple(value) if isinstance(value, list | tuple | range) else (value,)
 
 
+def chosen_length(n: int | None, lengths: list[int]) -> int:
+    """One of a study's lengths, which may be left out if it is the only one."""
+    if n is None and len(lengths) == 1:
+        return lengths[0]
+    _checks.one_of("n", n, lengths)
+    assert n is not None
+    return n
+
+
 def point_key(seed: int, process: Process, n: int) -> np.ndarray:
     """The key data of a design point. It does not depend on what else the study holds.
 

@@ -85,10 +85,8 @@ def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> s
 
 def _constants(part: object) -> Iterator[object]:
     """The numbers of a program and of those inside it, which its text leaves out or rounds."""
-    from jax.extend.core import (
-        ClosedJaxpr,
-        Jaxpr,
-    )  # slow to import, and built-in studies do without
+    # Slow to import, and built-in studies do without.
+    from jax.extend.core import ClosedJaxpr, Jaxpr
 
     if isinstance(part, tuple | list):
         for entry in part:

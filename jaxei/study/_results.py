@@ -12,6 +12,7 @@ import numpy as np
 from jaxei import _checks, _optional
 from jaxei._data.aliases import Container
 from jaxei.study._describe import Design, Parameters
+from jaxei.study._design import chosen_length
 from jaxei.study._runner import Part
 from jaxei.study._statistics import paired_differences, summarise
 from jaxei.study._storage import Reader, Store
@@ -226,10 +227,8 @@ class Results:
         import pandas as pd
 
         models, lengths = self._coords["model"], self._design["n"]
-        n = lengths[0] if n is None and len(lengths) == 1 else n
         _checks.one_of("model", model, models)
-        _checks.one_of("n", n, lengths)
-        assert n is not None
+        n = chosen_length(n, lengths)
         values = self._values(models.index(model) * len(lengths) + lengths.index(n))[0]
         # With its levels in the study's own order, pandas selects from it without a warning.
         levels = [self._coords[dim] for dim in DIMS[2:]]

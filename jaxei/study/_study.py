@@ -145,10 +145,8 @@ class Study:
         >>> study.series("MAR", 17).shape
         (100,)
         """
-        n = self._lengths[0] if n is None and len(self._lengths) == 1 else n
         _checks.one_of("model", model, self._models)
-        _checks.one_of("n", n, self._lengths)
-        assert n is not None
+        n = _design.chosen_length(n, self._lengths)
         process = self._models[model].process
         shape = _step.Shape(n, self._dtype, 1, 1, (jax.devices()[0],))
         first = np.int32(_checks.whole_number("replicate", replicate, 0))

@@ -12,6 +12,10 @@ import numpy as np
 from jaxei._core import pareto
 
 FEWEST_PEAKS = 10
+NO_MAXIMUM = (
+    "The {} pile up at an end point, where a generalised Pareto fit has no maximum; "
+    "transform the data or choose another threshold."
+)
 
 _MOST_STEPS, _LONGEST_STEP, _DIFFERENCE, _TOLERANCE = 80, 1.5, 1e-3, 1e-7
 # The 5% point of Anderson and Darling's A² when both parameters are fitted, by shape.

@@ -6,7 +6,7 @@ from jaxei._analysis.backend import Chunk
 from jaxei._analysis.levels.years import part_of_year
 from jaxei._core.series import Series
 from jaxei._data.timeaxis import DAY, TimeAxis
-from jaxei.diagnostics._choice import Bands, choice_share, choice_tail, lag_tests
+from jaxei.diagnostics._choice import choice_share, choice_tail, default_tests
 
 # A run length this long may be a season's doing, if half of the year has this share of the highs.
 _SUSPECT, _SEASONAL = 4 * DAY, 0.75
@@ -31,8 +31,7 @@ def automatic_run_length(chunk: Chunk, series: Series, axis: TimeAxis) -> np.nda
 
 
 def _of_k(series: Series) -> np.ndarray:
-    k = lag_tests(choice_tail(series, coarse=True), Bands.of(len(series.keys))).tests.k
-    return np.maximum(np.ravel(k) - 1, 1)
+    return np.maximum(np.ravel(default_tests(series).k) - 1, 1)
 
 
 def _is_seasonal(parts_of_highs: np.ndarray) -> bool:

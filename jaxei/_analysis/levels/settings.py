@@ -47,14 +47,14 @@ def checked(
         )
     flaws.check_peaks(record)
     cut = Cut.of(record, quantile, threshold)[1]
-    if run_length is None or (isinstance(run_length, str) and run_length == "auto"):
+    if _checks.is_automatic(run_length):
         if record.axis.uneven:
             raise ValueError(
                 f"{record.axis.uneven.fault}, so the data cannot choose a run length; pass the "
                 'time that parts two events, such as run_length="48h".'
             )
         return Settings(cut, None, missing, steps_per_year)
-    steps = _checks.whole_number("run_length", record.axis.in_steps("run_length", run_length), 0)
+    steps = record.axis.whole_steps("run_length", run_length, 0)
     return Settings(cut, min(steps, record.axis.span), missing, steps_per_year)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from jaxei._analysis import backend, findings, flaws
 from jaxei._analysis.levels import fitting, peaks, profile, years
 from jaxei._analysis.levels.run_lengths import automatic_run_length
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.threshold import Cut, Extent
 from jaxei._data.record import Record
 
 
@@ -31,8 +31,7 @@ FAILURES = {
     Failure.INFINITE: "A peak is infinite; make such values missing.",
     Failure.TOO_FEW: f"A tail needs at least {fitting.FEWEST_PEAKS} cluster peaks; choose a less "
     "extreme threshold or a shorter run length, or use a longer record.",
-    Failure.NO_MAXIMUM: "The peaks pile up at an end point, where a generalised Pareto fit has no "
-    "maximum; transform the data or choose another threshold.",
+    Failure.NO_MAXIMUM: fitting.NO_MAXIMUM.format("peaks"),
     Failure.TOO_COMMON: "So short a return period has its level short of the threshold; ask for "
     "more years, or choose a less extreme threshold.",
     Failure.LONGER_STEP: flaws.LONGER_STEP,
@@ -100,7 +99,7 @@ def _of_chunk(
     )
     cut = Cut(share=peaks.WIDEST_SHARE) if is_automatic else settings.cut
     tail = cut.tail(series)
-    found = Exceedances.of(tail, extent, cut.level is None)
+    _, found = cut.measure(tail)
     highs = peaks.Highs.of(tail, run_length, settings.missing)
     threshold = np.broadcast_to(np.ravel(found.threshold), lanes)
     if is_automatic:

@@ -93,11 +93,7 @@ def of_many(
         dataset = _dataset(periods, years, units).assign_attrs(attributes | units)
         return dataset.assign(level=dataset["level"].assign_attrs(attributes))
 
-    series = getattr(periods[0]["level"], "index", None)
-    axes = [range(size) for size in record.batch]
-    if series is None:
-        series = pd.MultiIndex.from_product(axes) if len(axes) > 1 else pd.Index(axes[0])
-    series = series.to_flat_index()
+    series = record.series_labels()
     index = pd.MultiIndex.from_product([series, years], names=[series.name or "series", "years"])
     columns = {name: np.stack([p[name] for p in periods], -1).ravel() for name in periods[0]}
     table = pd.DataFrame(columns, index)

@@ -6,9 +6,11 @@ from collections.abc import Callable
 
 import numpy as np
 
+from jaxei import _checks
 from jaxei._data.aliases import Container
+from jaxei._data.arrays import is_instance
 from jaxei._data.codes import sentinel_note, without_codes
-from jaxei._data.containers import is_pandas, is_xarray, numbers
+from jaxei._data.containers import is_pandas, is_xarray, numbers, sole_variable
 from jaxei._data.preparing import prepare
 from jaxei._data.record import Record
 from jaxei._data.segments import TABLES
@@ -17,11 +19,6 @@ from jaxei.dynamics._pure import check_weights_fit
 
 Label = Callable[[np.ndarray], Container]
 """Gives an array with one value for each state the labels of those states."""
-
-
-def _one_variable(x: Container) -> Container:
-    variables = list(getattr(x, "data_vars", ()))
-    return x[variables[0]] if len(variables) == 1 else x
 
 
 def _as_table(values: np.ndarray, name: str) -> np.ndarray:
@@ -59,7 +56,7 @@ class Field:
     @classmethod
     def of(cls, x: Container, name: str, weights: Container, **options: Container) -> "Field":
         """`options` are those of `prepare`."""
-        x = _one_variable(x)
+        x = sole_variable(x)
         if isinstance(options.get("segments"), str) and options["segments"] in TABLES:
             raise ValueError("Each row is a state here; give segments as a label for each.")
         labelled = is_pandas(x) or hasattr(x, "dims")
@@ -90,7 +87,7 @@ class Field:
 
     def references(self, x: Container, missing_values: Container) -> tuple[np.ndarray, Label]:
         """Other states on the same cells, which are matched by label if both have labels."""
-        x, state, dim, index = _one_variable(x), self.record.labelled_zeros(), None, None
+        x, state, dim, index = sole_variable(x), self.record.labelled_zeros(), None, None
         if is_xarray(x) and is_xarray(state):
             x = _on_grid_of(state, x)
         elif is_pandas(x) and is_pandas(state):
@@ -125,14 +122,12 @@ class Field:
 
 
 def _time_last(x: Container, name: str) -> Container:
-    if isinstance(x, str) or hasattr(x, "__fspath__"):
-        raise TypeError(f"{name} must hold numbers; to analyse a file, pass jaxei.read(path).")
-    jax = sys.modules.get("jax")
-    if jax and isinstance(x, jax.core.Tracer):
+    on_device = is_instance(x, "jax", "Array")
+    if on_device and _checks.is_traced(x):
         raise TypeError("This function cannot run inside jit, vmap or grad; use jaxei.dynamics.")
     if isinstance(x, list | tuple) and len({np.shape(state) for state in x}) > 1:
         raise ValueError(f"The rows of {name} differ in shape; give each state the same variables.")
-    array = x if jax and isinstance(x, jax.Array) else numbers(x, name)
+    array = x if on_device else numbers(x, name)
     return namespace(array).moveaxis(array, 0, -1)
 
 

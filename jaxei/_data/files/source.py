@@ -14,6 +14,7 @@ from jaxei._data.long import listed
 
 MAX_BYTES = 2**31
 _PIECE_BYTES = 2**20
+_ZIP_MAGIC = b"PK\x03\x04", b"PK\x05\x06"
 _NO_TABLES = (".pdf", ".htm", ".html", ".xml", ".json", ".md", ".png", ".jpg", ".doc", ".docx")
 _NOTES = ("meta", "readme", "licen", "note", "legend")
 
@@ -67,7 +68,7 @@ def first_bytes(file: IO[bytes], count: int = 8) -> bytes:
 
 
 def is_workbook(file: IO[bytes]) -> bool:
-    if not first_bytes(file).startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    if not first_bytes(file).startswith(_ZIP_MAGIC):
         return False
     with parsing("xlsx or zip"), zipfile.ZipFile(file) as archive:
         return "[Content_Types].xml" in archive.namelist()
@@ -80,7 +81,7 @@ def unpacked(file: IO[bytes]) -> Iterator[tuple[IO[bytes], str]]:
     if magic.startswith(b"\x1f\x8b"):
         with gzip.GzipFile(fileobj=file, mode="rb") as text:
             yield cast("IO[bytes]", text), "gzip"
-    elif magic.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+    elif magic.startswith(_ZIP_MAGIC):
         with zipfile.ZipFile(file) as archive:
             member = _only_table(archive)
             check_bytes(member.file_size)
