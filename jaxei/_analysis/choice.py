@@ -50,6 +50,17 @@ class KChoice(Table):
 
     _columns = ("k", "status", "threshold", "n_exceedances")
 
+    def __setstate__(self, state: dict[str, Container]) -> None:
+        """A pickle from 0.1 has its evidence as three plain rows, in `_lags`."""
+        if "_lags" in state:
+            max_k, critical_p = state["max_k"], state["critical_p"]
+            rows = np.asarray(state.pop("_lags")).reshape(-1, 3, max_k).swapaxes(0, 1)
+            tests = np.zeros(rows.shape[1:], _CHOICE)
+            for name, values in zip(_EVIDENCE, (*rows, rows[2] < critical_p), strict=True):
+                tests[name] = values
+            state |= {"_tests": tests, "_bands": Bands.of(0, max_k, 1 - critical_p * max_k)}
+        vars(self).update(state)
+
     @property
     def evidence(self) -> "pd.DataFrame":
         """For each lag: the times of that length observed and expected, and the p-value.

@@ -50,6 +50,12 @@ class Results:
             "quantile": design["quantiles"],
         }
 
+    def __setstate__(self, state: dict[str, Container]) -> None:
+        """A pickle from 0.1 has no grid, and holds the two halves of the reader."""
+        if "_parts" in state:
+            state |= {"_grid": [], "_reader": Reader(state.pop("_parts"), state.pop("_read"))}
+        vars(self).update(state)
+
     def __repr__(self) -> str:
         sizes = ", ".join(f"{dim}: {len(labels)}" for dim, labels in self._coords.items())
         return f"<study results ({sizes}); see .summary()>"
