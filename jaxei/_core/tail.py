@@ -54,8 +54,9 @@ class Tail(Remembers):
         series = holes.treated(self.series, missing, k)
         if series is self.series:
             return self
-        # Filled holes add exceedances, about as many as the missing values took.
-        capacity = self.capacity if missing == "split" else 2 * self.capacity + 16
+        # Filled holes add about as many exceedances as the missing values took. A single long
+        # cluster can gain far more than its share.
+        capacity = self.capacity if missing == "split" else 2 * self.capacity + 128
         level, capacity = self.level, min(capacity, len(series.keys))
         return self.remember(
             id(series), lambda: Tail(series, lambda: level, self.share, self.max_share, capacity)

@@ -211,18 +211,9 @@ def run_pure(function: Callable[..., R], x: Values, given: Arguments, *static: o
     return compiled(function, *static)(as_series_array(x), given)
 
 
+@functools.lru_cache(maxsize=1024)
 def compiled(function: Callable[..., R], *static: object) -> Callable[[Array, Arguments], R]:
     """`function(x, given, *static)` under `jit`, with each device keeping to its own series."""
-    from jaxei._kernels.xla import native
-
-    return _compiled_with(native.in_use(), function, *static)
-
-
-@functools.lru_cache(maxsize=1024)
-def _compiled_with(
-    kernel: str | None, function: Callable[..., R], *static: object
-) -> Callable[[Array, Arguments], R]:
-    """`kernel` keeps what is traced inside a study apart from what is traced outside."""
     import jax
 
     from jaxei._kernels.xla.sharding import on_each_device

@@ -76,7 +76,8 @@ class ParetoARMA(Process):
 @jax.jit
 def _extremal_index(process: ParetoARMA) -> Array:
     response = process._filter(jnp.zeros(2 * process.burn_in).at[0].set(1))
-    powers = jnp.abs(response) ** process.alpha
+    # Zeros are left out below, but for α < 1 their slope would be infinite.
+    powers = jnp.abs(jnp.where(response == 0, 1, response)) ** process.alpha
     upward = process.positive * jnp.where(response > 0, powers, 0)
     downward = (1 - process.positive) * jnp.where(response < 0, powers, 0)
     return (upward.max() + downward.max()) / (upward + downward).sum()

@@ -24,7 +24,7 @@ class LogisticMarkov(Process):
     The margins are standard Gumbel, and α = 1 is independence. θ comes by quadrature.
 
     Args:
-        alpha: α; the smaller, the stronger the dependence.
+        alpha: α; the smaller, the stronger the dependence. At 1, gradients in it are NaN.
 
     >>> round(float(LogisticMarkov(0.5).extremal_index()), 4)
     0.3285
@@ -64,7 +64,8 @@ class LogisticMarkov(Process):
 
 
 def _odds(alpha: float | Array) -> Array:
-    return alpha / jnp.maximum(1 - alpha, 1e-12)
+    # At α = 1 the slope lies wholly in steps that are never drawn; the root makes it NaN there.
+    return alpha / jnp.maximum(1 - alpha, 1e-12) + 0 * jnp.sqrt(1 - alpha)
 
 
 def _move(alpha: float | Array, log_w: Array) -> Array:

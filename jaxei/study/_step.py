@@ -149,10 +149,10 @@ def _compile(
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    with native.using(shape.kernel):
+    estimates = split is not None
+    with native.using(shape.kernel if estimates else None):
         lowered = program.lower(*arguments)
-    platform = shape.devices[0].platform
-    return lowered.compile(compiler.options(platform, integer_work=split is not None))
+    return lowered.compile(compiler.options(shape.devices[0].platform, integer_work=estimates))
 
 
 _KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)

@@ -109,13 +109,14 @@ def test_a_study_gives_the_same_without_it(monkeypatch, process, dtype):
 
 
 @built
-def test_a_users_estimator_may_use_it_and_can_still_be_exported():
+def test_a_users_estimator_can_be_exported_after_a_study():
+    @jax.jit
     def mine(x):
         return jaxei.estimators.cycles_ff(x, k=3)
 
     study = jaxei.study.Study({"x": processes.IID()}, mine, n=100, replicates=8)
-    found = study.run().estimates("x").iloc[7, 0]
-    assert found == pytest.approx(mine(study.series("x", 7).astype(float)), 1e-5)
-    x = np.random.default_rng(0).random((64, 100), "f4")
-    exported = jax.export.export(jax.jit(jax.vmap(mine)))(x)
-    np.testing.assert_allclose(exported.call(x), mine(x.astype(float)), 1e-5)
+    with jax.default_matmul_precision("highest"):  # the study's threads trace outside this
+        found = study.run().estimates("x").iloc[7, 0]
+    x = study.series("x", 7)
+    assert found == pytest.approx(jaxei.estimators.cycles_ff(x.astype(float), k=3), 1e-5)
+    assert jax.export.export(mine)(x).call(x) == pytest.approx(found, 1e-5)

@@ -153,3 +153,10 @@ def test_a_study_sees_holes_as_estimate_does(tmp_path):
         for settings in ({}, {"method": "intervals", "missing": "split"})
     ]
     np.testing.assert_allclose(study.run(replicates=8).estimates("holed").T, wanted)
+
+
+def test_jax_has_room_for_a_cluster_that_bridging_makes_far_longer():
+    x = np.random.default_rng(0).random(1000).astype("f4")
+    x[400:419], x[419:489], x[489] = 9, np.nan, 8
+    theta = jaxei.estimators.runs(x, k=80, quantile=0.979, missing="bridge")
+    assert theta == pytest.approx(1 / 90)

@@ -28,7 +28,8 @@ def as_one_kernel(loop: Callable[..., Array]) -> Callable[..., Array]:
     """
 
     def call(*arguments: object) -> Array:
-        result = jax.jit(loop)(*arguments)
+        # With jax 0.10, XLA aborts the process if it folds a large constant into such a kernel.
+        result = jax.jit(loop)(*jax.tree.map(lax.optimization_barrier, arguments))
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
     return call

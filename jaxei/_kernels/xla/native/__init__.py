@@ -1,8 +1,8 @@
 """An optional sorting kernel for CPUs, called through XLA's foreign function interface.
 
 XLA's own network passes over memory at each stage; this one keeps three stages in registers, and
-finds ranks without a search. Only studies use it, since a foreign call can be neither exported nor
-sharded. `library.py` says how it is built.
+finds ranks without a search. Only a study's built-in methods use it, since a foreign call can be
+neither exported nor sharded. `library.py` says how it is built.
 """
 
 import contextlib
@@ -62,17 +62,13 @@ def using(kernel: str | None) -> Iterator[None]:
         _in_use.reset(token)
 
 
-def in_use() -> str | None:
-    return _in_use.get()
-
-
 def takes(keys: Array) -> bool:
-    return in_use() is not None and keys.dtype in (np.int32, np.int64) and keys.size > 0
+    return _in_use.get() is not None and keys.dtype in (np.int32, np.int64) and keys.size > 0
 
 
 def order(keys: Array, count: int, timed: bool = False, ranked: bool = False) -> Ordered:
     """The `count` largest keys of each lane. `ranked` needs all of them, and `timed`."""
-    n, kernel = len(keys), in_use()
+    n, kernel = len(keys), _in_use.get()
     assert kernel is not None
     # A table for the best so far and one for the next block, or one for all; then the padding, and
     # room to align. A row is up to 64 bytes each of keys, times and ranks.
