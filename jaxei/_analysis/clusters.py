@@ -41,8 +41,9 @@ def decluster(
     """Group the exceedances into clusters, with one row for each.
 
     The columns are `first`, `last`, `size`, `peak` and `peak_position`, where positions count rows
-    of the input from 0. Data with times add `first_time`, `last_time` and `peak_time`, and several
-    series add `series`. For one series, `attrs` has the threshold and the run length.
+    of the input from 0; with `where` they count the rows kept, and with `by` the distinct times.
+    Data with times add `first_time`, `last_time` and `peak_time`, and several series add `series`.
+    For one series, `attrs` has the threshold and the run length.
 
     The last columns are `duration`, the steps from the first exceedance to the last, both
     included; `excess`, the sum of the exceedances' distances from the threshold; and the
@@ -110,6 +111,8 @@ def decluster(
             _warn_of_merging(record, marks)
             levels = np.broadcast_to(np.ravel(tail.threshold), len(chunk.rows))
             flaws.check_holes(chunk, extent.observed, record, missing)
+            if rule.run_length is None:
+                flaws.check_outage(record, chunk)
             thresholds.append(levels)
             rows = np.asarray(chunk.rows)
             for lane, level in enumerate(levels):

@@ -74,6 +74,7 @@ def _findings(
                     if applies.any():
                         cautioned[caution][job.method.name] += int(applies.sum())
             flaws.check_stuck(chunk, _thresholds(plan, tables[-1]), record)
+            flaws.check_outage(record, chunk)
             flaws.check_wandering(chunk, tables[-1]["raw"][:, 0], record)
             coarser = flaws.check_holes(chunk, extent.observed, record, plan.jobs[0].method.missing)
             tables[-1]["reason"][coarser] = Reason.LONGER_STEP
@@ -118,7 +119,7 @@ def _notes(record: Record, job: Job, finding: Finding) -> list[str]:
     filled, left_out = int(finding.n_filled), int(finding.n_missing - finding.n_filled)
     if job.method.missing == "bridge" and filled:
         notes.append(f"{filled} steps in short holes took the lesser value on either side.")
-    if job.method.missing == "bridge" and left_out:
+    if job.method.missing == "bridge" and left_out and not record.axis.uneven:
         notes.append(f"{left_out} missing steps were left out; they do not count as quiet.")
     return notes
 

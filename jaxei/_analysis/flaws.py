@@ -11,12 +11,16 @@ LONGER_STEP = (
     "The values of this series are further apart than those of the others; analyse it by itself."
 )
 _SCATTERED = (
-    "Most steps are missing, and the values lie scattered between them. If those steps are zeros, "
+    "Many steps are missing, and the values lie scattered between them. If those steps are zeros, "
     "such as dry days, fill them in, as with x.asfreq('D').fillna(0)."
 )
 _THINNED = (
     "Values between the record's longest steps are left out, so peaks come out too low; use only "
     "the part that has the shorter step, or resample to the longer one, keeping the extremes."
+)
+_OUTAGE = (
+    "The irregular times have a long gap, which counts as observed and quiet; if it is an outage, "
+    "drop any rows in it, and pass segments= with another label on each side of it."
 )
 _STUCK = (
     "The extreme value {:.6g} repeats for {} steps in a row, as from a stuck sensor; if it is one, "
@@ -33,6 +37,10 @@ _MOST_SERIES = 32
 # A value with holes on both sides is rare in a record of seasons, outages or office hours. With
 # over `_MOSTLY` of the steps observed, it is bridging that warns.
 _MANY_ISOLATED, _MOSTLY = 0.1, 0.45
+# Amounts crowd at their least value, which is above 0. So this share absent is enough to ask.
+_CROWDED, _MANY_ABSENT = 0.18, 0.25
+# Chance seldom leaves a gap of so many mean gaps; and one under this share of the time is harmless.
+_LONG_GAP, _SHARE_IN_GAP = 15, 0.02
 # A run of equal values is suspect if it is this long, and this share of the exceedances.
 _STUCK_STEPS, _STUCK_SHARE = 20, 0.1
 
@@ -55,9 +63,33 @@ def check_holes(chunk: Chunk, observed: Array, record: Record, missing: str) -> 
     scattered = (number < _MOSTLY * axis.length) & (
         isolated >= np.maximum(STRETCH, _MANY_ISOLATED * number)
     )
+    if axis.absent > _MANY_ABSENT * axis.length and not scattered.any():
+        scattered[0] = _lacks_its_zeros(np.asarray(chunk.rows[0]), known[0])
     if missing != "below" and (scattered & ~coarser).any():
         record.warn(_SCATTERED)
     return coarser
+
+
+def _lacks_its_zeros(row: np.ndarray, known: np.ndarray) -> bool:
+    """Whether it looks like the wet days alone: positive amounts, in many short spells."""
+    spells = np.count_nonzero(known[1:] & ~known[:-1])
+    if spells < max(STRETCH, _MANY_ISOLATED * known.sum()):
+        return False
+    least, low, median = np.quantile(row[known], [0, 0.1, 0.5])
+    return bool(least > 0 and low - least < _CROWDED * (median - least))
+
+
+def check_outage(record: Record, chunk: Chunk | None = None) -> None:
+    """Irregular times cannot show an outage. With a chunk, its missing values make gaps too."""
+    if not record.axis.uneven or record.only_events or record.on_device:
+        return
+    ticks = record.axis.uneven.ticks
+    rows = [ticks] if chunk is None else np.asarray(chunk.rows[:_MOST_SERIES])
+    for row in rows:
+        gaps = np.diff(ticks[~np.isnan(row)])
+        if len(gaps) and gaps.max() > max(_LONG_GAP * gaps.mean(), _SHARE_IN_GAP * gaps.sum()):
+            record.warn(_OUTAGE)
+            return
 
 
 def check_peaks(record: Record) -> None:

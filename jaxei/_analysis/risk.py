@@ -44,7 +44,7 @@ def fit_tail(
         quantile: 0.95 by default; for `"peaks"`, the data choose as in `return_levels`.
         threshold: One number, instead.
         theta: For `"exceedances"`: an `Estimate`, or a number that is taken as exact; by default
-            `estimate(x)`.
+            `estimate(x)`. It must be for the same time step as x.
         method: `"exceedances"` fits them all. So does `"lite"`, with θ from `kgaps`, as R's lite
             does. `"peaks"` fits each cluster's peak.
         run_length: For clusters and θ, in steps or as a duration; by default the data choose.

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxei import _warn
 from jaxei._data import timeaxis
 
 Where = Mapping[Any, object]
@@ -19,6 +20,8 @@ _SERIES_NAME = re.compile(
 )
 # A column that names series has at least this many rows for each name.
 _ROWS_PER_NAME = 5
+# Series that fill more of their table than this share their times.
+_SPARSE = 0.75
 
 
 def listed(values: Iterable[object]) -> str:
@@ -161,6 +164,26 @@ def _choice(
     return f"{causes}; {cure}"
 
 
+def _in_phase(times: pd.Index, series: np.ndarray, by: str) -> pd.Index:
+    """Rounded down to the step, if the series share one but each keeps its own time within it."""
+    if not isinstance(times, pd.DatetimeIndex):
+        return times
+    clock = times.tz_localize(None).to_numpy()
+    gaps = np.diff(np.sort(clock[series == 0]))
+    step = np.sort(gaps)[len(gaps) // 2] if len(gaps) else np.timedelta64(0, "s")
+    if not step or np.timedelta64(1, "D") % step:
+        return times
+    late = (clock - clock.astype("datetime64[D]")) % step
+    phases = _codes(pd.Index(late))
+    if _count(phases) == 1 or _count(_paired(series, phases)) > _count(series):
+        return times
+    _warn.warn(
+        f"The series of {by!r} are read at different times within their common step, so all times "
+        "were rounded down to that step."
+    )
+    return times - late
+
+
 def spread(
     values: np.ndarray, times: pd.Index | None, groups: pd.Categorical, by: str
 ) -> pd.DataFrame:
@@ -175,6 +198,8 @@ def spread(
         if times.hasnans:
             raise ValueError(f"Row {np.argmax(times.isna())} has no time; drop it or give it one.")
         rows, index = pd.factorize(times, sort=True)
+        if len(times) < _SPARSE * len(index) * len(names):
+            rows, index = pd.factorize(_in_phase(times, columns, by), sort=True)
         index = index.rename("time")
         twice = pd.Index(rows * len(names) + columns).duplicated()
         if twice.any():

@@ -20,6 +20,8 @@ _SLIPS = 0.002
 # A market closed for more weekdays than this is taken to have missing data, not a holiday.
 _HOLIDAY = 5
 _WEEKENDS = ([5, 6], [4, 5])
+# Among fewer dates, one day of the week may be empty by chance.
+_ENOUGH_FOR_ONE_DAY = 100
 # A step holds for a while if most of so many gaps in a row have it.
 STRETCH = 20
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
@@ -172,9 +174,10 @@ def _coarsened(
 
 
 def _weekend(dates: "pd.DatetimeIndex", filled: np.ndarray) -> list[int] | None:
-    """The two days of the week that are (all but) empty."""
+    """The two days of the week that are (all but) empty; or Sunday, where Saturdays had trade."""
     share = np.bincount(dates.day_of_week[filled], minlength=7) / max(1, filled.sum())
-    return next((days for days in _WEEKENDS if share[days].sum() < 0.02), None)
+    weekends = (*_WEEKENDS, [6]) if filled.sum() >= _ENOUGH_FOR_ONE_DAY else _WEEKENDS
+    return next((days for days in weekends if share[days].sum() < 0.02), None)
 
 
 def _trading_days(axis: TimeAxis, filled: np.ndarray) -> TimeAxis | None:

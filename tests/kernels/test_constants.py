@@ -16,4 +16,4 @@ def test_a_long_impulse_response():
 def test_data_that_a_function_closes_over(max_ar):
     x = jax.numpy.asarray(max_ar(3000, 0.5), "f4")
     closed = jax.jit(lambda: jaxei.smooth.cycles_ff(x, k=2))
-    assert closed() == pytest.approx(jaxei.smooth.cycles_ff(x, k=2), 1e-5)
+    assert float(closed()) == pytest.approx(float(jaxei.smooth.cycles_ff(x, k=2)), 1e-5)

@@ -141,3 +141,85 @@ def test_common_slips():
     assert all("log returns" in said(walk) for walk in walks)
     with pytest.raises(ValueError, match="not annual maxima"):
         jaxei.return_levels(x.resample("YS").max())
+
+
+def read_by_hand(x):
+    minutes = np.random.default_rng(1).integers(6 * 60, 14 * 60, len(x))
+    return x.set_axis(x.index + pd.to_timedelta(minutes, "min"))
+
+
+def test_an_outage_among_irregular_times_is_named_and_segments_mend_it():
+    x, lost = read_by_hand(record()), DAYS.year.isin([1990, 1991, 1992])
+    for gappy in (x.mask(lost), x[~lost]):
+        with pytest.warns(UserWarning, match="long gap"):
+            fit = jaxei.estimate(gappy, "intervals")
+        assert not any("do not count as quiet" in note for note in fit.notes)
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+        jaxei.decluster(x.mask(lost))
+    assert any("long gap" in str(warning.message) for warning in caught)
+    mended = jaxei.estimate(x[~lost], "intervals", segments=DAYS.year[~lost] > 1990)
+    assert mended.theta == pytest.approx(jaxei.estimate(x, "intervals").theta, abs=0.03)
+
+
+def test_a_year_of_irregular_winters_is_one_winter():
+    winters = record()[DAYS.month <= 3]
+    regular, irregular = (
+        jaxei.return_levels(x, 10, threshold=2.5, run_length="60h", segments="year")
+        for x in (winters, read_by_hand(winters))
+    )
+    assert irregular.attrs["observed_years"] == pytest.approx(40, rel=0.02)
+    assert irregular["level"].item() == pytest.approx(regular["level"].item(), abs=0.1)
+
+
+def test_holes_inside_long_clusters_are_named_and_a_longer_step_mends_them():
+    daily = record()
+    hours = pd.date_range(DAYS[0], periods=24 * len(DAYS), freq="h")
+    holed = pd.Series(daily.to_numpy().repeat(24), hours)
+    holed = holed.mask(np.random.default_rng(2).random(len(hours)) < 0.3)
+    settings = {"years": 2, "threshold": 4, "run_length": "24h"}
+    with pytest.warns(UserWarning, match="Short holes lie inside the clusters"):
+        too_high = jaxei.return_levels(holed, **settings)["level"].item()
+    wanted = jaxei.return_levels(daily, **settings)["level"].item()
+    assert too_high > wanted + 0.2
+    assert jaxei.return_levels(holed.resample("D").max(), **settings)["level"].item() == wanted
+
+
+def test_a_season_of_peaks_that_is_left_out_is_named():
+    x = (record() + SEASON).mask(DAYS.month.isin([12, 1, 2]) & (DAYS.year % 5 > 0))
+    with pytest.warns(UserWarning, match="Some seasons were observed in far fewer years"):
+        jaxei.return_levels(x, 10)
+
+
+@pytest.mark.filterwarnings("ignore:The generalised Pareto")
+def test_a_gauge_at_its_limit_is_named_but_rounding_is_not():
+    with pytest.warns(UserWarning, match="limit of a gauge"):
+        jaxei.return_levels(record().clip(upper=6.5), 10)
+    for seed in range(20):
+        jaxei.return_levels(record(seed=seed).round(1), 10)
+
+
+def test_the_wet_days_of_a_wet_climate_are_named():
+    rain = (record() - 0.2).clip(lower=0) ** 1.5
+    assert 0.5 < (rain > 0).mean() < 0.6
+    with pytest.warns(UserWarning, match="such as dry days"):
+        jaxei.return_levels(rain[rain > 0], 10)
+    filled = rain[rain > 0].asfreq("D").fillna(0)
+    wanted = jaxei.return_levels(rain, 10)["level"].item()
+    assert jaxei.return_levels(filled, 10)["level"].item() == pytest.approx(wanted, 1e-3)
+
+
+@pytest.mark.parametrize("zone", [None, "Europe/Oslo"])
+def test_stations_read_at_other_hours_give_what_they_give_alone(zone):
+    own = {"A": record(DAYS + pd.Timedelta("7h")), "B": record(DAYS[900:] + pd.Timedelta("9h"), 1)}
+    table = pd.concat({name: x.tz_localize(zone) for name, x in own.items()}, names=["station"])
+    with pytest.warns(UserWarning, match="rounded down"):
+        found = jaxei.estimate(table, "runs", k=2, by="station").theta
+    alone = {name: jaxei.estimate(x, "runs", k=2).theta for name, x in own.items()}
+    assert found.to_dict() == pytest.approx(alone)
+
+
+@pytest.mark.parametrize("last_year_of_saturdays", [1986, 2020])
+def test_a_market_that_traded_on_saturdays(last_year_of_saturdays):
+    x = record(DAYS[DAYS.day_of_week < 5 + (DAYS.year <= last_year_of_saturdays)])
+    assert jaxei.estimate(x).theta == jaxei.estimate(x, time=False).theta
+    assert jaxei.return_levels(x, 10).attrs["observed_years"] == pytest.approx(40, rel=0.002)

@@ -4,6 +4,7 @@ import datetime
 
 import numpy as np
 
+from jaxei._analysis import flaws
 from jaxei._analysis.levels.survey import FAILURES, Failure, Settings, Survey
 from jaxei._analysis.threshold import Cut
 from jaxei._data.record import Record
@@ -14,8 +15,9 @@ _POOR_FIT, _DRIFT = 0.01, 3.3
 _FEW_PEAKS = 30
 # A return period of more than so many times the record is far beyond it.
 _REACH = 4
-# Chance seldom leaves a gap of so many mean gaps; and one under this share of the time is harmless.
-_LONG_GAP, _SHARE_IN_GAP = 15, 0.02
+# With more of the exceedances in short holes, the rate of peaks is off by its standard error.
+_MANY_FILLED = 0.15
+_MANY_AT_TOP = 4
 
 POOR_FIT = (
     "The generalised Pareto distribution fits the peaks poorly; look at jaxei.plots.quantiles, "
@@ -37,15 +39,14 @@ LOPSIDED = (
     "Some seasons were observed in far fewer years than others, which distorts the rate of "
     "peaks; keep only the seasons, or the years, that were observed throughout."
 )
-OUTAGE = (
-    "The irregular times have a long gap, which counts as observed and quiet; if it is an outage, "
-    "pass segments= with another label on each side of it."
+HOLED = (
+    "Short holes lie inside the clusters. They shorten the observed time but hide few peaks, so "
+    "the levels are too high; resample to a longer step, keeping each step's extreme."
 )
-
-
-def _has_outage(ticks: np.ndarray) -> bool:
-    gaps = np.diff(ticks)
-    return bool(gaps.max() > max(_LONG_GAP * gaps.mean(), _SHARE_IN_GAP * gaps.sum()))
+SATURATED = (
+    "Several peaks equal the most extreme one, as at the limit of a gauge. If the true values went "
+    "further, the levels fall short; trust none near or beyond that limit."
+)
 
 
 def warn(record: Record, survey: Survey, periods: tuple[float, ...] = ()) -> None:
@@ -56,9 +57,10 @@ def warn(record: Record, survey: Survey, periods: tuple[float, ...] = ()) -> Non
         FAR_BEYOND: max(periods, default=0) > _REACH * survey.observed_years,
         DRIFT: abs(survey.drift) > _DRIFT,
         LOPSIDED: survey.is_lopsided > 0,
+        HOLED: survey.filled_share > _MANY_FILLED,
+        SATURATED: survey.surplus_at_top >= _MANY_AT_TOP,
     }
-    if record.axis.uneven and _has_outage(record.axis.uneven.ticks):
-        record.warn(OUTAGE)
+    flaws.check_outage(record)
     for caution, applies in cautions.items():
         if flagged := np.count_nonzero(applies & fitted):
             record.warn(
@@ -96,10 +98,10 @@ def account(record: Record, survey: Survey, settings: Settings) -> list[str]:
         f"{one.n_peaks} cluster peaks {side} the threshold{span}",
     ]
     if one.season < 1:
-        lines.append(
-            f"The record covers {one.season:.0%} of the calendar, so a year is one such season; "
-            "any values outside it are left out."
-        )
+        season = f"The record covers {one.season:.0%} of the calendar, so a year is one such season"
+        rest = "" if record.axis.uneven else "; any values outside it are left out"
+        lines.append(f"{season}{rest}.")
     if record.axis.uneven:
-        lines.append("Irregular times show no outages, so the whole span counts as observed.")
+        span = "the whole span" if record.starts is None else "all of each segment"
+        lines.append(f"Irregular times show no outages, so {span} counts as observed.")
     return lines

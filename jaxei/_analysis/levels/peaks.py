@@ -31,6 +31,13 @@ class Peaks(NamedTuple):
     def number(self) -> np.ndarray:
         return (~np.isnan(self.value)).sum(0)
 
+    @property
+    def surplus_at_top(self) -> np.ndarray:
+        """The peaks that equal the largest, less twice those at the next value down."""
+        below = np.where(self.value < np.fmax.reduce(self.value), self.value, np.nan)
+        at_top, next_down = ((part == np.fmax.reduce(part)).sum(0) for part in (self.value, below))
+        return at_top - 2 * next_down
+
 
 class Highs(NamedTuple):
     """The exceedances of all series, end to end. Those of any higher threshold are among them."""

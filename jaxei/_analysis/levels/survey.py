@@ -12,6 +12,9 @@ from jaxei._analysis.levels.run_lengths import automatic_run_length
 from jaxei._analysis.threshold import Cut, Extent
 from jaxei._data.record import Record
 
+# Leaving out this share of the exceedances as out of season makes a record lopsided.
+_MANY_LEFT_OUT = 0.05
+
 
 class Failure(enum.IntEnum):
     NONE = 0
@@ -64,6 +67,9 @@ class Survey(NamedTuple):
     drift: np.ndarray
     """How late in the record the peaks fall on average, in standard errors."""
     is_lopsided: np.ndarray
+    filled_share: np.ndarray
+    """Of the exceedances: those that stand in for short holes."""
+    surplus_at_top: np.ndarray
     failure: np.ndarray
 
 
@@ -85,6 +91,7 @@ def _of_chunk(
 ) -> tuple[Survey, np.ndarray]:
     lanes, is_automatic = len(chunk.rows), settings.cut == Cut()
     exposure = years.exposure(record, settings.steps_per_year, first, first + lanes)
+    given = chunk.rows
     if exposure.out_of_season is not None:
         strays = record.axis.place(exposure.out_of_season) == 1
         chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
@@ -112,6 +119,9 @@ def _of_chunk(
     excess, number = clusters.value - threshold, clusters.number
     fit = fitting.maximise(fitting.Sample.of(excess))
     low, high, observed = (np.broadcast_to(np.ravel(part), lanes) for part in extent)
+    seen = beyond = clusters.n_exceedances
+    if not series.complete:
+        seen, beyond = (np.sum(rows > threshold[:, None], 1) for rows in (chunk.rows, given))
     failures = {
         Failure.ALL_MISSING: observed == 0,
         Failure.LONGER_STEP: coarser,
@@ -132,7 +142,9 @@ def _of_chunk(
         scale=fit.scale,
         fit_p_value=fitting.goodness(excess, fit),
         drift=np.nansum(clusters.moment - 0.5, 0) * np.sqrt(12 / number),
-        is_lopsided=exposure.is_lopsided,
+        is_lopsided=exposure.is_lopsided | (beyond - seen > np.maximum(2, _MANY_LEFT_OUT * seen)),
+        filled_share=1 - seen / clusters.n_exceedances,
+        surplus_at_top=clusters.surplus_at_top,
         failure=np.select([*failures.values()], [*failures], Failure.NONE),
     )
     return survey, clusters.value

@@ -66,7 +66,9 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
     if axis.uneven:
         # Irregular times do not show their outages. Each row stands for the mean time between two.
         span = axis.as_given(float(axis.span)) * axis.length / (axis.length - 1)
-        return whole(observed / axis.length * span / (steps_per_year or axis.year))
+        season = _season_of_segments(axis, record.starts)
+        years = observed / axis.length * span / (steps_per_year or axis.year) / season
+        return whole(years)._replace(season=np.full(len(known), season))
     if steps_per_year is not None or axis.seconds is None:
         return whole(observed / (steps_per_year or np.nan))
     spanned = (np.ptp(moments) + axis.seconds) / axis.year
@@ -80,18 +82,35 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
     part = part_of_year(axis, parts)
     steps = np.array([np.bincount(part[row], minlength=parts) for row in known])
     seen = steps * (parts * axis.seconds / axis.year)
+    in_season, most = _in_season(seen)
+    size = in_season.sum(1).clip(1)
+    thin = (in_season & (seen < _THIN * most)).sum(1) / size
+    lopsided = (thin > _MANY_THIN) & (most[:, 0] >= _FEWEST_FOR_LOPSIDED)
+    strays = known & ~in_season[:, part] if not in_season.all() else None
+    if strays is not None:
+        lopsided |= strays.sum(1) > _MANY_STRAYS * observed
+    return Exposure((seen * in_season).sum(1) / size, size / parts, lopsided, strays)
+
+
+def _in_season(seen: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From the years in which each series saw each date: the dates that count, and the most."""
     most = np.quantile(seen, 0.98, axis=1, keepdims=True)
     in_season = seen > _OUT_OF_SEASON * most
     # Gaps in a few dates are chance; a season leaves out whole weeks.
     seasonal = (in_season.mean(1) < 0.95) & (most[:, 0] >= _FEWEST_FOR_SEASONS)
-    in_season[~seasonal] = True
-    size = in_season.sum(1).clip(1)
-    thin = (in_season & (seen < _THIN * most)).sum(1) / size
-    lopsided = (thin > _MANY_THIN) & (most[:, 0] >= _FEWEST_FOR_LOPSIDED)
-    strays = known & ~in_season[:, part] if seasonal.any() else None
-    if strays is not None:
-        lopsided |= strays.sum(1) > _MANY_STRAYS * observed
-    return Exposure((seen * in_season).sum(1) / size, size / parts, lopsided, strays)
+    return in_season | ~seasonal[:, None], most
+
+
+def _season_of_segments(axis: TimeAxis, starts: np.ndarray | None) -> float:
+    """For irregular dates, the share of the calendar that their segments cover."""
+    if starts is None or axis.seconds is None:
+        return 1.0
+    moments = np.sort(axis.moments_of_rows())
+    first, last = moments[np.append(0, starts)], moments[np.append(starts - 1, -1)]
+    days = np.arange(first[0], last[-1], axis.year / _PARTS_OF_A_YEAR)
+    covered = np.flatnonzero(days <= last[first.searchsorted(days, "right") - 1])
+    seen = np.bincount(covered % _PARTS_OF_A_YEAR, minlength=_PARTS_OF_A_YEAR)
+    return float(_in_season(seen[None])[0].mean())
 
 
 def _trading_days_a_year(axis: TimeAxis) -> float:
