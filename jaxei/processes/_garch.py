@@ -124,7 +124,9 @@ def _burn_in(process: GARCH, key: Array) -> Array:
 
     def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         block, series, log_weight = state
-        z = process._innovations(key, _BURN_IN_BLOCK, omega.dtype, block)
+        # Otherwise XLA moves each word of the key out of the loop, and compiles a kernel for it.
+        same_key, stream = lax.optimization_barrier((key, block))
+        z = process._innovations(same_key, _BURN_IN_BLOCK, omega.dtype, stream)
         (part, product), _ = lax.scan(older, (zero, zero + 1), process._growth(z))
         going = log_weight > forgotten
         series = jnp.where(going, series + jnp.exp(log_weight) * part, series)
