@@ -10,6 +10,7 @@ from jax import Array
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.recursions import linear
+from jaxei.processes._autoregressive import PositiveUniformAR  # noqa: F401 (pickles name it here)
 from jaxei.processes._base import Process, at_start, require_burn_in
 from jaxei.processes._random_walk import gaussian_walk_index
 
