@@ -84,9 +84,11 @@ def check_outage(record: Record, chunk: Chunk | None = None) -> None:
     if not record.axis.uneven or record.only_events or record.on_device:
         return
     ticks = record.axis.uneven.ticks
-    rows = [ticks] if chunk is None else np.asarray(chunk.rows[:_MOST_SERIES])
-    for row in rows:
-        gaps = np.diff(ticks[~np.isnan(row)])
+    known = np.ones((1, len(ticks)), bool)
+    if chunk is not None:
+        known = ~np.isnan(np.asarray(chunk.rows[:_MOST_SERIES]))
+    for observed in known:
+        gaps = np.diff(ticks[observed])
         if len(gaps) and gaps.max() > max(_LONG_GAP * gaps.mean(), _SHARE_IN_GAP * gaps.sum()):
             record.warn(_OUTAGE)
             return

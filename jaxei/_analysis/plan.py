@@ -90,7 +90,6 @@ class Account(NamedTuple):
 
 def analyse(chunk: Chunk, key: Key, plan: Plan) -> tuple[Extent, list[Account]]:
     series = chunk.series()
-    extent = Extent.of(series)
     tests = default_tests(series) if any(job.k is None for job in plan.jobs) else None
     tails: dict[object, Tail] = {}
     accounts = []
@@ -98,13 +97,11 @@ def analyse(chunk: Chunk, key: Key, plan: Plan) -> tuple[Extent, list[Account]]:
         rule = type(job.method).default_share if plan.cut == Cut() else None
         if rule not in tails:
             tails[rule] = plan.cut.tail(series, job.method)
-        accounts.append(_account(job, tails[rule], extent, tests, key, plan))
-    return extent, accounts
+        accounts.append(_account(job, tails[rule], tests, key, plan))
+    return Extent.of(series), accounts
 
 
-def _account(
-    job: Job, tail: Tail, extent: Extent, tests: LagTests | None, key: Key, plan: Plan
-) -> Account:
+def _account(job: Job, tail: Tail, tests: LagTests | None, key: Key, plan: Plan) -> Account:
     method, series, n = job.method, tail.series, len(tail.series.keys)
     xp = namespace(series.keys)
     k: Lag = job.k or 1
@@ -137,7 +134,7 @@ def _account(
     failed = ~xp.isfinite(theta)
     reason = findings.first_reason(
         *findings.data_reasons(
-            extent, found if method.uses_threshold else None, n, plan.only_events
+            Extent.of(series), found if method.uses_threshold else None, n, plan.only_events
         ),
         ((series.observed < n) & (not method.allows_breaks), Reason.BROKEN),
         (bool(job.refusal), job.refusal),

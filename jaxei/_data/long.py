@@ -198,8 +198,9 @@ def spread(
         if times.hasnans:
             raise ValueError(f"Row {np.argmax(times.isna())} has no time; drop it or give it one.")
         rows, index = pd.factorize(times, sort=True)
-        if len(times) < _SPARSE * len(index) * len(names):
-            rows, index = pd.factorize(_in_phase(times, columns, by), sort=True)
+        is_sparse = len(times) < _SPARSE * len(index) * len(names)
+        if is_sparse and (rounded := _in_phase(times, columns, by)) is not times:
+            rows, index = pd.factorize(rounded, sort=True)
         index = index.rename("time")
         twice = pd.Index(rows * len(names) + columns).duplicated()
         if twice.any():

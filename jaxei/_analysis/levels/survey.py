@@ -91,9 +91,10 @@ def _of_chunk(
 ) -> tuple[Survey, np.ndarray]:
     lanes, is_automatic = len(chunk.rows), settings.cut == Cut()
     exposure = years.exposure(record, settings.steps_per_year, first, first + lanes)
-    given = chunk.rows
+    left_out = np.empty((lanes, 0))
     if exposure.out_of_season is not None:
         strays = record.axis.place(exposure.out_of_season) == 1
+        left_out = np.where(strays, chunk.rows, np.nan)
         chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
     series = chunk.series()
     extent = Extent.of(series)
@@ -119,9 +120,8 @@ def _of_chunk(
     excess, number = clusters.value - threshold, clusters.number
     fit = fitting.maximise(fitting.Sample.of(excess))
     low, high, observed = (np.broadcast_to(np.ravel(part), lanes) for part in extent)
-    seen = beyond = clusters.n_exceedances
-    if not series.complete:
-        seen, beyond = (np.sum(rows > threshold[:, None], 1) for rows in (chunk.rows, given))
+    seen = clusters.n_exceedances if series.complete else np.sum(chunk.rows > threshold[:, None], 1)
+    lost = np.sum(left_out > threshold[:, None], 1)
     failures = {
         Failure.ALL_MISSING: observed == 0,
         Failure.LONGER_STEP: coarser,
@@ -142,7 +142,7 @@ def _of_chunk(
         scale=fit.scale,
         fit_p_value=fitting.goodness(excess, fit),
         drift=np.nansum(clusters.moment - 0.5, 0) * np.sqrt(12 / number),
-        is_lopsided=exposure.is_lopsided | (beyond - seen > np.maximum(2, _MANY_LEFT_OUT * seen)),
+        is_lopsided=exposure.is_lopsided | (lost > np.maximum(2, _MANY_LEFT_OUT * seen)),
         filled_share=1 - seen / clusters.n_exceedances,
         surplus_at_top=clusters.surplus_at_top,
         failure=np.select([*failures.values()], [*failures], Failure.NONE),
