@@ -21,19 +21,19 @@ if TYPE_CHECKING:
         smooth,
         study,
     )
-    from jaxei._analysis.choice import KChoice, choose_k
-    from jaxei._analysis.clusters import cluster_sizes, decluster
+    from jaxei._analysis.choose_k import KChoice, choose_k
+    from jaxei._analysis.decluster import cluster_sizes, decluster
     from jaxei._analysis.estimate import compare, estimate
     from jaxei._analysis.extremogram import extremogram
-    from jaxei._analysis.levels.door import return_levels
-    from jaxei._analysis.persistence import Persistence, persistence
     from jaxei._analysis.result import Estimate
-    from jaxei._analysis.risk import fit_tail
-    from jaxei._analysis.scans import gaps_test, scan
-    from jaxei._analysis.tailfit import TailFit
+    from jaxei._analysis.scan import gaps_test, scan
     from jaxei._cache import enable_compilation_cache
     from jaxei._data.events import events
-    from jaxei._data.files import read
+    from jaxei._files.read import read
+    from jaxei._levels.fit_tail import fit_tail
+    from jaxei._levels.result import TailFit
+    from jaxei._levels.return_levels import return_levels
+    from jaxei._persistence.persistence import Persistence, persistence
 
 __version__ = "0.2.0"
 
@@ -71,19 +71,19 @@ __all__ = [
 ]
 
 _HOMES = {
-    "_analysis.choice": ("KChoice", "choose_k"),
-    "_analysis.clusters": ("cluster_sizes", "decluster"),
+    "_analysis.choose_k": ("KChoice", "choose_k"),
+    "_analysis.decluster": ("cluster_sizes", "decluster"),
     "_analysis.estimate": ("compare", "estimate"),
     "_data.events": ("events",),
     "_analysis.extremogram": ("extremogram",),
-    "_analysis.persistence": ("Persistence", "persistence"),
+    "_persistence.persistence": ("Persistence", "persistence"),
     "_analysis.result": ("Estimate",),
-    "_analysis.levels.door": ("return_levels",),
-    "_analysis.risk": ("fit_tail",),
-    "_analysis.tailfit": ("TailFit",),
-    "_analysis.scans": ("gaps_test", "scan"),
+    "_levels.return_levels": ("return_levels",),
+    "_levels.fit_tail": ("fit_tail",),
+    "_levels.result": ("TailFit",),
+    "_analysis.scan": ("gaps_test", "scan"),
     "_cache": ("enable_compilation_cache",),
-    "_data.files": ("read",),
+    "_files.read": ("read",),
 }
 
 

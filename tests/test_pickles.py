@@ -1,7 +1,10 @@
-"""Results that version 0.1 pickled, against the figures that it printed."""
+"""Results that earlier versions pickled, against the figures that they gave."""
 
 import pickle
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 
 
@@ -30,3 +33,24 @@ def test_a_studys_results_open_and_pickle_again(stored):
     for results in (stored["results"], pickle.loads(pickle.dumps(stored["results"]))):
         assert results.summary()["rmse"].tolist() == pytest.approx([0.0598330979, 0.1173515506])
         assert results.estimates("MAR").shape == (20, 2)
+
+
+@pytest.fixture(scope="module")
+def later(root):
+    """Results of version 0.2, with what their `to_dict` and `return_level` gave then."""
+    return pickle.loads((root / "tests" / "results-0.2.pickle").read_bytes())
+
+
+def test_results_of_the_second_release_open_and_pickle_again(later):
+    for results in (later["results"], pickle.loads(pickle.dumps(later["results"]))):
+        for name, then in later["dicts"].items():
+            assert results[name].to_dict() == then
+        for name, then in later["levels"].items():
+            now = results[name].return_level(0.1, 250, interval="profile")
+            np.testing.assert_allclose(now, then, rtol=1e-6)
+
+
+def test_a_table_of_levels_opens_in_a_new_process():
+    """Its class is named by hand, since a pickled DataFrame opens only in some pandas versions."""
+    script = r"import pickle; pickle.loads(b'cjaxei._analysis.levels.tables\nExplained\n.')"
+    subprocess.run([sys.executable, "-c", script], check=True)

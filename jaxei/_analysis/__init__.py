@@ -1,1 +1,5 @@
-"""The analyst's door: host code that checks its input, works in float64 and explains itself."""
+"""The analyst's questions about θ, a file for each."""
+
+from jaxei._analysis import old_pickles
+
+old_pickles.register()

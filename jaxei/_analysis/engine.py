@@ -8,14 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings, flaws, rhythm
+from jaxei._analysis import backend, findings
 from jaxei._analysis.findings import REASONS, Reason
 from jaxei._analysis.plan import Finding, Job, Plan, analyse
 from jaxei._analysis.result import Estimate
-from jaxei._analysis.threshold import Cut
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
 from jaxei._kernels import Array, Key
+from jaxei._quality import flaws, seasonality
 from jaxei._uncertainty import Request
 
 _FINDING = np.dtype([(name, float) for name in Finding._fields])
@@ -31,7 +32,7 @@ class _Remarks(NamedTuple):
 
 
 def run(
-    record: Record, jobs: Sequence[Job], cut: Cut, request: Request, seed: int
+    record: Record, jobs: Sequence[Job], cut: ThresholdSpec, request: Request, seed: int
 ) -> list[Estimate]:
     plan = Plan(tuple(jobs), cut, request, record.only_events, with_details=record.is_single)
     key = Key.from_seed(_checks.whole_number("seed", seed, 0))
@@ -90,7 +91,7 @@ def _findings(
             scope += counts
         record.warn(caution + (f" ({', '.join(scope)})" if scope else ""))
     if not table["reason"].all():
-        rhythm.check(record, _thresholds(plan, table), plan.cut)
+        seasonality.check(record, _thresholds(plan, table), plan.cut)
 
     remarks = []
     for job, account in zip(plan.jobs, accounts, strict=True) if plan.with_details else ():

@@ -7,11 +7,11 @@ from jaxei._analysis import engine, labels
 from jaxei._analysis.findings import Reason
 from jaxei._analysis.plan import Job
 from jaxei._analysis.result import Estimate
-from jaxei._analysis.threshold import Cut
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
-from jaxei._data.cycles import Follow
-from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.follow import Follow
+from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
 from jaxei._uncertainty import Request
 from jaxei.estimators._method import Method
@@ -147,7 +147,7 @@ def attempt(
         record.warn(f"{chosen.name} has no run length, so run_length was not used.")
     job = Job.of(chosen, record, k, run_length)
     request = Request.of(interval, level, resamples, [chosen])
-    excess, cut = Cut.of(record, quantile, threshold, chosen)
+    excess, cut = ThresholdSpec.of(record, quantile, threshold, chosen)
     return engine.run(excess, [job], cut, request, seed)[0]
 
 
@@ -212,7 +212,7 @@ def compare(
         if job.method.takes and job.refusal == Reason.TOO_SHORT:
             raise ValueError(job.message)
     request = Request.of(interval, level, resamples, [job.method for job in jobs])
-    record, cut = Cut.of(record, quantile, threshold)
+    record, cut = ThresholdSpec.of(record, quantile, threshold)
     results = engine.run(record, jobs, cut, request, seed)
     thresholded = [result for result in results if result.threshold is not None] or results
     if record.is_single and all(result.reason for result in thresholded):

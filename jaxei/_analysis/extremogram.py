@@ -6,9 +6,9 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._analysis import findings
-from jaxei._analysis.threshold import Cut
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.prepare import DataOptions, prepare
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,7 +56,7 @@ def extremogram(
     longest = record.axis.whole_steps("lags", lags, 1)
     if longest >= record.axis.length:
         raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
-    record, cut = Cut.of(record, quantile, threshold)
+    record, cut = ThresholdSpec.of(record, quantile, threshold)
     _, tail, extent, found = findings.checked_tail(record, cut)
 
     # Blank steps between the segments keep pairs from spanning two.

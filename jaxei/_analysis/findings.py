@@ -5,12 +5,12 @@ import enum
 import numpy as np
 
 from jaxei._analysis.backend import Chunk, in_float64
-from jaxei._analysis.flaws import LONGER_STEP
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.threshold import Extent, TailSummary, ThresholdSpec
 from jaxei._core.tail import Tail
 from jaxei._data.codes import may_be_codes, sentinel_note
 from jaxei._data.record import Record
 from jaxei._kernels import Array, namespace
+from jaxei._quality.flaws import LONGER_STEP
 
 
 class Reason(enum.IntEnum):
@@ -84,7 +84,7 @@ def first_reason(*candidates: tuple[bool | Array, Reason]) -> Array:
 
 
 def data_reasons(
-    extent: Extent, exceedances: Exceedances | None, steps: int, only_events: bool
+    extent: Extent, exceedances: TailSummary | None, steps: int, only_events: bool
 ) -> list[tuple[bool | Array, Reason]]:
     """What rules out any estimate."""
     constant = (extent.low == extent.high) & (not only_events)
@@ -114,7 +114,7 @@ def sentence(reason: int, threshold: float, extent: Extent, record: Record) -> s
     )
 
 
-def require_exceedances(extent: Extent, exceedances: Exceedances, record: Record) -> None:
+def require_exceedances(extent: Extent, exceedances: TailSummary, record: Record) -> None:
     """For one series."""
     reasons = data_reasons(extent, exceedances, record.axis.length, record.only_events)
     reason = first_reason(*reasons).item()
@@ -122,7 +122,9 @@ def require_exceedances(extent: Extent, exceedances: Exceedances, record: Record
         raise ValueError(sentence(reason, exceedances.threshold.item(), extent, record))
 
 
-def checked_tail(record: Record, cut: Cut) -> tuple[np.ndarray, Tail, Extent, Exceedances]:
+def checked_tail(
+    record: Record, cut: ThresholdSpec
+) -> tuple[np.ndarray, Tail, Extent, TailSummary]:
     """One series on the host, without its segments. It raises if nothing exceeds."""
     with in_float64(record.on_device):
         chunk = Chunk(np.asarray(record.rows()), None)

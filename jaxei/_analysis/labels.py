@@ -57,7 +57,7 @@ def by_season(x: Container, by: Hashable | None) -> tuple[Container, Hashable | 
         return x, by
     import xarray as xr
 
-    from jaxei._data.masks import without_invalid
+    from jaxei._data.netcdf_masks import without_invalid
 
     try:
         groups = variable[by]

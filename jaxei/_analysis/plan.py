@@ -11,7 +11,7 @@ from jaxei import _checks, _progress
 from jaxei._analysis import findings
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.findings import Reason
-from jaxei._analysis.threshold import Cut, Exceedances, Extent
+from jaxei._analysis.threshold import Extent, TailSummary, ThresholdSpec
 from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._data.aliases import Duration
@@ -60,7 +60,7 @@ class Job(NamedTuple):
 
 class Plan(NamedTuple):
     jobs: tuple[Job, ...]
-    cut: Cut
+    cut: ThresholdSpec
     request: Request
     only_events: bool
     with_details: bool
@@ -94,7 +94,7 @@ def analyse(chunk: Chunk, key: Key, plan: Plan) -> tuple[Extent, list[Account]]:
     tails: dict[object, Tail] = {}
     accounts = []
     for job in _progress.over(plan.jobs):
-        rule = type(job.method).default_share if plan.cut == Cut() else None
+        rule = type(job.method).default_share if plan.cut == ThresholdSpec() else None
         if rule not in tails:
             tails[rule] = plan.cut.tail(series, job.method)
         accounts.append(_account(job, tails[rule], tests, key, plan))
@@ -110,7 +110,7 @@ def _account(job: Job, tail: Tail, tests: LagTests | None, key: Key, plan: Plan)
         k = automatic_k(tests, series, method.least_k)
         cautions[findings.FEW_FOR_K] = ~tests.enough_data
         cautions[findings.NO_K_FITS] = tests.enough_data & ~tests.fits
-    found = Exceedances(*[xp.zeros((), series.dtype)] * 4)
+    found = TailSummary(*[xp.zeros((), series.dtype)] * 4)
     if method.uses_threshold:
         _, found = plan.cut.measure(tail)
         cautions[findings.TIES] = found.ties_matter

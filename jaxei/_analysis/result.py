@@ -35,7 +35,7 @@ def jsonable(value: object) -> Container:
     return value if isinstance(value, int | str | None) else str(value)
 
 
-class Table:
+class Result:
     """A result whose `_columns` have one value per series."""
 
     _columns: ClassVar[tuple[str, ...]]
@@ -125,7 +125,7 @@ class Table:
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
-class Estimate(Table):
+class Estimate(Result):
     """What `estimate` returns. For several series the numbers are arrays with the input's labels.
 
     For an xarray grid, `theta` and `to_xarray()` carry the method, tail, level, threshold and

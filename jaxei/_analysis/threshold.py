@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks
-from jaxei._analysis import following
+from jaxei._analysis import moving_threshold
 from jaxei._analysis.backend import Chunk
 from jaxei._core.series import Series, order_statistics_above
 from jaxei._core.tail import Tail
@@ -25,7 +25,7 @@ def _holds_booleans(array: Container) -> bool:
     return bool(((array == 0) | (array == 1) | (array != array)).all() and (array == 1).any())
 
 
-class Cut(NamedTuple):
+class ThresholdSpec(NamedTuple):
     """Where the tail begins: at a share of the values, at a level, or where the method says."""
 
     share: float | None = None
@@ -42,7 +42,7 @@ class Cut(NamedTuple):
         quantile: float | None,
         threshold: Container,
         method: Method | None = None,
-    ) -> tuple[Record, "Cut"]:
+    ) -> tuple[Record, "ThresholdSpec"]:
         """Also gives the record to analyse, from which a threshold that varies is subtracted."""
         if quantile is not None and threshold is not None:
             raise ValueError(_checks.QUANTILE_OR_THRESHOLD)
@@ -60,7 +60,7 @@ class Cut(NamedTuple):
             share = float(default) if quantile is None else record.share(quantile)
             note = f"The threshold follows {', '.join(cycle.name for cycle in record.follow)}."
             record.notes[:] = dict.fromkeys([*record.notes, note])
-            return following.excess(record, share), cls(level=0.0, is_constant=False)
+            return moving_threshold.excess(record, share), cls(level=0.0, is_constant=False)
         if threshold is None and quantile is None and _holds_booleans(record.source.array):
             threshold = 0.5
         if threshold is None:
@@ -68,7 +68,7 @@ class Cut(NamedTuple):
         excess, level = record.against(threshold)
         return excess, cls(level=level, is_constant=np.ndim(threshold) == 0)
 
-    def for_chunk(self, chunk: Chunk) -> "Cut":
+    def for_chunk(self, chunk: Chunk) -> "ThresholdSpec":
         return self if self.level is None else self._replace(max_share=chunk.most_above(self.level))
 
     def tail(self, series: Series, method: Method | None = None) -> Tail:
@@ -81,10 +81,10 @@ class Cut(NamedTuple):
         share = self.share or DEFAULT_SHARE
         return Tail.at_share(series, xp.full((1, 1), share, series.dtype), share)
 
-    def measure(self, tail: Tail) -> tuple["Extent", "Exceedances"]:
+    def measure(self, tail: Tail) -> tuple["Extent", "TailSummary"]:
         """Once for each tail, whatever the methods that share it."""
         extent, interpolate = Extent.of(tail.series), self.level is None
-        return extent, tail.remember("found", lambda: Exceedances.of(tail, extent, interpolate))
+        return extent, tail.remember("found", lambda: TailSummary.of(tail, extent, interpolate))
 
     def factor(self, record: Record) -> float:
         """What turns a threshold into the data's own; NaN if no one number does."""
@@ -108,7 +108,7 @@ class Extent(NamedTuple):
         return series.remember("extent", compute)
 
 
-class Exceedances(NamedTuple):
+class TailSummary(NamedTuple):
     """One value for each series."""
 
     threshold: Array
@@ -118,7 +118,7 @@ class Exceedances(NamedTuple):
     """How many more there would be if ties at the threshold were broken."""
 
     @classmethod
-    def of(cls, tail: Tail, extent: Extent, interpolate: bool) -> "Exceedances":
+    def of(cls, tail: Tail, extent: Extent, interpolate: bool) -> "TailSummary":
         series, events, level = tail.series, tail.events, from_keys(tail.level)
         xp = namespace(level)
         if not interpolate:

@@ -8,13 +8,13 @@ import pandas as pd
 
 import jaxei
 from jaxei import _checks
-from jaxei._analysis.result import Table, jsonable
+from jaxei._analysis.result import Result, jsonable
 from jaxei._cli import output
 from jaxei._cli.wording import in_command_line_terms
 from jaxei._data import segments
 from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
-from jaxei._data.preparing import prepare
+from jaxei._data.prepare import prepare
 from jaxei._data.record import Record
 
 _READING = (
@@ -79,7 +79,7 @@ def settings(arguments: Namespace) -> dict[str, Container]:
     )
 
 
-def _show(result: Table, as_json: bool) -> None:
+def _show(result: Result, as_json: bool) -> None:
     frame = result.to_frame()
     if as_json:
         print(result.to_json())

@@ -10,12 +10,12 @@ import pandas as pd
 
 import jaxei
 from jaxei import _progress, plots
-from jaxei._analysis.levels.cautions import spelled
-from jaxei._analysis.rhythm import DROP_THRESHOLD
 from jaxei._cli import analyse, output, page
 from jaxei._cli.wording import in_command_line_terms
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
+from jaxei._levels.fit_checks import spelled
+from jaxei._quality.seasonality import DROP_THRESHOLD
 from jaxei.estimators._method import DEFAULT_SHARE
 from jaxei.estimators._table import DEFAULT
 
@@ -237,7 +237,9 @@ _SIDE_CHECKS = ("Extremal index", "All methods")
 
 
 def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
-    return list(dict.fromkeys(str(w.message) for w in caught if w.category is UserWarning))
+    return list(
+        dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
+    )
 
 
 def report(arguments: Namespace) -> None:

@@ -44,9 +44,9 @@ def as_pandas(x: Container) -> Container:
     """A table of another library as pandas has it. Anything that is no table is left alone."""
     if not _is_table(x):
         return x
-    from jaxei._data import tables
+    from jaxei._data import other_tables
 
-    return tables.converted(x)
+    return other_tables.converted(x)
 
 
 def take_apart(
@@ -62,13 +62,13 @@ def take_apart(
     if is_instance(x, "xarray", "Dataset"):
         raise ValueError(f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}.")
     if is_xarray(x):
-        from jaxei._data import grids
+        from jaxei._data import from_xarray
 
-        return grids.take_apart(x, dim)
+        return from_xarray.take_apart(x, dim)
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
     if is_pandas(x):
-        from jaxei._data import frames
+        from jaxei._data import from_pandas
 
-        return frames.take_apart(x, time_column, where, by)
+        return from_pandas.take_apart(x, time_column, where, by)
     return Input(lazy_numbers(x) if is_instance(x, "dask.array", "Array") else numbers(x))

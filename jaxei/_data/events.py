@@ -7,7 +7,7 @@ import numpy as np
 from jaxei import _checks
 from jaxei._data import timeaxis
 from jaxei._data.aliases import Container
-from jaxei._data.stepping import uneven
+from jaxei._data.regular_grid import uneven
 from jaxei._data.timeaxis import TimeAxis
 
 # Times within this share of a step of whole steps are taken to be on them.

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxei import _warn
 from jaxei._data import timeaxis
+from jaxei._results.warnings import InputWarning, warn
 
 Where = Mapping[Any, object]
 """The wanted value, or values, under each column's label in the user's table."""
@@ -177,9 +177,11 @@ def _in_phase(times: pd.Index, series: np.ndarray, by: str) -> pd.Index:
     phases = _codes(pd.Index(late))
     if _count(phases) == 1 or _count(_paired(series, phases)) > _count(series):
         return times
-    _warn.warn(
-        f"The series of {by!r} are read at different times within their common step, so all times "
-        "were rounded down to that step."
+    warn(
+        InputWarning(
+            f"The series of {by!r} are read at different times within their common step, so all "
+            "times were rounded down to that step."
+        )
     )
     return times - late
 

@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxei import _checks, _warn
-from jaxei._data import calendar, stepping
+from jaxei import _checks
+from jaxei._data import calendar, regular_grid
 from jaxei._data.aliases import Container
 from jaxei._data.containers import Input, is_xarray
-from jaxei._data.cycles import Cycle
+from jaxei._data.follow import FollowTerm
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import Array
+from jaxei._results.warnings import JaxeiWarning, warn
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ class Record:
     """-1 for the lower tail, which is analysed as the upper tail of -x."""
     only_events: bool = False
     backend: str = "auto"
-    follow: tuple[Cycle, ...] = ()
+    follow: tuple[FollowTerm, ...] = ()
     """What the threshold is to follow."""
     subtracted: Container = None
     """A threshold that varies, if the values are excesses over it."""
@@ -83,7 +84,7 @@ class Record:
     def warn(self, message: str) -> None:
         if message not in self.notes:
             self.notes.append(message)
-            _warn.warn(message)
+            warn(JaxeiWarning(message))
 
     def share(self, quantile: float) -> float:
         """The share of values in the tail. For the lower tail, 0.05 and 0.95 both mean 5%."""
@@ -149,7 +150,7 @@ class Record:
         if np.isfinite(prices).sum() < 2:
             raise ValueError("Log returns need at least two prices.")
         self.axis.require_steps()
-        axis = stepping.without_holidays(self.axis, np.isnan(prices))
+        axis = regular_grid.without_holidays(self.axis, np.isnan(prices))
         slots = np.maximum(axis.steps_of_rows() - 1, -1)
         returns = np.append(np.diff(np.log(axis.place(prices))), np.nan)[slots]
         return dataclasses.replace(

@@ -4,7 +4,6 @@ With r the distances to a reference, the series is g = -log r, and the neighbour
 exceedances. The dimension is one over their mean excess, and θ is that of their times.
 """
 
-import enum
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -14,7 +13,8 @@ from jaxei._core.arithmetic import each, ratio
 from jaxei._core.tally import AS_OBSERVED
 from jaxei._kernels import Array, count, namespace, pick
 from jaxei._kernels.neighbours import Pairing, nearest
-from jaxei.dynamics._settings import Settings
+from jaxei._results.status import Status, first_status
+from jaxei.dynamics._settings import PersistenceSettings
 from jaxei.dynamics._space import Space
 from jaxei.dynamics._visits import Clock, Lanes, Timeline, visits
 from jaxei.estimators._method import Named
@@ -25,35 +25,26 @@ _SAME = {4: 2.0**-22, 8: 2.0**-33}
 _MOST_TIED = 0.1
 
 
-class Fault(enum.IntEnum):
-    NONE = 0
-    MISSING = enum.auto()
-    REPEATED = enum.auto()
-    TIED = enum.auto()
-    ONE_VISIT = enum.auto()
-    UNDEFINED = enum.auto()
-
-
 class Local(NamedTuple):
-    """One value for each reference; NaN where there is a fault."""
+    """One value for each reference; NaN unless its status is OK."""
 
     theta: Array
     dimension: Array
     co_recurrence: Array
     radius: Array
-    fault: Array
+    status: Array
 
 
-class Outcome(NamedTuple):
+class BlockResult(NamedTuple):
     local: Local
     cautions: Named
     """The method's warnings, each with the references to which it applies."""
 
 
-class Plan(NamedTuple):
+class SearchPlan(NamedTuple):
     """All that is fixed at trace time."""
 
-    settings: Settings
+    settings: PersistenceSettings
     depth: int
     """The states to find: the neighbours, and the first one outside."""
     most_filled: int
@@ -68,11 +59,15 @@ class Plan(NamedTuple):
 
 
 def lay_out(
-    references: int, clock: Clock, settings: Settings, dtype: np.dtype
-) -> tuple[Plan, Timeline, Lanes]:
+    references: int, clock: Clock, settings: PersistenceSettings, dtype: np.dtype
+) -> tuple[SearchPlan, Timeline, Lanes]:
     line = Timeline.of(clock, settings)
     lanes = Lanes.of(references, clock, line, settings)
-    return Plan(settings, int(lanes.above.max()) + 1, int(line.filled.max()), dtype), line, lanes
+    return (
+        SearchPlan(settings, int(lanes.above.max()) + 1, int(line.filled.max()), dtype),
+        line,
+        lanes,
+    )
 
 
 class _Neighbourhood(NamedTuple):
@@ -88,7 +83,7 @@ class _Neighbourhood(NamedTuple):
 
 
 def _neighbourhood(
-    spaces: Sequence[Space], pairings: Sequence[Pairing], lanes: Lanes, plan: Plan
+    spaces: Sequence[Space], pairings: Sequence[Pairing], lanes: Lanes, plan: SearchPlan
 ) -> _Neighbourhood:
     rows, squared = nearest(pairings, plan.depth, lanes.first, lanes.stop)
     xp = namespace(squared)
@@ -133,9 +128,9 @@ def local_indices(
     spaces: Sequence[Space],
     line: Timeline,
     lanes: Lanes,
-    plan: Plan,
+    plan: SearchPlan,
     products: Sequence[Array | None] = (None, None),
-) -> Outcome:
+) -> BlockResult:
     """For the references of these lanes, in one field or jointly in two."""
     xp, settings = namespace(spaces[0].states.values), plan.settings
     pairings = [space.pairing(lanes.reference, products[i]) for i, space in enumerate(spaces)]
@@ -154,19 +149,18 @@ def local_indices(
     tail = events.as_tail(settings.share)
     theta = settings.method.estimate(tail, settings.k, AS_OBSERVED)
     returns = (events.joined.times > max(1, settings.k - 1)).any(0)
-    fault = xp.select(
-        [
-            xp.stack([each_field.repeated for each_field in found]).any(0),
-            xp.stack([each_field.tied for each_field in found]).any(0),
-            ~returns,
-            ~xp.isfinite(theta + near.dimension),
-        ],
-        [Fault.REPEATED.value, Fault.TIED.value, Fault.ONE_VISIT.value, Fault.UNDEFINED.value],
+    status = first_status(
+        {
+            Status.REPEATED_STATE: xp.stack([field.repeated for field in found]).any(0),
+            Status.TIED_DISTANCES: xp.stack([field.tied for field in found]).any(0),
+            Status.ONE_VISIT: ~returns,
+            Status.UNDEFINED_NEARBY: ~xp.isfinite(theta + near.dimension),
+        }
     )
-    raw = Local(theta, near.dimension, co_recurrence, near.radius * spaces[0].unit, fault)
-    stands = fault == Fault.NONE.value
+    raw = Local(theta, near.dimension, co_recurrence, near.radius * spaces[0].unit, status)
+    stands = status == int(Status.OK)
     cautions = settings.method.cautions(tail, settings.k, theta)
-    return Outcome(
-        each(lambda values: xp.where(stands, values, np.nan), raw)._replace(fault=fault),
+    return BlockResult(
+        each(lambda values: xp.where(stands, values, np.nan), raw)._replace(status=status),
         {text: applies & stands for text, applies in cautions.items()},
     )

@@ -10,7 +10,7 @@ from jaxei import _checks
 from jaxei._core.arithmetic import each
 from jaxei._kernels import Array
 from jaxei.dynamics._local import lay_out, local_indices
-from jaxei.dynamics._settings import Settings
+from jaxei.dynamics._settings import PersistenceSettings
 from jaxei.dynamics._space import Space
 from jaxei.dynamics._visits import Clock
 from jaxei.estimators._arrays import Values, as_array, keeps_float64
@@ -73,7 +73,7 @@ def persistence(
     ((3, 1000), 2)
     """
     given = {"has_reference": reference is not None, "has_other": other is not None}
-    settings = Settings.of(quantile, method, run_length, itself, window, None, **given)
+    settings = PersistenceSettings.of(quantile, method, run_length, itself, window, None, **given)
     fields = [_real("states", states)] + ([] if other is None else [_real("other", other)])
     n, shape = len(fields[0]), fields[0].shape[1:]
     settings.check_length(n)
@@ -127,7 +127,7 @@ def _in_blocks(
     fields: list[Array],
     reference: Array | None,
     weights: Array | None,
-    settings: Settings,
+    settings: PersistenceSettings,
     memory: int,
 ) -> Indices:
     import jax

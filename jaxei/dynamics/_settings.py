@@ -1,4 +1,4 @@
-"""The options that both doors to persistence take, once they are checked."""
+"""The options of `jaxei.persistence` and `jaxei.dynamics.persistence`, once they are checked."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ GAP_METHODS = ("suveges", "kgaps", "dgaps", "intervals", "iwls", "runs")
 _FEWEST_NEIGHBOURS = 3
 
 
-class Settings(NamedTuple):
+class PersistenceSettings(NamedTuple):
     method: Method
     k: int
     share: float
@@ -35,7 +35,7 @@ class Settings(NamedTuple):
         *,
         has_reference: bool,
         has_other: bool,
-    ) -> "Settings":
+    ) -> "PersistenceSettings":
         if _checks.is_traced((quantile, run_length, window)):
             raise ValueError("quantile, run_length and window set sizes; make them static.")
         if np.ndim(quantile):

@@ -14,7 +14,7 @@ from jaxei._core.events import Events
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, shift
-from jaxei.dynamics._settings import Settings
+from jaxei.dynamics._settings import PersistenceSettings
 
 _NEVER = np.iinfo(np.int32).max
 
@@ -43,7 +43,7 @@ class Timeline(NamedTuple):
     """The steps that were cut out at each break between segments."""
 
     @classmethod
-    def of(cls, clock: Clock, settings: Settings) -> "Timeline":
+    def of(cls, clock: Clock, settings: PersistenceSettings) -> "Timeline":
         observed = np.full((clock.length, 1), np.nan)
         observed[clock.steps] = 0
         opens = None if clock.starts is None else np.isin(np.arange(clock.length), clock.starts)
@@ -79,7 +79,9 @@ class Lanes(NamedTuple):
     """How far the quantile lies from the first state outside towards the last one inside."""
 
     @classmethod
-    def of(cls, references: int, clock: Clock, line: Timeline, settings: Settings) -> "Lanes":
+    def of(
+        cls, references: int, clock: Clock, line: Timeline, settings: PersistenceSettings
+    ) -> "Lanes":
         first = stop = cut_at = cut = np.zeros(references, np.int32)
         counted = np.full(references, len(clock.steps))
         if settings.itself in ("far", "deleted"):

@@ -7,9 +7,9 @@ from matplotlib.dates import ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator
 
 import jaxei
-from jaxei._analysis.threshold import Cut
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.aliases import Container
-from jaxei._data.preparing import prepare, take_data_options
+from jaxei._data.prepare import prepare, take_data_options
 from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal
 
 _MOST_POINTS = 5000
@@ -59,7 +59,7 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
         "label": "threshold",
     }
     if np.isnan(clusters.attrs["threshold"]):
-        excess, _ = Cut.of(data, settings.get("quantile"), settings.get("threshold"))
+        excess, _ = ThresholdSpec.of(data, settings.get("quantile"), settings.get("threshold"))
         ax.plot(times[rows], np.broadcast_to(excess.subtracted, times.shape)[rows], **style)
     else:
         ax.axhline(clusters.attrs["threshold"], **style)

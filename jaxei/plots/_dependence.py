@@ -22,7 +22,7 @@ from jaxei.plots._style import (
 )
 
 if TYPE_CHECKING:
-    from jaxei._analysis.choice import KChoice
+    from jaxei._analysis.choose_k import KChoice
     from jaxei.diagnostics import Trajectories
 
 # A bar that is this many times the next calls for a logarithmic scale.

@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxei import _checks, _progress
-from jaxei._analysis.levels import fitting, profile, settings, survey
-from jaxei._analysis.levels.years import require_a_year
-from jaxei._analysis.threshold import Cut
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import pareto
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.preparing import DataOptions, prepare
+from jaxei._data.prepare import DataOptions, prepare
+from jaxei._levels import pareto_fit, peaks_fit, profile, settings
+from jaxei._levels.exposure import require_a_year
 from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal, shade
 
 _SHORTEST_PERIOD = 1.05
@@ -57,8 +57,8 @@ def return_levels(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     first = max(min(_SHORTEST_PERIOD, levels.index.min()), observed[0])
     periods = np.geomspace(first, 1.1 * max(levels.index.max(), observed[-1]), 60)
     with np.errstate(all="ignore"):
-        sample, rarities = fitting.Sample.of(excess[:, None]), profile.rarity(rate, 1 / periods)
-        band = profile.band(sample, fitting.maximise(sample), rarities[:, None], about["level"])
+        sample, rarities = pareto_fit.Sample.of(excess[:, None]), profile.rarity(rate, 1 / periods)
+        band = profile.band(sample, pareto_fit.maximise(sample), rarities[:, None], about["level"])
     level, *ends = (threshold + sign * part[:, 0] for part in band)
 
     ax.plot(periods, level, color=BLUE, label="fitted")
@@ -158,12 +158,12 @@ def level_stability(
     places = np.searchsorted(distinct, np.linspace(lowest, highest, _THRESHOLDS)).clip(1)
     tried = np.unique([*(distinct[places - 1] + distinct[places]) / 2, *used.threshold])
     with _progress.bar("Varying the threshold"):
-        plans = [plan._replace(cut=Cut(level=float(each))) for each in tried]
+        plans = [plan._replace(cut=ThresholdSpec(level=float(each))) for each in tried]
         rows = np.concatenate(
             [
-                survey.rows_of(*found, each)[0]
+                peaks_fit.rows_of(*found, each)[0]
                 for each in _progress.over(plans)
-                for found in survey.of_record(record, each)
+                for found in peaks_fit.of_record(record, each)
             ]
         )
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from jaxei import _warn
+from jaxei._results.warnings import EstimationWarning, warn
 from jaxei.processes._observed import underlying
 from jaxei.study import _hosts, _recheck
 from jaxei.study._describe import Design, Parameters, is_built_in
@@ -86,10 +86,12 @@ class FolderRun:
         pairs = zip(self.design["methods"], self._same_intervals(), strict=True)
         names = [method["label"] for method, same in pairs if not same]
         if names:
-            _warn.warn(
-                f"{self.store.folder} was begun with an earlier block bootstrap, so the coverage "
-                f"and width of {', '.join(names)} will mix the two. Bias and rmse are not "
-                "affected. For one bootstrap throughout, choose another folder."
+            warn(
+                EstimationWarning(
+                    f"{self.store.folder} was begun with an earlier block bootstrap, so the "
+                    f"coverage and width of {', '.join(names)} will mix the two. Bias and rmse "
+                    "are not affected. For one bootstrap throughout, choose another folder."
+                )
             )
 
     def _comparison(self, stored: list[Part], checksum: str, edited: bool) -> Keep:

@@ -15,7 +15,7 @@ import xarray as xr
 import jaxei
 from jaxei import _progress
 from jaxei._analysis import backend
-from jaxei._data.preparing import prepare
+from jaxei._data.prepare import prepare
 from jaxei.estimators._table import METHODS
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

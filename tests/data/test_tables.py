@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from jaxei._data import stepping
+from jaxei._data import regular_grid
 from jaxei._data.containers import as_pandas, take_apart
 
 pytestmark = pytest.mark.core
@@ -146,13 +146,13 @@ def test_arrow_times(dtype):
     pytest.importorskip("pyarrow")
     x = pd.DataFrame(COLUMNS).astype({"date": "timestamp[us][pyarrow]"}).astype({"date": dtype})
     for table in (x, x.set_index("date")["a"]):
-        axis = stepping.of_index(take_apart(table, None).times)
+        axis = regular_grid.of_index(take_apart(table, None).times)
         assert (axis.length, axis.seconds) == (41, 86400)
 
 
 def test_nanoseconds_over_five_centuries():
     days = np.arange("1700-01-01", "2200-01-01", dtype="datetime64[D]")
-    axis = stepping.of_index(pd.DatetimeIndex(np.delete(days, 9).astype("datetime64[ns]")))
+    axis = regular_grid.of_index(pd.DatetimeIndex(np.delete(days, 9).astype("datetime64[ns]")))
     assert (axis.length, axis.seconds) == (len(days), 86400)
 
 

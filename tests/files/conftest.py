@@ -1,7 +1,7 @@
 import pytest
 
 import jaxei
-from jaxei._data.files import text
+from jaxei._files import text
 
 
 @pytest.fixture

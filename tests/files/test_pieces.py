@@ -13,7 +13,7 @@ import pytest
 
 import jaxei
 from jaxei._data import timeaxis
-from jaxei._data.files import source, text, workbook
+from jaxei._files import source, text, workbook
 
 VALUES = np.random.default_rng(0).lognormal(0, 3, 3000)
 TIMES = pd.date_range("1999-12-01", periods=3000, freq="h")

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from storms import storms
 
 import jaxei
-from jaxei._analysis.levels import fitting
+from jaxei._levels import pareto_fit
 
 DAYS = pd.date_range("1990", "2019-12-31")
 
@@ -61,7 +61,7 @@ def test_against_a_plain_profile_likelihood(shape, number, period, confidence):
 @pytest.mark.parametrize("shape", [-0.7, -0.3, 0, 0.5, 2])
 def test_the_fit_is_at_least_as_likely_as_scipys(shape):
     excess = stats.genpareto.rvs(shape, scale=3, size=(80, 6), random_state=2)
-    fit = fitting.maximise(fitting.Sample.of(excess))
+    fit = pareto_fit.maximise(pareto_fit.Sample.of(excess))
     for column, found, scale in zip(excess.T, fit.shape, fit.scale, strict=True):
         theirs = stats.genpareto.fit(column, shape, floc=0, scale=3)
         assert stats.genpareto.nnlf((found, 0, scale), column) <= 1e-9 + stats.genpareto.nnlf(
@@ -74,7 +74,7 @@ def test_the_fit_is_at_least_as_likely_as_scipys(shape):
 def test_the_test_of_fit_has_its_size_even_for_rounded_values(shape, unit):
     excess = stats.genpareto.rvs(shape, size=(120, 3000), random_state=3)
     excess = (excess // unit + 0.5) * unit if unit else excess
-    p_value = fitting.goodness(excess, fitting.maximise(fitting.Sample.of(excess)))
+    p_value = pareto_fit.goodness(excess, pareto_fit.maximise(pareto_fit.Sample.of(excess)))
     assert (0 if unit else 0.035) < np.mean(p_value < 0.05) < 0.065
 
 

@@ -63,7 +63,7 @@ def test_it_lowers_for_cuda_with_full_precision_products():
 
 SHARDED = """
 import jax, numpy as np, jaxei
-from jaxei._analysis.persistence import blocks
+from jaxei._persistence import blocks
 
 compiled, spread = blocks.sharded, []
 

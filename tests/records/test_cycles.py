@@ -13,7 +13,7 @@ from scipy.optimize import linprog
 from scipy.stats import hypergeom
 
 import jaxei
-from jaxei._analysis import following
+from jaxei._analysis import moving_threshold
 from jaxei._analysis.extremogram import _drawn
 from jaxei.processes import GARCH, MaxAR
 
@@ -89,7 +89,7 @@ def test_false_alarms_are_rare(process):
 
 def test_the_fitted_threshold_solves_the_linear_programme(clustered):
     design = np.vander(np.linspace(-1, 1, 1500), 4)
-    found = following._quantile_curve(design, np.ones(1500, bool), clustered, 0.05)
+    found = moving_threshold._quantile_curve(design, np.ones(1500, bool), clustered, 0.05)
     dual = linprog(-clustered, A_eq=design.T, b_eq=0.05 * design.sum(0), bounds=(0, 1))
     np.testing.assert_allclose(found, design @ -dual.eqlin.marginals, atol=1e-3)
 

@@ -1,0 +1,79 @@
+"""Marking where clusters open: the part of `decluster` that JAX can trace."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._analysis.backend import Chunk
+from jaxei._analysis.threshold import Extent, TailSummary, ThresholdSpec
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, count, namespace, running_count, shift, take
+from jaxei.diagnostics._choice import default_tests
+from jaxei.estimators._blend import Blend
+from jaxei.estimators._intervals import automatic_run_length
+
+# Clusters count as merged if the default estimator finds this many times as many,
+_MERGED = 1.25
+# and the surplus is this many standard errors of their number.
+_CLEARLY = 3
+
+
+class Rule(NamedTuple):
+    run_length: int | None
+    lower_run_length: int
+    missing: str
+
+
+class Marks(NamedTuple):
+    """One row for each exceedance, and for the padding after them."""
+
+    step: Array
+    value: Array
+    """NaN for the padding and for filled holes."""
+    opens: Array
+    run_length: Array
+    cut: Array
+    """For each series, how many more clusters there are than if its holes were bridged."""
+    shorter_run: Array
+    """For each series, a better run length if the automatic one merges clusters; else 0."""
+
+
+def mark(
+    chunk: Chunk, traced: tuple[Array, Array | None], cut: ThresholdSpec, rule: Rule
+) -> tuple[Extent, TailSummary, Marks]:
+    values, low = traced
+    observed = cut.tail(chunk.series())
+    xp, k = namespace(values), (rule.run_length or 0) + 1
+    tail = observed.under(rule.missing, k)
+    events, origin = tail.events, tail.series.origin
+    lag = automatic_run_length(events) if rule.run_length is None else xp.asarray(rule.run_length)
+    step = events.position if origin is None else take(origin, events.position)
+    opens = events.opens_cluster(lag)
+    surplus = xp.zeros_like(events.total)
+    if rule.missing == "below" and rule.run_length != 0:
+        bridged = observed.under("bridge", k).events
+        surplus = count(opens) - count(bridged.opens_cluster(lag))
+    shorter = xp.zeros_like(events.total)
+    if rule.run_length is None and observed.series.clock is None:
+        shorter = _shorter_run(observed, count(opens))
+    if low is not None:
+        opens |= events.valid & _calm_before(low & ~observed.exceeds, step, rule.lower_run_length)
+    value = xp.where(events.valid & take(observed.series.present, step), take(values, step), np.nan)
+    return *cut.measure(observed), Marks(step, value, opens, lag, surplus, shorter)
+
+
+def _calm_before(low: Array, step: Array, length: int) -> Array:
+    """Whether `length` low values in a row lie between each exceedance and the one before."""
+    running = running_count(low)
+    calms = take(running_count(running - shift(running, length, 0) == length), step)
+    return calms > shift(calms, 1, 0)
+
+
+def _shorter_run(observed: Tail, clusters: Array) -> Array:
+    """The automatic k's run length where it, and the default θ, give far more clusters; else 0."""
+    series, xp = observed.series, namespace(clusters)
+    k = default_tests(series).k.clip(2)
+    events = observed.under("bridge", k).events
+    apart = xp.minimum(Blend()(observed, k) * events.total, count(events.opens_cluster(k - 1)))
+    merged = apart > xp.maximum(_MERGED * clusters, clusters + _CLEARLY * xp.sqrt(clusters))
+    return (k - 1) * merged

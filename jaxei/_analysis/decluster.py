@@ -1,0 +1,236 @@
+"""`decluster`: the clusters themselves."""
+
+import math
+import re
+from typing import TYPE_CHECKING, Unpack
+
+import numpy as np
+
+from jaxei import _checks, _progress
+from jaxei._analysis import backend, findings
+from jaxei._analysis.cluster_starts import Marks, Rule, mark
+from jaxei._analysis.threshold import ThresholdSpec
+from jaxei._core import holes
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.prepare import DataOptions, prepare
+from jaxei._data.record import Record
+from jaxei._data.timeaxis import duration
+from jaxei._kernels import count
+from jaxei._quality import flaws, seasonality
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_CUT_APART = 'Short holes cut {} clusters in two; pass missing="bridge" to keep them whole.'
+# So many cut clusters, and such a share of all, are worth a warning.
+_MANY_CUT, _SHARE_CUT = 5, 0.05
+
+
+def decluster(
+    x: Container,
+    *,
+    quantile: float | None = None,
+    threshold: Container = None,
+    run_length: Duration | None = "auto",
+    k: int | None = None,
+    lower_threshold: Container = None,
+    lower_run_length: Duration = 1,
+    missing: str = "below",
+    min_duration: Duration | None = None,
+    **data_options: Unpack[DataOptions],
+) -> "pd.DataFrame":
+    """Group the exceedances into clusters, with one row for each.
+
+    The columns are `first`, `last`, `size`, `peak` and `peak_position`, where positions count rows
+    of the input from 0; with `where` they count the rows kept, and with `by` the distinct times.
+    Data with times add `first_time`, `last_time` and `peak_time`, and several series add `series`.
+    For one series, `attrs` has the threshold and the run length.
+
+    The last columns are `duration`, the steps from the first exceedance to the last, both
+    included; `excess`, the sum of the exceedances' distances from the threshold; and the
+    `run_length` used. For irregular times, lengths are in the times' own units, or in seconds.
+
+    Args:
+        x: Anything that `estimate` takes.
+        quantile: 0.95 by default.
+        threshold: Instead: one number, one for each series, or one for each step.
+        run_length: This many steps without an exceedance end a cluster. It may be a duration.
+            `"auto"` is Ferro and Segers' rule, which leaves about θN clusters.
+        k: Instead of a run length: k - 1 is used.
+        lower_threshold: A cluster also ends where the series drops to this.
+        lower_run_length: For how many steps in a row it must do so.
+        missing: Missing steps count as quiet, `"below"`; `"bridge"` carries a cluster across a
+            short hole, and `"split"` ends it at any hole.
+        min_duration: Leave out the clusters that last less, in steps or as a duration.
+        **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
+
+    >>> import jaxei
+    >>> jaxei.decluster([0, 7, 9, 0, 0, 8, 0], threshold=5, run_length=1)
+       first  last  size  peak  peak_position  duration  excess  run_length
+    0      1     2     2   9.0              2         2     6.0           1
+    1      5     5     1   8.0              5         1     3.0           1
+    """
+    import pandas as pd
+
+    record = prepare(x, **data_options)
+    _checks.one_of("missing", missing, holes.TREATMENTS)
+    if lower_threshold is not None or k is not None:
+        record.axis.require_steps()
+    calm = 1
+    if lower_threshold is not None:
+        calm = record.axis.whole_steps("lower_run_length", lower_run_length, 1)
+    rule = Rule(_run_length(record, run_length, k, missing), calm, missing)
+    shortest = _shortest(record, min_duration)
+    excess, cut = ThresholdSpec.of(record, quantile, threshold)
+    no_floor = -record.sign * np.inf
+    depth, floor = record.against(
+        no_floor if lower_threshold is None else lower_threshold, "lower_threshold"
+    )
+
+    flaws.check_peaks(record)
+    found: list[dict[str, np.ndarray]] = []
+    thresholds = []
+    with_jax = backend.uses_jax(record)
+    with backend.in_float64(with_jax), _progress.bar("Declustering"):
+        chunks = (backend.chunks(each, with_jax) for each in (excess, record, depth))
+        for chunk, values, depths in zip(*chunks, strict=True):
+            low = None if lower_threshold is None else (depths.rows <= floor).T[:, None]
+            traced = values.rows.T[:, None], low
+            extent, tail, marks = backend.run(mark, chunk, traced, cut.for_chunk(chunk), rule)
+            findings.warn_of_sentinels(chunk, extent, record)
+            if record.is_single:
+                findings.require_exceedances(extent, tail, record)
+            if (
+                np.ndim(lower_threshold) == np.ndim(threshold) == 0
+                and (floor > tail.threshold).any()
+            ):
+                raise ValueError("lower_threshold is beyond the threshold; make it less extreme.")
+            if tail.ties_matter.any():
+                record.warn(findings.TIES)
+            if (marks.cut >= np.maximum(_MANY_CUT, _SHARE_CUT * count(marks.opens))).any():
+                record.warn(_CUT_APART.format(marks.cut.sum()))
+            _warn_of_merging(record, marks)
+            levels = np.broadcast_to(np.ravel(tail.threshold), len(chunk.rows))
+            flaws.check_holes(chunk, extent.observed, record, missing)
+            if rule.run_length is None:
+                flaws.check_outage(record, chunk)
+            thresholds.append(levels)
+            rows = np.asarray(chunk.rows)
+            for lane, level in enumerate(levels):
+                found.append(_summarise(record, marks, lane, rows[lane], level, shortest))
+
+    if rule.run_length is None and not excess.is_lazy:
+        seasonality.check(excess, np.concatenate(thresholds), cut)
+    table = pd.DataFrame(
+        {name: np.concatenate([part[name] for part in found]) for name in found[0]}
+    )
+    if record.axis.labels is not None:
+        for name, place in {"first": "first", "last": "last", "peak": "peak_position"}.items():
+            times = record.axis.labels[table[place].to_numpy()]
+            table.insert(table.columns.get_loc("duration"), f"{name}_time", times)
+    if record.only_events:
+        table = table.drop(columns=["peak", "peak_position", "peak_time", "excess"])
+    if record.is_single:
+        table.attrs |= {
+            "threshold": cut.factor(record) * tail.threshold.item(),
+            "run_length": record.axis.as_given(marks.run_length.item()),
+            "missing": missing,
+        }
+        return table
+    sizes = [len(part["size"]) for part in found]
+    if 0 in sizes:
+        lacking = "exceedance" if min_duration is None else "cluster that lasts so long"
+        record.warn(f"{sizes.count(0)} of {len(sizes)} series have no {lacking}, and so no rows.")
+    table.insert(0, "series", record.series_labels().repeat(sizes))
+    return table
+
+
+def _run_length(
+    record: Record, run_length: Duration | None, k: int | None, missing: str
+) -> int | None:
+    automatic = _checks.is_automatic(run_length)
+    if k is not None and not automatic:
+        raise ValueError(_checks.K_OR_RUN_LENGTH)
+    if k is None and automatic:
+        findings.warn_of_absence(record, missing)
+        return None
+    if k is None:
+        lag = record.axis.whole_steps("run_length", run_length, 0)
+    else:
+        lag = _checks.whole_number("k", k, 1) - 1
+    if lag >= record.axis.span:
+        given, n = record.axis.as_given(lag), record.axis.length
+        raise ValueError(f"A run length of {given} is too long for {n} values; lower it.")
+    return lag
+
+
+def _shortest(record: Record, min_duration: Duration | None) -> int:
+    """In steps or ticks. A duration between two numbers of steps needs the larger."""
+    axis = record.axis
+    if min_duration is None:
+        return 0
+    steps = axis.whole_steps("min_duration", min_duration, 0)
+    if axis.uneven or not axis.seconds or re.fullmatch(r"\d+\.?\d*", str(min_duration)):
+        return steps
+    return math.ceil(duration("min_duration", min_duration).total_seconds() / axis.seconds - 1e-6)
+
+
+def _warn_of_merging(record: Record, marks: Marks) -> None:
+    if not marks.shorter_run.any():
+        return
+    own = f" of {marks.run_length.item()} steps" if record.is_single else ""
+    record.warn(
+        f"The automatic run length{own} merges clusters that the default estimator holds apart; "
+        f"pass run_length={marks.shorter_run.max()}, or the longest lull that one event can have."
+    )
+
+
+def _summarise(
+    record: Record, marks: Marks, lane: int, row: np.ndarray, level: float, shortest: int
+) -> dict[str, np.ndarray]:
+    """`row` is the series as it is compared with `level`: less the threshold, if that varies."""
+    axis = record.axis
+    real = ~np.isnan(marks.value[:, 0, lane])
+    cluster = np.cumsum(marks.opens[:, 0, lane])[real]
+    steps, values = (
+        np.asarray(marks.step[real, 0, lane], int),
+        np.asarray(marks.value[real, 0, lane]),
+    )
+    first = np.flatnonzero(np.diff(cluster, prepend=0))
+    size = np.diff(first, append=len(steps))
+    # Sorted by cluster and then downwards, each cluster's earliest peak comes first.
+    peak = np.lexsort((-values, cluster))[first]
+    begin, end = steps[first], steps[first + size - 1]
+    lasts = axis.uneven.ticks[end] - axis.uneven.ticks[begin] if axis.uneven else end - begin + 1
+    run_length = int(np.broadcast_to(marks.run_length, marks.cut.shape)[0, lane])
+    columns = {
+        "first": axis.rows_at(begin),
+        "last": axis.rows_at(end),
+        "size": size,
+        "peak": record.sign * values[peak],
+        "peak_position": axis.rows_at(steps[peak]),
+        "duration": axis.as_given(lasts),
+        "excess": np.add.reduceat(row[steps] - level, first),
+        "run_length": np.full(len(first), axis.as_given(run_length)),
+    }
+    return {name: column[lasts >= shortest] for name, column in columns.items()}
+
+
+def cluster_sizes(clusters: "pd.DataFrame") -> "pd.DataFrame":
+    """How many clusters have each size, and their share. The mean size is 1/θ.
+
+    Args:
+        clusters: The table that `decluster` returns.
+
+    >>> import jaxei
+    >>> clusters = jaxei.decluster([0, 7, 9, 0, 0, 8, 0], threshold=5, run_length=1)
+    >>> jaxei.cluster_sizes(clusters)["clusters"].to_dict()
+    {1: 1, 2: 1}
+    """
+    import pandas as pd
+
+    if not isinstance(clusters, pd.DataFrame) or "size" not in clusters:
+        raise TypeError("cluster_sizes takes the table that jaxei.decluster returns.")
+    counts = np.bincount(clusters["size"])[1:]
+    index = pd.RangeIndex(1, len(counts) + 1, name="size")
+    return pd.DataFrame({"clusters": counts, "share": counts / counts.sum()}, index)

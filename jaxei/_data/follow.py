@@ -1,0 +1,86 @@
+"""The cycles and trends that a threshold can follow."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._data.aliases import Duration
+from jaxei._data.timeaxis import DAY, TimeAxis, duration
+
+_HOUR = 3600.0
+# The main constituents, strongest first: M2, S2, K1, O1, N2, K2, P1, M4, Q1 and MS4.
+TIDAL_PERIODS = _HOUR * np.array(
+    [
+        12.4206012,
+        12,
+        23.9344721,
+        25.8193387,
+        12.6583475,
+        11.9672348,
+        24.0658877,
+        6.2103006,
+        26.86835,
+        6.1033393,
+    ]
+)
+_NAMES = ("year", "day", "week", "tide", "trend")
+# A harmonic, or a degree of a trend, is fitted for every so many exceedances, up to four.
+_EXCEEDANCES_PER_TERM, _MOST_TERMS = 60, 4
+
+Follow = Duration | Sequence[Duration]
+
+
+class FollowTerm(NamedTuple):
+    name: str
+    """As it is written for `follow`."""
+    period: float | None
+    """In the units of the axis's moments; None for a trend."""
+
+    @classmethod
+    def of(cls, entry: Duration, axis: TimeAxis) -> "FollowTerm":
+        text = str(entry).strip()
+        if text == "trend":
+            return cls(text, None)
+        if text.replace(".", "", 1).isdigit():
+            _checks.within("A period to follow, in steps,", float(text), 2, np.inf, "[)")
+            return cls(text, float(text) * (axis.seconds or 1))
+        if text.isalpha():
+            _checks.one_of("follow", text, _NAMES)
+        if axis.seconds is None:
+            raise ValueError(f"follow={text!r} needs data with dates; give the period in steps.")
+        named = {"year": axis.year, "day": DAY, "week": 7 * DAY, "tide": float(TIDAL_PERIODS[0])}
+        period = named.get(text) or duration("follow", entry).total_seconds()
+        if period < 2 * axis.seconds and text != "tide":
+            raise ValueError(
+                f"The data's steps are too long to show {text!r}; leave it out of follow."
+            )
+        return cls(text, period)
+
+    def curves(self, moments: np.ndarray, exceedances: float) -> np.ndarray:
+        """The shapes that make up this part of a threshold, as columns."""
+        terms, span = (
+            int(np.clip(exceedances // _EXCEEDANCES_PER_TERM, 1, _MOST_TERMS)),
+            np.ptp(moments),
+        )
+        if self.period is None:
+            scaled = 2 * (moments - moments.min()) / span - 1
+            return np.polynomial.legendre.legvander(scaled, min(terms, 3))[:, 1:]
+        frequencies = np.arange(1, terms + 1) / self.period
+        if self.name == "tide":
+            # A constituent that the record is too short to tell from a stronger one is left out.
+            every = 1 / TIDAL_PERIODS
+            distinct = [(np.abs(f - every[:i]) * span > 0.2).all() for i, f in enumerate(every)]
+            frequencies = every[distinct]
+        angles = 2 * np.pi * np.outer(moments, frequencies)
+        return np.hstack([np.cos(angles), np.sin(angles)])
+
+
+def follow_terms(follow: Follow | None, axis: TimeAxis) -> tuple[FollowTerm, ...]:
+    if follow is None:
+        return ()
+    if isinstance(follow, str):
+        follow = follow.split(",")
+    entries = follow if isinstance(follow, Sequence) else [follow]
+    return tuple(FollowTerm.of(entry, axis) for entry in entries)

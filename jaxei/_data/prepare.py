@@ -1,0 +1,143 @@
+"""From what a user hands over to a `Record`."""
+
+import dataclasses
+import functools
+from collections.abc import Hashable, Mapping
+from typing import TypedDict
+
+import numpy as np
+
+from jaxei import _checks
+from jaxei._data import containers, regular_grid, timeaxis
+from jaxei._data import segments as segmenting
+from jaxei._data.aliases import Container
+from jaxei._data.arrays import is_instance
+from jaxei._data.codes import without_codes
+from jaxei._data.containers import Input
+from jaxei._data.events import EventTimes
+from jaxei._data.follow import Follow, follow_terms
+from jaxei._data.record import Record
+from jaxei._data.timeaxis import TimeAxis
+
+
+class DataOptions(TypedDict, total=False):
+    tail: str
+    dim: str | None
+    time: Container
+    segments: Container
+    missing_values: Container
+    where: Mapping[str, object] | None
+    by: Hashable | None
+    follow: Follow | None
+    backend: str
+
+
+def take_data_options(settings: dict[str, Container]) -> DataOptions:
+    """Remove from a function's keywords those that describe the data."""
+    names = [name for name in DataOptions.__annotations__ if name in settings]
+    return DataOptions(**{name: settings.pop(name) for name in names})  # type: ignore[typeddict-item]
+
+
+def _stays_on_device(x: Container, backend: str) -> bool:
+    if not is_instance(x, "jax", "Array") or backend == "numpy" or _checks.is_traced(x):
+        return False
+    accelerated = any(device.platform != "cpu" for device in x.devices())
+    return x.ndim > 0 and x.dtype.kind != "c" and (accelerated or backend == "jax")
+
+
+def _blanked(array: Container, codes: np.ndarray) -> Container:
+    array = array if array.dtype.kind == "f" else array.astype(float)
+    if hasattr(array, "dask"):
+        return array.map_blocks(functools.partial(without_codes, codes=codes))
+    if isinstance(array, np.ndarray):
+        return without_codes(array, codes)
+    xp = array.__array_namespace__()
+    return xp.where(xp.isin(array, codes.astype(array.dtype)), np.nan, array)
+
+
+def _blank_rows(array: Container) -> np.ndarray | None:
+    """The rows in which no series has a value, if there are many. Lazy data are not looked at."""
+    if not isinstance(array, np.ndarray) or array.dtype.kind != "f":
+        return None
+    series = array.reshape(-1, array.shape[-1])
+    some = series[:: len(series) // 3 + 1]
+    if not np.isnan(some.min()) or np.isnan(some).all(0).mean() < 0.02:
+        return None
+    return np.asarray(np.isnan(series).all(0))
+
+
+def _axis(source: Input, time: Container) -> TimeAxis:
+    rows = source.array.shape[-1]
+    if time is False:
+        return TimeAxis(rows, is_literal=True)
+    times = (
+        source.times if time is None else timeaxis.as_index(time) if np.ndim(time) == 1 else None
+    )
+    if time is not None and (times is None or len(times) != rows):
+        raise ValueError(f"time must hold {rows} dates or numbers, one for each value.")
+    blank = _blank_rows(source.array)
+    return (
+        regular_grid.of_rows(rows, blank) if times is None else regular_grid.of_index(times, blank)
+    )
+
+
+def prepare(
+    x: Container,
+    *,
+    tail: str = "upper",
+    dim: str | None = None,
+    time: Container = None,
+    segments: Container = None,
+    missing_values: Container = (),
+    where: Mapping[str, object] | None = None,
+    by: Hashable | None = None,
+    follow: Follow | None = None,
+    backend: str = "auto",
+) -> Record:
+    if isinstance(x, Record):
+        return dataclasses.replace(x, notes=list(x.notes))
+    _checks.one_of("tail", tail, ("upper", "lower"))
+    _checks.one_of("backend", backend, ("auto", "numpy", "jax"))
+    if isinstance(x, EventTimes):
+        if follow is not None:
+            raise ValueError(
+                "Event times have no threshold that could follow anything; drop follow."
+            )
+        axis, starts = segmenting.divided(x.axis, segments)
+        return Record(Input(x.indicator), axis, starts, 1, True, backend, notes=list(axis.notes))
+
+    x = containers.as_pandas(x)
+    if isinstance(segments, str) and segments in segmenting.TABLES:
+        if segments == "columns" and hasattr(x, "columns"):
+            x, time, where, by = (
+                prepare(x, time=time, where=where, by=by).rows().T,
+                None,
+                None,
+                None,
+            )
+        x, segments = segmenting.joined(x, segments)
+    time_column, time = (
+        (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
+    )
+    on_device = dim is None and _stays_on_device(x, backend)
+    source = Input(x) if on_device else containers.take_apart(x, dim, time_column, where, by)
+    if np.ndim(segments):
+        segments = np.ravel(source.align(segments, "segments"))
+    if source.array.size == 0:
+        raise ValueError("The series is empty; give it at least a few dozen values.")
+    if source.array.ndim == 1 and not on_device:
+        source.array = np.asarray(source.array)
+    codes = np.atleast_1d(np.asarray(missing_values, float))
+    if codes.size:
+        source.array = _blanked(source.array, codes)
+
+    axis, starts = segmenting.divided(_axis(source, time), segments)
+    sign, cycles = 1 if tail == "upper" else -1, follow_terms(follow, axis)
+    record = Record(
+        source, axis, starts, sign, backend=backend, follow=cycles, notes=list(axis.notes)
+    )
+    if axis.absent:
+        record.notes.append(f"{axis.absent} absent time steps count as missing.")
+    for warning in source.warnings if time is None else ():
+        record.warn(warning)
+    return record

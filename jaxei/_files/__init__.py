@@ -1,0 +1,1 @@
+"""From a file to a pandas or xarray object. `read` is where to start."""

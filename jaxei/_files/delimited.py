@@ -1,0 +1,45 @@
+"""Delimited text as a table, whose layout is found in a sample of its lines."""
+
+import re
+from typing import IO
+
+import numpy as np
+
+from jaxei._files import calendar_tables, delimiters, layout, text
+from jaxei._files.cells import Style, kind_of
+from jaxei._files.parser import Parser
+from jaxei._files.table import Table, by_position
+
+
+def read_table(
+    file: IO[bytes], packing: str, style: Style, hints: layout.Hints
+) -> tuple[Table, Style]:
+    content, lines = text.survey(file, packing, hints.encoding)
+    given = hints.delimiter
+    if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines.get(1, ""), re.IGNORECASE):
+        given, lines[1] = given or declared[1], "#"
+    comments = {
+        n: line.lstrip("#%/! ") for n, line in lines.items() if re.match(text.COMMENT, line)
+    }
+    lines = {number: line for number, line in lines.items() if number not in comments}
+    filled = [line for line in lines.values() if line.strip()]
+    if not filled:
+        raise ValueError(layout.EMPTY)
+    calendar_tables.refuse_packed_months(filled)
+
+    delimiter = delimiters.choose(given, filled, style.decimal)
+    style = style._replace(comma_likely=delimiter == ";")
+    cells = delimiters.split(lines, delimiter)
+    remarks = {number: delimiters.fields(line, delimiter) for number, line in comments.items()}
+    found = layout.find(cells, remarks, hints, style)
+    preamble = [line for n, line in sorted((lines | comments).items()) if n < found.first]
+    if len(preamble) < found.first - 1:
+        raise ValueError("Too many lines stand above the data; remove the titles and comments.")
+    if style.comma_likely:
+        numbers = (cell for cell in found.sample.to_numpy().ravel() if "," in cell)
+        style = style._replace(commas_seen=any(kind_of(cell) == "number" for cell in numbers))
+    usual = int(np.ceil((found.sample != "").sum(axis=1).median()))
+    is_padded = any(f"{delimiter} " in line or line[0] == " " for line in filled)
+    least_fields = usual if delimiter == "whitespace" else 0
+    parser = Parser(content, delimiter, found, cells.shape[1] + 1, is_padded, least_fields)
+    return Table(found.names, by_position(found.sample), parser.pieces, preamble), style

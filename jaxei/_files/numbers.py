@@ -1,0 +1,164 @@
+"""Columns of text as numbers."""
+
+import collections
+import contextlib
+
+import numpy as np
+import pandas as pd
+
+from jaxei._files.cells import CURRENCY, MISSING, SPACES, Style, as_text, is_word, kind_of
+
+_PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
+_THREE_DECIMALS = r"[-+]?\d{1,3}\.\d\d\d"
+# So many numbers with three digits after one point, and no other kind, are not in thousands.
+_CONVINCING = 20
+_TRACE = " A trace of rain is not missing, though: replace it with 0 in the file."
+
+
+class NumberReader:
+    """Reads one column piece by piece, with one decimal sign throughout."""
+
+    def __init__(self, name: str, sample: pd.Series, style: Style) -> None:
+        self.name = name
+        self.style = style
+        self.decimal = style.decimal
+        self.words: collections.Counter[str] = collections.Counter()
+        self.marked = 0
+        """How many numbers carry a footnote's mark."""
+        if self.decimal is None and sample.dtype.kind not in "fiub":
+            self.decimal = self._decimal_sign(as_text(sample))
+
+    @property
+    def likely_decimal(self) -> str:
+        return self.decimal or ("," if self.style.comma_likely else ".")
+
+    def read(self, cells: pd.Series) -> np.ndarray:
+        if cells.dtype.kind in "fiub":
+            return cells.to_numpy(
+                np.float32 if cells.dtype == np.float32 else float, na_value=np.nan
+            )
+        text = as_text(cells)
+        if self.likely_decimal == ",":
+            return self._read_odd(text)
+        strings = text.to_numpy()
+        plain = np.isfinite(pd.to_numeric(strings, errors="coerce").astype(float))
+        values = np.empty(len(text))
+        # Only Python's own conversion is sure to get the last digit right.
+        values[plain] = strings[plain].astype(float)
+        values[~plain] = self._read_odd(text[~plain])
+        return values
+
+    def _read_odd(self, cells: pd.Series) -> np.ndarray:
+        # Such cells repeat, so each spelling is read once, at the line where it first stands.
+        codes, _ = pd.factorize(cells)
+        _, first, counts = np.unique(codes, return_index=True, return_counts=True)
+        text = cells.iloc[first]
+        values = np.full(len(text), np.nan)
+        odd = ~text.str.lower().isin(MISSING | self.style.missing).to_numpy()
+        for i in np.flatnonzero(odd):
+            cell = text.array[i]
+            if is_word(cell):
+                self.words[cell] += int(counts[i])
+                odd[i] = False
+            elif cell.endswith(("*", "#")):
+                self.marked += int(counts[i])
+        if odd.any():
+            self.decimal = self.decimal or self._decimal_sign(text[odd])
+            values[odd] = self._formatted(text[odd])
+        return values[codes]
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.words:
+            counts = ", ".join(f"{word!r} ({n})" for word, n in self.words.most_common(8))
+            spelled = ", ".join(repr(word) for word, _ in self.words.most_common())
+            notes.append(
+                f"In column {self.name!r}, {self.words.total()} cells with a word in place of a "
+                f"number count as missing: {counts}. If that is right, say so with "
+                f"missing_values=[{spelled}]."
+                + (_TRACE if {"t", "tr", "trace"} & {word.lower() for word in self.words} else "")
+            )
+        if self.marked:
+            notes.append(
+                f"In column {self.name!r}, {self.marked} numbers marked with * or # "
+                "are used like the others."
+            )
+        return notes
+
+    def _is_number(self, cell: str) -> bool:
+        return kind_of(cell, self.style.missing) == "number"
+
+    def _formatted(self, text: pd.Series) -> np.ndarray:
+        """Numbers with thousands separators, currencies, per cent signs and the like."""
+        bare = _bare(text)
+        scientific = bare.str.contains(r"\de")
+        point, group = (",", r"\.") if self.decimal == "," else (r"\.", ",")
+        whole = rf"(?:[1-9]\d{{0,2}}(?:{group}\d\d\d?)*{group}\d\d\d|\d+)"
+        grouped = rf"[-+]?(?:{whole}(?:{point}\d*)?|{point}\d+|inf|infinity)"
+        with_exponent = bare.str.replace(",", ".", regex=False)
+        valid = bare.str.fullmatch(grouped) | (scientific & with_exponent.str.fullmatch(_PLAIN))
+        if not valid.all():
+            row = int(np.argmin(valid))
+            raise ValueError(
+                f"Line {text.index[row]} has {text.iloc[row][:40]!r} in column {self.name!r}, "
+                "which is not a number like the others; mend it, or declare it with "
+                "missing_values=."
+            )
+        plain = bare.str.replace(group, "", regex=True).str.replace(",", ".", regex=False)
+        numbers = with_exponent.where(scientific, plain)
+        percent = text.str.endswith("%") & ~scientific
+        return numbers.where(~percent, numbers + "e-2").to_numpy(object).astype(float)
+
+    def _decimal_sign(self, text: pd.Series) -> str | None:
+        """None if no number has a sign that could be one."""
+        cells = text.to_numpy()
+        if not self.style.comma_likely and not any("," in cell for cell in cells):
+            return "." if any("." in cell and self._is_number(cell) for cell in cells) else None
+        bare = _bare(text[np.array([*map(self._is_number, cells)], bool)])
+        bare = bare[~bare.str.contains(r"\de").astype(bool)]
+        points, commas = _votes(bare, ".", ","), _votes(bare, ",", ".")
+        if points or commas:
+            return "." if points >= commas else ","
+        doubtful = bare[bare.str.contains("[.,]").astype(bool)]
+        if not len(doubtful):
+            return None
+        uniform = len(bare) >= _CONVINCING and bare.str.fullmatch(_THREE_DECIMALS).all()
+        if uniform and not self.style.commas_seen:
+            return "."
+        raise ValueError(
+            f"Line {doubtful.index[0]} has {doubtful.iloc[0]!r}, whose mark may be a decimal sign "
+            'or group thousands; give the decimal sign with decimal="." or decimal=",".'
+        )
+
+
+def try_numbers(column: pd.Series, style: Style) -> np.ndarray:
+    """A column's numbers, or all NaN if it has a cell that is none."""
+    if column.dtype == object and not style.comma_likely and style.decimal != ",":
+        with contextlib.suppress(ValueError, TypeError):
+            return column.to_numpy().astype(float)
+    with contextlib.suppress(ValueError):
+        return NumberReader("", column, style).read(column)
+    return np.full(len(column), np.nan)
+
+
+def _bare(text: pd.Series) -> pd.Series:
+    return (
+        text.str.replace(f"^'|{CURRENCY}|[%*#]$", "", regex=True)
+        .str.strip()
+        .str.replace(rf"(?<=\d){SPACES}(?=\d\d\d)", "", regex=True)
+        .str.replace("[−–]", "-", regex=True)
+        .str.replace(r"^\((.*)\)$", r"-\1", regex=True)
+        .str.replace(r"^([^-]*)-$", r"-\1", regex=True)
+        .str.replace(r"^([-+])\s+", r"\1", regex=True)
+        .str.lower()
+        .str.replace(r"(\d)d", r"\1e", regex=True)
+    )
+
+
+def _votes(bare: pd.Series, sign: str, other: str) -> int:
+    """A sign is decimal if it cannot be grouping thousands, or if the other one plainly is."""
+    as_thousands = bare.str.fullmatch(
+        rf"[-+]?[1-9]\d{{0,2}}(?:[{sign}]\d\d\d?)*[{sign}]\d\d\d(?:[{other}]\d*)?"
+    ).astype(bool)
+    decimal = bare.str.contains(sign, regex=False).astype(bool) & ~as_thousands
+    return int((decimal | (bare.str.count(f"[{other}]") > 1)).sum())

@@ -1,0 +1,102 @@
+"""Reading a series from a file, as people save them and as agencies publish them."""
+
+import contextlib
+import os
+from collections.abc import Mapping, Sequence
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxei import _checks
+from jaxei._files import (
+    binary,
+    calendar_tables,
+    columns,
+    delimited,
+    layout,
+    series,
+    source,
+    workbook,
+)
+from jaxei._files.cells import Style
+from jaxei._files.table import Table
+
+if TYPE_CHECKING:
+    import xarray
+
+_NETCDF_MAGIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+
+
+def read(
+    path: str | os.PathLike[str],
+    column: str | int | None = None,
+    *,
+    time_column: str | int | None = None,
+    where: Mapping[str, object] | Mapping[int, object] | None = None,
+    by: str | int | None = None,
+    missing_values: float | str | Sequence[float | str] | np.ndarray = (),
+    date_order: str | None = None,
+    decimal: str | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
+) -> "pd.Series | pd.DataFrame | xarray.DataArray":
+    """Read one series from CSV, TSV, whitespace columns, xlsx, npy, Parquet or NetCDF.
+
+    The result is a pandas Series, indexed by time if the file has times; for NetCDF it is a lazy
+    xarray DataArray. What cannot be told from the file is an error that names the option for it.
+
+    Args:
+        path: A file, or `"-"` for standard input. Text may be gzipped, or alone in a zip.
+        column: A name in any letter case, or a number from 1; for NetCDF, the variable.
+        time_column: Likewise; `"none"` takes the rows as consecutive steps.
+        where: The rows to keep, such as `{"ELEMENT": "PRCP"}`. A list keeps several values.
+        by: A column that names stations. The result is then a DataFrame with a column for each.
+        missing_values: Further codes for a missing value, numbers or text.
+        date_order: `"dmy"`, `"mdy"` or `"ymd"`.
+        decimal: `"."` or `","`.
+        delimiter: One character, or `"whitespace"`.
+        header: Whether the table has a row of names.
+        encoding: Only needed if names or signs come out wrong.
+        sheet: The sheet of a workbook.
+
+    >>> import jaxei, pathlib
+    >>> prices = jaxei.read(pathlib.Path(jaxei.datasets.__file__).with_name("dax.csv"))
+    >>> prices.name, len(prices)
+    ('close', 1860)
+    """
+    _checks.one_of("date_order", date_order, (None, "dmy", "mdy", "ymd"))
+    _checks.one_of("decimal", decimal, (None, ".", ","))
+    declared = [str(code) for code in np.atleast_1d(missing_values).tolist()]
+    numbers = pd.to_numeric([code.replace(",", ".") for code in declared], errors="coerce")
+    codes = np.asarray(numbers, float)
+    style = Style(decimal, date_order, frozenset(code.lower() for code in declared))
+    asked = columns.Selection(column, time_column, where, by)
+    hints = layout.Hints(column, header, delimiter, encoding)
+
+    with source.opened(path) as file, contextlib.ExitStack() as stack:
+        if source.first_bytes(file).startswith(_NETCDF_MAGIC):
+            return binary.netcdf(path, asked, codes)
+        table = _binary_table(file, sheet, style, hints)
+        if table is None:
+            text, packing = stack.enter_context(source.unpacked(file))
+            table, style = delimited.read_table(text, packing, style, hints)
+        if table.sample.empty:
+            raise ValueError(layout.EMPTY)
+        table = calendar_tables.unrolled(table, column, style)
+        return series.assemble(table, columns.resolve(table, asked, style), style, codes)
+
+
+def _binary_table(
+    file: IO[bytes], sheet: str | None, style: Style, hints: layout.Hints
+) -> Table | None:
+    magic = source.first_bytes(file)
+    if magic.startswith(b"\x93NUMPY"):
+        return binary.npy(file)
+    if magic.startswith(b"PAR1"):
+        return binary.parquet(file)
+    if magic.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError("This is an old Excel file; save it as xlsx or CSV.")
+    return workbook.read_table(file, sheet, style, hints) if source.is_workbook(file) else None

@@ -1,0 +1,264 @@
+"""Finding the columns that together give the time of a row."""
+
+import dataclasses
+import re
+
+import numpy as np
+
+from jaxei._files import dates, zones
+from jaxei._files.cells import Style, as_text
+from jaxei._files.numbers import try_numbers
+from jaxei._files.table import Table
+
+_PARTS = {
+    "year": "year|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]n?o|år|jaar",
+    "month": "month|mnth|mon|mo|mm|monat|mois|mese?|mês|månad|maand",
+    "day": "day|dy|dd|tag|jour|d[íi]a|giorno|dag",
+    "day of year": "doy|jday|yday|day[ _]of[ _]year",
+    "hour": "hour|hr|hh|stunde",
+    "minute": "minute",
+    "second": "second",
+}
+# These may as well be rain, a minimum or a height, so their values must bear them out.
+_DOUBTFUL = {
+    "hour": "h|hours|he|hour[ _]ending|time|hhmm|hrmn|uur|heure|hora",
+    "minute": "mm|mn|mi|min|minutes",
+    "second": "ss|sec|seconds",
+}
+_CONVINCING = 20
+_GREATEST = {"hour": 240000, "minute": 59, "second": 60}
+_UNIT = r"( ?[(\[].*)?"
+DATE_NAME = re.compile(r"(?i)<?(.*[ _])?(date|datum|datetime|fecha|yyyymm(dd)?(hh)?)>?")
+_TIME_NAME = re.compile(
+    rf"(?i)(t|ts|time|timestamp.*|step|epoch|{'|'.join(_PARTS.values())}){_UNIT}"
+)
+_TIME_LIKE = re.compile(r"(?i)date|datum|time|(^|[ _])(year|doy|y+m+d*)$")
+_ZONE_NAME = re.compile(r"(?i)tz([ _].*)?|time[ _]?zone|utc[ _]?offset")
+# Times that tell of the file, or of some event within the row's own step.
+_STAMP_NAME = re.compile(r"(?i)modif|creat|updat|export|retriev|download|publish")
+_EVENT_NAME = re.compile(r"(?i)time of (?!day|obs)|max|min(?!ute)|peak|gust|sun|duration|length")
+
+Roles = dict[str, int]
+"""The column for each part of the time. The first is a "date" as text, a "compact" date such as
+20200131, any other "number", or a "year"."""
+
+
+def names_part(name: str) -> bool:
+    return name.lower() != "mm" and bool(re.fullmatch(f"(?i){'|'.join(_PARTS.values())}", name))
+
+
+@dataclasses.dataclass
+class Finder:
+    table: Table
+    kinds: list[str]
+    free: list[int]
+    """The columns of numbers that may be part of the time."""
+    style: Style
+    has_values: bool
+    """Whether the values are known to be elsewhere, so that no free column need be left over."""
+    is_long: bool
+    """Whether the user has said that rows belong to several series, so that times repeat."""
+    _numbers: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    def roles(self, explicit: int | None) -> Roles:
+        found = self._completed(self._date() or self._parts() or self._number())
+        if explicit is None or explicit in found.values():
+            return found
+        if self.kinds[explicit] != "number":
+            return self._completed({"date": explicit})
+        return self._completed({self._kind_of_number(explicit): explicit})
+
+    def left_out(self, roles: Roles, values: int) -> str | None:
+        """A warning of a column that looks like part of the time, but is not used for it."""
+        names = self.table.names
+        others = [i for i in range(len(names)) if i != values and i not in roles.values()]
+        if not roles:
+            unread = [names[i] for i in others if _TIME_LIKE.search(names[i])]
+            return (
+                f"Column {unread[0]!r} was not understood as times, so the rows are taken as "
+                'consecutive steps; set time_column= to it, or to "none".'
+                if unread
+                else None
+            )
+        if "clock" in roles or self._has_clock(roles):
+            return None
+        finer = "|".join(_PARTS[part] for part in _PARTS if part not in roles)
+        if "year" not in roles:
+            finer = "|".join(_PARTS[part] for part in _GREATEST if part not in roles)
+        for i in others:
+            named = finer and re.fullmatch(f"(?i)({finer}){_UNIT}", names[i])
+            if (named or self.kinds[i] == "clock") and self._repeats(roles) > self._repeats(
+                roles, i
+            ):
+                return (
+                    f"Column {names[i]!r} looks like part of the time but was not understood; "
+                    'write the times in one column, or ignore them with time_column="none".'
+                )
+        return None
+
+    def numbers(self, column: int) -> np.ndarray:
+        if column not in self._numbers:
+            style = self.style._replace(missing=frozenset())
+            self._numbers[column] = try_numbers(self.table.sample[column], style)
+        return self._numbers[column]
+
+    def _named(self, pattern: str, taken: Roles) -> int | None:
+        name = re.compile(f"(?i)<?((local|utc|obs)[ _])?({pattern}){_UNIT}>?")
+        free = (i for i in self.free if i not in taken.values())
+        return next((i for i in free if name.fullmatch(self.table.names[i])), None)
+
+    def _within(self, column: int, low: int, high: int) -> bool:
+        return column in self.free and bool(dates.is_whole(self.numbers(column), low, high).all())
+
+    def _repeats(self, roles: Roles, *more: int) -> int:
+        return int(self.table.sample[[*roles.values(), *more]].duplicated().sum())
+
+    def _refines(self, roles: Roles, column: int) -> bool:
+        """Whether a column counts up within rows that so far have the same time."""
+        if not self.has_values and not set(self.free) - {*roles.values(), column}:
+            return False
+        coarse = self.table.sample[list(roles.values())].to_numpy()
+        steps = np.diff(self.numbers(column))[(coarse[1:] == coarse[:-1]).all(axis=1)]
+        steps = steps[steps != 0]
+        return len(steps) > 0 and abs(np.sign(steps).mean()) > 0.8
+
+    def _date(self) -> Roles:
+        dated = [i for i, kind in enumerate(self.kinds) if kind == "date"]
+        if not dated:
+            return {}
+        return {"date": max(dated, key=self._claim_to_be_the_date)}
+
+    def _claim_to_be_the_date(self, column: int) -> tuple[bool, int]:
+        """Of several, the one that varies most; another may be the day of the export."""
+        is_stamp = _STAMP_NAME.search(self.table.names[column])
+        return not is_stamp, self.table.sample[column].iloc[:1000].nunique()
+
+    def _parts(self) -> Roles:
+        year = self._named(_PARTS["year"], {})
+        if year is None:
+            return self._unnamed_parts()
+        roles = {"year": year}
+        month = self._named(_PARTS["month"], roles)
+        day = self._named(_PARTS["day"], roles)
+        if month is not None and day is not None:
+            return roles | {"month": month, "day": day}
+        yearday = self._named(_PARTS["day of year"], roles)
+        if yearday is None and day is not None and self.numbers(day).max() > 31:
+            yearday = day
+        if yearday is not None:
+            return roles | {"day of year": yearday}
+        # Without a day beside it, "mm" may be rainfall.
+        if month is not None and (
+            not self.table.names[month].lower().startswith("mm")
+            or (self._within(month, 1, 12) and self._refines(roles, month))
+        ):
+            return roles | {"month": month}
+        return {}
+
+    def _unnamed_parts(self) -> Roles:
+        for i in self.free:
+            if not (self.table.names[i].isdigit() and self._within(i + 1, 1, 12)):
+                continue
+            roles = {"year": i, "month": i + 1}
+            has_years = self._within(i, 1000, 2400)
+            if (has_years or self._within(i, 0, 99)) and self._within(i + 2, 1, 31):
+                days = dates.from_parts(*(self.numbers(i + j) + 2000 * (j == 0) for j in range(3)))
+                is_daily = (np.abs(np.diff(days)) <= np.timedelta64(1, "D")).mean() > 0.5
+                is_spare = self.has_values or len(self.free) > 3
+                if self._refines(roles, i + 2) or (has_years and is_daily and is_spare):
+                    return roles | {"day": i + 2}
+            if has_years and self._refines({"year": i}, i + 1) and not self._repeats(roles):
+                return roles
+        return {}
+
+    def _kind_of_number(self, column: int) -> str:
+        least = 6 if DATE_NAME.fullmatch(self.table.names[column]) else 8
+        if self.table.names[column] == "1" and len(np.unique(self.numbers(column) // 100)) > 1:
+            least = 6
+        return "compact" if dates.are_compact(self.numbers(column), least) else "number"
+
+    def _number(self) -> Roles:
+        names = self.table.names
+        named = [i for i in self.free if DATE_NAME.fullmatch(names[i]) or names[i].isdigit()]
+        for i in named:
+            varies = not names[i].isdigit() or len(np.unique(self.numbers(i))) > 2
+            if self._kind_of_number(i) == "compact" and varies:
+                return {"compact": i}
+        for i in filter(self._runs_like_dates, self.free):
+            return {"compact": i}
+        for i in self.free:
+            is_named = DATE_NAME.fullmatch(names[i]) or _TIME_NAME.fullmatch(names[i])
+            if not (is_named or names[i] == "1"):
+                continue
+            steps = np.diff(self.numbers(i))
+            ordered = len(steps) > 2 and ((steps > 0).all() or (steps < 0).all())
+            # "t" and "mm" are as often temperature and rain.
+            varied = self.table.sample[i].nunique() > len(self.table.sample) / 2
+            varied |= self.is_long and _TIME_LIKE.search(names[i]) is not None
+            if ordered or (is_named and len(names[i]) > 2 and varied):
+                return {self._kind_of_number(i): i}
+        return {}
+
+    def _runs_like_dates(self, column: int) -> bool:
+        """Whatever its name: many numbers such as 20200131, most within a month of the last."""
+        numbers = self.numbers(column)[:1000]
+        if len(np.unique(numbers)) < _CONVINCING or not dates.are_compact(self.numbers(column)):
+            return False
+        steps = np.diff(dates.from_compact(numbers, dates.count_digits(numbers)))
+        return bool((np.abs(steps) <= np.timedelta64(31, "D")).mean() > 0.5)
+
+    def _clock(self) -> int | None:
+        clocks = (i for i, kind in enumerate(self.kinds) if kind == "clock")
+        return next((i for i in clocks if not _EVENT_NAME.search(self.table.names[i])), None)
+
+    def _has_clock(self, roles: Roles) -> bool:
+        """Whether the first column already gives the time of day."""
+        if "compact" in roles:
+            return dates.count_digits(self.numbers(roles["compact"])) > 8
+        if "date" not in roles:
+            return False
+        cells = as_text(self.table.sample[roles["date"]].iloc[:1000])
+        clocks = cells.str.extract(r"[T _](\d\d?:?\d\d[\d:]*)\b(?<=:\d\d)", expand=False)
+        return bool(clocks.dropna().str.contains("[1-9]").any())
+
+    def _completed(self, roles: Roles) -> Roles:
+        """With the columns that give the time of day and the zone."""
+        if not roles.keys() & {"date", "compact", "day", "day of year"}:
+            return roles
+        roles, dated = dict(roles), len(roles)
+        has_clock = self._has_clock(roles)
+        if not has_clock and (clock := self._clock()) is not None:
+            roles["clock"] = clock
+        elif not has_clock:
+            for part in _GREATEST:
+                column = self._clock_part(part, roles)
+                if column is None:
+                    break
+                roles[part] = column
+        if has_clock or len(roles) > dated:
+            for i, name in enumerate(self.table.names):
+                if self.kinds[i] == "text" or _ZONE_NAME.fullmatch(name):
+                    cells = as_text(self.table.sample[i].drop_duplicates())
+                    if _ZONE_NAME.fullmatch(name) or all(map(zones.is_name, cells)):
+                        return roles | {"zone": i}
+        return roles
+
+    def _clock_part(self, part: str, roles: Roles) -> int | None:
+        column = self._named(_PARTS[part], roles)
+        if column is not None:
+            return column
+        column, following = self._named(_DOUBTFUL[part], roles), max(roles.values()) + 1
+        if column is None and following in self.free and self.table.names[following].isdigit():
+            most = 24 if part == "hour" else 59
+            return (
+                following
+                if self._within(following, 0, most) and self._refines(roles, following)
+                else None
+            )
+        if column is None or not self._within(column, 0, _GREATEST[part]):
+            return None
+        # After MM DD hh, a second mm is the minute, even if it never changes.
+        month = self.table.names[roles["month"]].lower() if "month" in roles else ""
+        is_twin = column == following and self.table.names[column].lower() == month
+        is_spare = self.has_values or len(self.free) > len(roles) + 1
+        return column if (is_twin and is_spare) or self._refines(roles, column) else None

@@ -1,0 +1,106 @@
+"""A sheet of an xlsx workbook as a table."""
+
+import contextlib
+import warnings
+import zipfile
+from collections.abc import Iterator, Sequence
+from typing import IO, TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from jaxei import _checks, _optional
+from jaxei._files import layout
+from jaxei._files.cells import Style
+from jaxei._files.source import parsing
+from jaxei._files.table import Piece, Table, by_position
+
+if TYPE_CHECKING:
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
+MAX_UNPACKED_BYTES = 2**29
+MAX_CELLS = 20_000_000
+Rows = dict[int, Sequence[object]]
+
+
+def read_table(file: IO[bytes], sheet: str | None, style: Style, hints: layout.Hints) -> Table:
+    rows = _chosen_rows(file, sheet)
+    if not rows:
+        raise ValueError(layout.EMPTY)
+    width = max(map(len, rows.values()))
+    texts = [[*map(_as_text, row), *[""] * (width - len(row))] for row in rows.values()]
+    grid = pd.DataFrame(texts, list(rows), dtype=object)
+    found = layout.find(grid, {}, hints, style)
+    cells = by_position(found.sample)
+    empty = np.setdiff1d(np.arange(found.first, cells.index[-1]), grid.index)
+    preamble = [" ".join(row) for n, row in zip(rows, texts, strict=True) if n < found.first]
+    return Table(found.names, cells, lambda _: [Piece(cells, empty)], preamble)
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        # An exponent marks a number whose decimal sign is not in doubt.
+        return f"{cell:.0f}" if cell.is_integer() else f"{cell:.17e}"
+    return "" if cell is None else str(cell).strip()
+
+
+def _check_size(file: IO[bytes]) -> None:
+    """Counting the cells' end tags takes a second, where parsing them takes minutes."""
+    cells = 0
+    with parsing("xlsx"), zipfile.ZipFile(file) as archive:
+        size = sum(member.file_size for member in archive.infolist())
+        for member in archive.infolist() if size <= MAX_UNPACKED_BYTES else ():
+            with archive.open(member) as xml:
+                while piece := xml.read(2**22):
+                    cells += piece.count(b"</c>")
+    if size > MAX_UNPACKED_BYTES or cells > MAX_CELLS:
+        raise ValueError(
+            f"The workbook is beyond the limit of 512 MiB unpacked, or of {MAX_CELLS:,} cells; "
+            "save the table as CSV."
+        )
+
+
+def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
+    openpyxl = _optional.require("openpyxl", "excel")
+    _check_size(file)
+    # openpyxl warns of styles and extensions, which have no bearing on the values.
+    with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
+        book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+    with contextlib.closing(book):
+        sheets = {page.title: page for page in book.worksheets}
+        if sheet is not None:
+            title = {name.lower(): name for name in sheets}.get(sheet.lower(), sheet)
+            _checks.one_of("sheet", title, sheets)
+            return _filled_rows(sheets[title])
+        contents = {name: _filled_rows(page) for name, page in sheets.items()}
+    filled = [name for name, rows in contents.items() if len(rows) > 1] or list(contents)
+    tables = [name for name in filled if _count_values(contents[name]) > 1]
+    if len(tables) > 1:
+        raise ValueError(f"Several sheets hold data ({', '.join(tables)}); pick one with sheet=.")
+    return contents[(tables or filled)[0]] if filled else {}
+
+
+def _count_values(rows: Rows) -> int:
+    return sum(not isinstance(cell, str | None) for row in rows.values() for cell in row)
+
+
+def _filled_rows(sheet: "ReadOnlyWorksheet") -> Rows:
+    def stored() -> Iterator[Sequence[object]]:
+        with parsing("xlsx"):
+            # The size that a sheet states may be wrong either way.
+            sheet.reset_dimensions()
+            yield from sheet.iter_rows(values_only=True)
+
+    rows: Rows = {}
+    width = visited = 0
+    for number, row in enumerate(stored(), 1):
+        visited += len(row) + 1
+        used = [i for i, cell in enumerate(row) if cell is not None and str(cell).strip()]
+        if used:
+            rows[number], width = row[: used[-1] + 1], max(width, used[-1] + 1)
+        if visited > 2 * MAX_CELLS or (used and number * width > MAX_CELLS):
+            raise ValueError(
+                f"By row {number}, sheet {sheet.title!r} is beyond the limit of {MAX_CELLS:,} "
+                "cells; delete stray cells far from the table, or save the table as CSV."
+            )
+    return rows

@@ -1,0 +1,1 @@
+"""Return levels: generalised Pareto fits to cluster peaks, or to all exceedances."""

@@ -1,0 +1,144 @@
+"""Cluster peaks, and the threshold that the data choose for them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._core.tail import Tail
+from jaxei._kernels import take
+from jaxei._levels import pareto_fit
+
+WIDEST_SHARE = 0.1
+"""No automatic threshold has more of the values beyond it."""
+
+# The first threshold tried leaves this many peaks a year, or more if the record is short.
+_PEAKS_A_YEAR, _LEAST_AT_FIRST = 4, 60
+# While the fit is rejected at this level, the threshold rises to keep this share of the peaks.
+_REJECTED, _KEPT, _LEAST_AT_LAST, _MOST_TRIES = 0.05, 0.7, 30, 8
+# Clusters and their run lengths that fill more of the time than this are chains of several events.
+_CROWDED = 0.5
+
+
+class Peaks(NamedTuple):
+    """In time order down each series' column, padded with NaN."""
+
+    value: np.ndarray
+    moment: np.ndarray
+    """When each cluster began, as a share of the observed time."""
+    n_exceedances: np.ndarray
+
+    @property
+    def number(self) -> np.ndarray:
+        return (~np.isnan(self.value)).sum(0)
+
+    @property
+    def surplus_at_top(self) -> np.ndarray:
+        """The peaks that equal the largest, less twice those at the next value down."""
+        below = np.where(self.value < np.fmax.reduce(self.value), self.value, np.nan)
+        at_top, next_down = ((part == np.fmax.reduce(part)).sum(0) for part in (self.value, below))
+        return at_top - 2 * next_down
+
+
+class Highs(NamedTuple):
+    """The exceedances of all series, end to end. Those of any higher threshold are among them."""
+
+    lane: np.ndarray
+    time: np.ndarray
+    segment: np.ndarray
+    value: np.ndarray
+    run_length: np.ndarray
+    """One for each series, as is `duration`."""
+    duration: np.ndarray
+
+    @classmethod
+    def of(cls, tail: Tail, run_length: np.ndarray, missing: str) -> "Highs":
+        events = tail.under(missing, run_length[None] + 1).events
+        series, lanes = events.series, len(run_length)
+        time = events.position if series.clock is None else take(series.clock, events.position)
+        valid = np.asarray(events.valid[:, 0].T)
+        parts = np.arange(lanes), time, events.start, take(series.keys, events.position)
+        lane, time, segment, value = (
+            np.broadcast_to(part, events.position.shape)[:, 0].T[valid] for part in parts
+        )
+        duration = np.broadcast_to(np.ravel(events.steps), lanes)
+        return cls(lane, time, segment, value, run_length, duration)
+
+    def above(self, threshold: np.ndarray) -> "Highs":
+        kept = np.flatnonzero(self.value > threshold[self.lane])
+        lane, time, segment, value = (part[kept] for part in self[:4])
+        return Highs(lane, time, segment, value, self.run_length, self.duration)
+
+    def peaks(self) -> Peaks:
+        lanes = len(self.run_length)
+        opens = np.diff(self.time, prepend=0) > self.run_length[self.lane]
+        opens |= (np.diff(self.lane, prepend=-1) != 0) | (np.diff(self.segment, prepend=0) != 0)
+        first = np.flatnonzero(opens)
+        lane = self.lane[first]
+        row = np.arange(len(first)) - np.searchsorted(lane, np.arange(lanes))[lane]
+        value, moment = np.full((2, row.max(initial=0) + 1, lanes), np.nan)
+        value[row, lane] = np.maximum.reduceat(self.value, first)
+        moment[row, lane] = self.time[first] / self.duration[lane]
+        return Peaks(value, moment, np.bincount(self.lane, minlength=lanes))
+
+    def busy_share(self) -> np.ndarray:
+        """The share of each series' time that lies within a run length after an exceedance."""
+        reach = self.run_length[self.lane]
+        is_last = np.diff(self.lane, append=-1) != 0
+        busy = np.where(is_last, reach, np.minimum(np.diff(self.time, append=0), reach))
+        return np.bincount(self.lane, busy, len(self.duration)) / self.duration
+
+    def halfway_above(self, level: np.ndarray) -> np.ndarray:
+        """Between a level and the next value: for rounded data, where the rounding turns."""
+        beyond, following = self.above(level), np.full(len(level), np.inf)
+        np.minimum.at(following, beyond.lane, beyond.value)
+        halfway = (level + following) / 2
+        return np.where(halfway < following, halfway, level)
+
+
+def _leaving(highs: Highs, floor: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """The level, from `floor` up, that leaves about so many of these clusters."""
+    descending = -np.sort(-highs.peaks().value, 0)
+    level = np.take_along_axis(descending, wanted.clip(0, len(descending) - 1)[None], 0)[0]
+    return np.where(wanted < len(descending), np.fmax(level, floor), floor)
+
+
+def _uncrowded(highs: Highs, level: np.ndarray) -> np.ndarray:
+    """The level, raised while a long run length chains the exceedances together."""
+    level = level.copy()
+    for _ in range(_MOST_TRIES):
+        highs = highs.above(level)
+        edges = np.searchsorted(highs.lane, np.arange(len(level) + 1))
+        crowded = (highs.busy_share() > _CROWDED) & (np.diff(edges) > _LEAST_AT_FIRST)
+        if not crowded.any():
+            break
+        for lane in np.flatnonzero(crowded):
+            values = highs.value[edges[lane] : edges[lane + 1]]
+            level[lane] = np.quantile(values, 1 - _KEPT, method="lower")
+    return level
+
+
+def automatic_threshold(highs: Highs, floor: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """The lowest of a ladder of thresholds at which the fit passes; else the one that fits best."""
+    wanted = np.maximum(_PEAKS_A_YEAR * np.nan_to_num(years), _LEAST_AT_FIRST).astype(int)
+    # Clusters at the floor may each hold several of those higher up, so the first rung takes two.
+    level = _leaving(highs, floor, wanted)
+    highs = highs.above(level)
+    level = _uncrowded(highs, level)
+    highs = highs.above(level)
+    chosen, best = level, np.full(len(floor), -np.inf)
+    searching = np.ones(len(floor), bool)
+    for _ in range(_MOST_TRIES):
+        level = _leaving(highs, level, wanted)
+        threshold, highs = highs.halfway_above(level), highs.above(level)
+        peaks, p_value = highs.peaks(), np.full(len(floor), -1.0)
+        excess = (peaks.value - threshold)[:, searching]
+        found = pareto_fit.goodness(excess, pareto_fit.maximise(pareto_fit.Sample.of(excess)))
+        p_value[searching] = np.nan_to_num(found, nan=-1)
+        better = searching & (p_value > best)
+        chosen, best = np.where(better, threshold, chosen), np.where(better, p_value, best)
+        wanted = (_KEPT * np.minimum(wanted, peaks.number)).astype(int)
+        searching &= (best < _REJECTED) & (wanted >= _LEAST_AT_LAST)
+        if not searching.any():
+            break
+        highs = highs.above(np.where(searching, level, np.inf))
+    return chosen

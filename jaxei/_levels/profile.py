@@ -1,0 +1,95 @@
+"""Return levels from cluster peaks, with profile-likelihood intervals.
+
+C peaks in Y years have the log-likelihood C log λ - λY + ℓ(σ, ξ). A profile interval runs from the
+least level to the greatest among the parameters whose likelihood falls by at most χ²₁/2. At a given
+bend, the best way to spend the rest of that fall on σ and λ does not involve the data. So one walk
+round the region's edge serves every return period, and both ends.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._core import pareto
+from jaxei._levels.pareto_fit import ParetoFit, Sample
+from jaxei.estimators._spread import z_for
+
+_BENDS, _DOUBLINGS, _HALVINGS, _REBALANCINGS = 33, 7, 18, 3
+# b as a series in r, where exp(b) - 1 - b = r²/2.
+_LOG_FACTOR = np.array([1 / 17010, 1 / 4320, -1 / 270, 1 / 36, -1 / 6, 1, 0])
+_LOG_FACTOR_SLOPE = np.polyder(_LOG_FACTOR)
+
+
+class Band(NamedTuple):
+    """Excesses over the threshold, with shape (periods, series)."""
+
+    level: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def rarity(expected_peaks: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """-log of the share of peaks beyond the level that is passed with this probability."""
+    return np.log(expected_peaks / -np.log1p(-probability))
+
+
+def band(sample: Sample, fit: ParetoFit, rarities: np.ndarray, confidence: float) -> Band:
+    """NaN for a level short of the threshold. No interval reaches below the threshold."""
+    rarities = np.where(rarities >= 0, rarities, np.nan)
+    allowed = z_for(confidence) ** 2 / 2 / sample.number
+    floor = sample.at(fit.bend).mean_log_likelihood - allowed
+    low, high = (_last_bend(sample, fit.bend, floor, side) for side in (-1, 1))
+    # Crowding the ends makes the level a smooth function of the row.
+    bends = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _BENDS)))[:, None] / 2
+    shape, scale, height = (np.array(part) for part in zip(*map(sample.at, bends), strict=True))
+    radius = np.sqrt(2 * np.maximum(height - floor, 0))
+
+    ends = np.empty((2, *rarities.shape))
+    for period, rare in enumerate(rarities):
+        for end, side in enumerate((-1, 1)):
+            edge = np.asarray(pareto.excess_at(_stretched(rare, side * radius), shape, scale))
+            ends[end, period] = side * _summit(side * edge) * sample.largest
+    level = np.asarray(pareto.excess_at(rarities, fit.shape, fit.scale))
+    return Band(level, ends[0].clip(0), ends[1])
+
+
+def _last_bend(sample: Sample, best: np.ndarray, floor: np.ndarray, side: int) -> np.ndarray:
+    """How far the bend can go to one side before the likelihood is too low, or ξ is -1."""
+
+    def is_plausible(distance: np.ndarray) -> np.ndarray:
+        point = sample.at(best + side * distance)
+        return (point.mean_log_likelihood >= floor) & (point.shape > -1)
+
+    near, far = np.zeros_like(best), np.ones_like(best)
+    for _ in range(_DOUBLINGS):
+        further = is_plausible(far)
+        if not further.any():
+            break
+        near, far = np.where(further, far, near), np.where(further, 2 * far, far)
+    for _ in range(_HALVINGS):
+        middle = (near + far) / 2
+        further = is_plausible(middle)
+        near, far = np.where(further, middle, near), np.where(further, far, middle)
+    return best + side * near
+
+
+def _stretched(rare: np.ndarray, radius: np.ndarray) -> np.ndarray:
+    """The extreme of e^a (rare + b), where σ changes by e^a and λ by e^b, at a signed deviance."""
+    for_scale, for_rate = radius, np.zeros_like(radius)
+    for _ in range(_REBALANCINGS):
+        rest = np.maximum(rare + np.polyval(_LOG_FACTOR, for_rate), 0)
+        scale_gain = rest * np.polyval(_LOG_FACTOR_SLOPE, -for_scale)
+        rate_gain = np.polyval(_LOG_FACTOR_SLOPE, for_rate)
+        share = radius / np.sqrt(scale_gain**2 + rate_gain**2)
+        for_scale, for_rate = share * scale_gain, share * rate_gain
+    rest = np.maximum(rare + np.polyval(_LOG_FACTOR, for_rate), 0)
+    return np.exp(-np.polyval(_LOG_FACTOR, -for_scale)) * rest
+
+
+def _summit(heights: np.ndarray) -> np.ndarray:
+    """Each column's maximum, between its rows: the top of a parabola through the highest three."""
+    middle = heights.argmax(0).clip(1, len(heights) - 2)
+    before, at, after = np.take_along_axis(heights, middle + np.array([[-1], [0], [1]]), 0)
+    slope, curvature = (after - before) / 2, after - 2 * at + before
+    offset = np.where(curvature < 0, -slope / curvature, 0).clip(-1, 1)
+    return np.fmax(at + offset * slope + offset**2 * curvature / 2, heights.max(0))

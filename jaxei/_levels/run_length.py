@@ -1,0 +1,50 @@
+"""The run length that the data choose for return levels."""
+
+import numpy as np
+
+from jaxei._analysis.backend import Chunk
+from jaxei._core.series import Series
+from jaxei._data.timeaxis import DAY, TimeAxis
+from jaxei._levels.exposure import part_of_year
+from jaxei.diagnostics._choice import choice_share, choice_tail, default_tests
+
+# A run length this long may be a season's doing, if half of the year has this share of the highs.
+_SUSPECT, _SEASONAL = 4 * DAY, 0.75
+_PARTS, _FEWEST_YEARS = 24, 3
+
+
+def automatic_run_length(chunk: Chunk, series: Series, axis: TimeAxis) -> np.ndarray:
+    """That of the automatic k, and at least 1. A season is not taken for one long cluster."""
+    found = _of_k(series)
+    if not axis.seconds or axis.span * axis.seconds < _FEWEST_YEARS * axis.year:
+        return found
+    suspect = np.flatnonzero((found * axis.seconds > _SUSPECT) & (found > 1))
+    if not len(suspect):
+        return found
+    part, rows = axis.place(part_of_year(axis, _PARTS)), np.asarray(chunk.rows)
+    high = np.asarray(choice_tail(series, coarse=True).exceeds)[:, 0].T
+    seasonal = [lane for lane in suspect if _is_seasonal(part[high[lane]])]
+    if seasonal:
+        evened = np.array([_less_its_season(rows[lane], part) for lane in seasonal])
+        found[seasonal] = np.minimum(found[seasonal], _of_k(chunk._replace(rows=evened).series()))
+    return found
+
+
+def _of_k(series: Series) -> np.ndarray:
+    return np.maximum(np.ravel(default_tests(series).k) - 1, 1)
+
+
+def _is_seasonal(parts_of_highs: np.ndarray) -> bool:
+    counts = np.bincount(parts_of_highs.astype(int), minlength=_PARTS)
+    half_years = np.convolve(np.tile(counts, 2), np.ones(_PARTS // 2), "valid")
+    return bool(half_years.max() > _SEASONAL * counts.sum())
+
+
+def _less_its_season(row: np.ndarray, part: np.ndarray) -> np.ndarray:
+    """Less the high quantile of each part of the year."""
+    evened, known = row.copy(), np.isfinite(row)
+    share = choice_share(known.sum())
+    for number in np.unique(part[known]):
+        own = known & (part == number)
+        evened[own] -= np.quantile(row[own], 1 - share)
+    return evened

@@ -1,0 +1,1 @@
+"""`jaxei.persistence`: labels, holes, memory and warnings around `jaxei.dynamics`."""

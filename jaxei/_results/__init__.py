@@ -1,0 +1,1 @@
+"""What functions hand back besides numbers: statuses, warnings, and the base of all results."""

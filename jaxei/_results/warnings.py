@@ -1,0 +1,65 @@
+"""The warning classes, and how a warning gets to the user."""
+
+import inspect
+import sys
+import warnings
+
+from jaxei._results.messages import Message, arguments_in
+
+
+class JaxeiWarning(UserWarning):
+    """The base of all of jaxei's warnings. Filter it, or one of its four subclasses.
+
+    >>> import jaxei, warnings
+    >>> with warnings.catch_warnings(action="ignore", category=jaxei.JaxeiWarning):
+    ...     fit = jaxei.estimate(jaxei.datasets.dax_returns(), "runs", quantile=0.05)
+    >>> fit.warnings[0].cure
+    {'tail': 'lower'}
+    """
+
+    def __init__(self, text: str, /, *values: object, **cure: object) -> None:
+        """With values or a cure, the text is the template of a `Message`."""
+        super().__init__(Message(text, *values, **cure) if values or cure else text)
+
+    @property
+    def cure(self) -> dict[str, object]:
+        """The arguments that the warning advises; empty if no argument would help.
+
+        A value is `...` where you have to choose it, and None for an argument to leave out.
+        """
+        return arguments_in(self.args[0])
+
+
+class InputWarning(JaxeiWarning):
+    """A file, an index or an argument was read in a way that you may not have meant."""
+
+
+class DataQualityWarning(JaxeiWarning):
+    """The record has a flaw, such as an undeclared code, an outage or a stuck sensor."""
+
+
+class NonStationaryWarning(JaxeiWarning):
+    """The extremes follow a season, another cycle or a trend, or the series wanders."""
+
+
+class EstimationWarning(JaxeiWarning):
+    """The method, threshold or run length suits the data poorly, or the data are too few."""
+
+
+def warn(warning: JaxeiWarning) -> None:
+    """Issue a warning at the user's own line. From a dask worker it is sent to the client."""
+    if _is_on_dask_worker():
+        sys.modules["distributed"].warn(warning, type(warning))
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").startswith("jaxei."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(warning, stacklevel=level)
+
+
+def _is_on_dask_worker() -> bool:
+    try:
+        sys.modules["distributed"].get_worker()
+    except (KeyError, ValueError):
+        return False
+    return True
