@@ -13,6 +13,7 @@ nav:
   - Return levels: return-levels.md
   - Data and missing values: data.md
   - Files and tables: files.md
+  - Warnings: warnings.md
   - Command line: command-line.md
   - Coming from R: from-r.md
   - Processes: processes.md

@@ -22,24 +22,66 @@ if TYPE_CHECKING:
         study,
     )
     from jaxei._analysis.choose_k import KChoice, choose_k
+    from jaxei._analysis.compare import compare
     from jaxei._analysis.decluster import cluster_sizes, decluster
-    from jaxei._analysis.estimate import compare, estimate
+    from jaxei._analysis.estimate import estimate
     from jaxei._analysis.extremogram import extremogram
+    from jaxei._analysis.gaps_test import gaps_test
     from jaxei._analysis.result import Estimate
-    from jaxei._analysis.scan import gaps_test, scan
+    from jaxei._analysis.scan import scan
     from jaxei._cache import enable_compilation_cache
     from jaxei._data.events import events
     from jaxei._files.read import read
     from jaxei._levels.fit_tail import fit_tail
     from jaxei._levels.result import TailFit
     from jaxei._levels.return_levels import return_levels
-    from jaxei._persistence.persistence import Persistence, persistence
+    from jaxei._persistence.persistence import persistence
+    from jaxei._persistence.result import Persistence
+    from jaxei._results.warnings import (
+        DataQualityWarning,
+        EstimationWarning,
+        InputWarning,
+        JaxeiWarning,
+        NonStationaryWarning,
+    )
 
 __version__ = "0.2.0"
 
+# The public functions and classes, by the module that defines them.
+_HOMES = {
+    "_analysis.choose_k": ("KChoice", "choose_k"),
+    "_analysis.compare": ("compare",),
+    "_analysis.decluster": ("cluster_sizes", "decluster"),
+    "_analysis.estimate": ("estimate",),
+    "_analysis.extremogram": ("extremogram",),
+    "_analysis.gaps_test": ("gaps_test",),
+    "_analysis.result": ("Estimate",),
+    "_analysis.scan": ("scan",),
+    "_cache": ("enable_compilation_cache",),
+    "_data.events": ("events",),
+    "_files.read": ("read",),
+    "_levels.fit_tail": ("fit_tail",),
+    "_levels.result": ("TailFit",),
+    "_levels.return_levels": ("return_levels",),
+    "_persistence.persistence": ("persistence",),
+    "_persistence.result": ("Persistence",),
+    "_results.warnings": (
+        "JaxeiWarning",
+        "InputWarning",
+        "DataQualityWarning",
+        "NonStationaryWarning",
+        "EstimationWarning",
+    ),
+}
+
 __all__ = [
+    "DataQualityWarning",
     "Estimate",
+    "EstimationWarning",
+    "InputWarning",
+    "JaxeiWarning",
     "KChoice",
+    "NonStationaryWarning",
     "Persistence",
     "TailFit",
     "choose_k",
@@ -70,31 +112,14 @@ __all__ = [
     "study",
 ]
 
-_HOMES = {
-    "_analysis.choose_k": ("KChoice", "choose_k"),
-    "_analysis.decluster": ("cluster_sizes", "decluster"),
-    "_analysis.estimate": ("compare", "estimate"),
-    "_data.events": ("events",),
-    "_analysis.extremogram": ("extremogram",),
-    "_persistence.persistence": ("Persistence", "persistence"),
-    "_analysis.result": ("Estimate",),
-    "_levels.return_levels": ("return_levels",),
-    "_levels.fit_tail": ("fit_tail",),
-    "_levels.result": ("TailFit",),
-    "_analysis.scan": ("gaps_test", "scan"),
-    "_cache": ("enable_compilation_cache",),
-    "_files.read": ("read",),
-}
-
 
 def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module 'jaxei' has no attribute {name!r}")
     for home, names in _HOMES.items():
         if name in names:
-            return globals().setdefault(
-                name, getattr(importlib.import_module(f"jaxei.{home}"), name)
-            )
+            module = importlib.import_module(f"jaxei.{home}")
+            return globals().setdefault(name, getattr(module, name))
     return importlib.import_module(f"jaxei.{name}")
 
 

@@ -13,10 +13,11 @@ from jaxei import _progress
 from jaxei._core.series import Series
 from jaxei._data.record import Record
 from jaxei._kernels import Array, namespace
+from jaxei._results.messages import Message
 
-Result = TypeVar("Result")
+Output = TypeVar("Output")
 
-# From this many values, an accelerator repays compiling and copying.
+# From this many values, an accelerator saves more time than compiling and copying take.
 _WORTH_MOVING = 2**26
 # NumPy's chunks stay in the cache; JAX's are as large as its scratch memory allows.
 _CHUNK_VALUES = {False: 2**20, True: 2**23}
@@ -24,6 +25,8 @@ _CHUNK_SERIES = {False: 512, True: 2**13}
 
 
 class Chunk(NamedTuple):
+    """A record's arrays without its labels, so that JAX can trace them."""
+
     rows: Array
     """Float64 with shape (series, time), and the tail of interest upwards."""
     starts: Array | None
@@ -31,13 +34,26 @@ class Chunk(NamedTuple):
     ticks: Array | None = None
     """The time of each step, if they are irregular."""
 
+    @classmethod
+    def of(cls, record: Record, with_jax: bool) -> "Chunk":
+        starts, uneven = None, record.axis.uneven
+        if record.starts is not None and len(record.starts):
+            starts = np.zeros(record.axis.length, bool)
+            starts[record.starts] = True
+        xp = sys.modules["jax"].numpy if with_jax else np
+        return cls(xp.asarray(record.rows), starts, uneven.ticks if uneven else None)
+
+    def per_series(self, values: Array) -> np.ndarray:
+        """A result as a flat array, also if it is one number for all series."""
+        return np.broadcast_to(np.ravel(values), len(self.rows))
+
     def series(self) -> Series:
         series = Series.of(self.rows.T, self.starts)
         series.clock = None if self.ticks is None else self.ticks[:, None, None]
         return series
 
     def most_above(self, level: float) -> float:
-        """A bound on the share of values above a level, coarse so that it seldom changes."""
+        """A bound on the share of values above a level, rounded up so that JAX seldom recompiles."""
         if isinstance(self.rows, np.ndarray):
             return 1.0
         observed = (~namespace(self.rows).isnan(self.rows)).sum(1).clip(1)
@@ -45,25 +61,26 @@ class Chunk(NamedTuple):
         return 2.0 ** math.ceil(math.log2(max(share, 1 / 64)))
 
 
-def uses_jax(record: Record, needed: bool = False) -> bool:
-    """`needed` says that a user's function, which only JAX can run, takes part."""
+def uses_jax(record: Record, needed: bool = False, work: int | None = None) -> bool:
+    """`needed` says that a user's function, which only JAX can run, takes part.
+
+    `work` is the number of values to go through; by default those of a batch.
+    """
     if needed and record.backend == "numpy":
-        raise ValueError('Your own estimator runs in JAX; leave out backend="numpy".')
+        text = "Your own estimator runs in JAX; leave out {backend}."
+        raise ValueError(Message(text, backend="numpy"))
     if record.backend != "auto":
         return record.backend == "jax"
     if needed or record.on_device:
         return True
-    return not record.is_single and worth_moving(record.source.array.size)
-
-
-def worth_moving(values: int) -> bool:
+    work = work or (0 if record.is_single else record.source.array.size)
     jax = sys.modules.get("jax")
-    return values >= _WORTH_MOVING and jax is not None and jax.default_backend() != "cpu"
+    return work >= _WORTH_MOVING and jax is not None and jax.default_backend() != "cpu"
 
 
 @contextlib.contextmanager
 def in_float64(with_jax: bool) -> Iterator[None]:
-    """The setting in which chunks are made and analysed. NaN is an answer here, not an event."""
+    """For making and analysing chunks: float64 in JAX, and no warnings of NaN from NumPy."""
     with contextlib.ExitStack() as stack:
         stack.enter_context(np.errstate(all="ignore"))
         if with_jax:
@@ -73,25 +90,21 @@ def in_float64(with_jax: bool) -> Iterator[None]:
         yield
 
 
-def chunks(record: Record, with_jax: bool) -> Iterator[Chunk]:
-    n, xp = record.axis.length, sys.modules["jax"].numpy if with_jax else np
-    starts, ticks = None, record.axis.uneven and record.axis.uneven.ticks
-    if record.starts is not None and len(record.starts):
-        starts = np.zeros(n, bool)
-        starts[record.starts] = True
-    size = max(1, min(_CHUNK_SERIES[with_jax], _CHUNK_VALUES[with_jax] // n))
+def parts(record: Record, with_jax: bool) -> Iterator[Record]:
+    """The record's series in groups, each of the right size for a chunk."""
+    size = max(1, min(_CHUNK_SERIES[with_jax], _CHUNK_VALUES[with_jax] // record.axis.length))
     for first in _progress.over(range(0, math.prod(record.batch), size)):
-        yield Chunk(xp.asarray(record.rows(first, first + size)), starts, ticks)
+        yield record.part(slice(first, first + size))
 
 
-def run(function: Callable[..., Result], chunk: Chunk, traced: object, *static: object) -> Result:
-    """`function(chunk, traced, *static)`, with its arrays on the host."""
-    if isinstance(chunk.rows, np.ndarray):
-        return function(chunk, traced, *static)
-    jax = sys.modules["jax"]
-    return jax.device_get(_compiled(function, len(static))(chunk, traced, *static))
+def run(function: Callable[..., Output], traced: tuple, *static: object) -> Output:
+    """`function(*traced, *static)`, with its arrays on the host. `traced` begins with a chunk."""
+    if isinstance(traced[0].rows, np.ndarray):
+        return function(*traced, *static)
+    compiled = _compiled(function, range(len(traced), len(traced) + len(static)))
+    return sys.modules["jax"].device_get(compiled(*traced, *static))
 
 
 @functools.lru_cache(maxsize=16)
-def _compiled(function: Callable[..., Result], static: int) -> Callable[..., Result]:
-    return sys.modules["jax"].jit(function, static_argnums=range(2, 2 + static))
+def _compiled(function: Callable[..., Output], static: range) -> Callable[..., Output]:
+    return sys.modules["jax"].jit(function, static_argnums=static)

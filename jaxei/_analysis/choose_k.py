@@ -2,19 +2,20 @@
 
 import dataclasses
 import functools
-from typing import TYPE_CHECKING, Unpack
+from typing import TYPE_CHECKING, NamedTuple, Unpack
 
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
-from jaxei._analysis.backend import Chunk
-from jaxei._analysis.result import PerSeries, Result
-from jaxei._analysis.threshold import Extent, TailSummary, ThresholdSpec
+from jaxei._analysis import backend
+from jaxei._analysis.threshold import TailSummary, ThresholdSpec
+from jaxei._core import holes
 from jaxei._data.aliases import Container
+from jaxei._data.mapping import computed, concatenated, map_series
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
-from jaxei._quality import flaws, seasonality
+from jaxei._quality.checks import check_record
+from jaxei._results.base import PerSeries, Result
 from jaxei.diagnostics._choice import LEVEL, Bands, Choice, choice_tail, lag_tests
 
 if TYPE_CHECKING:
@@ -22,9 +23,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _STATUSES = ["ok", "none fits", "too few data"]
-_CHOSEN = ("k", "status", "threshold", "number")
 _EVIDENCE = ("observed", "expected", "p_value", "excess")
-_CHOICE = np.dtype([(name, float) for name in (*_CHOSEN, *_EVIDENCE)])
+
+
+class _Choices(NamedTuple):
+    """A row for each series. The evidence has a column for each lag, and the rest have one."""
+
+    k: np.ndarray
+    status: np.ndarray
+    threshold: np.ndarray
+    n_exceedances: np.ndarray
+    observed: np.ndarray
+    expected: np.ndarray
+    p_value: np.ndarray
+    excess: np.ndarray
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -48,6 +60,7 @@ class KChoice(Result):
     critical_p: float
     _bands: Bands
     _tests: Container
+    """The evidence, by name."""
 
     _columns = ("k", "status", "threshold", "n_exceedances")
 
@@ -56,9 +69,7 @@ class KChoice(Result):
         if "_lags" in state:
             max_k, critical_p = state["max_k"], state["critical_p"]
             rows = np.asarray(state.pop("_lags")).reshape(-1, 3, max_k).swapaxes(0, 1)
-            tests = np.zeros(rows.shape[1:], _CHOICE)
-            for name, values in zip(_EVIDENCE, (*rows, rows[2] < critical_p), strict=True):
-                tests[name] = values
+            tests = dict(zip(_EVIDENCE, (*rows, rows[2] < critical_p), strict=True))
             state |= {"_tests": tests, "_bands": Bands.of(0, max_k, 1 - critical_p * max_k)}
         vars(self).update(state)
 
@@ -71,9 +82,9 @@ class KChoice(Result):
         """
         import pandas as pd
 
-        bands, tests = self._bands, np.asarray(self._tests).reshape(-1, len(self._bands.first)).T
-        columns = {name: tests[name] for name in _EVIDENCE}
-        rows = max(bands.singles + 1, np.flatnonzero(tests["excess"].any(1)).max(initial=0) + 2)
+        bands, tests = self._bands, computed(self._tests)
+        columns = {name: tests[name].reshape(-1, len(bands.first)).T for name in _EVIDENCE}
+        rows = max(bands.singles + 1, np.flatnonzero(columns["excess"].any(1)).max(initial=0) + 2)
         index = pd.Index(bands.first[:rows].astype(int), name="lag")
         if np.ndim(self.k):
             series = pd.Index(self.to_frame().index.to_flat_index(), name="series")
@@ -101,10 +112,9 @@ class KChoice(Result):
         return super()._body() if np.ndim(self.k) else self.evidence
 
     def _extras(self) -> dict[str, object]:
-        extras: dict[str, object] = {"max_k": self.max_k, "critical_p": self.critical_p}
-        if np.ndim(self.k) == 0:
-            extras["evidence"] = self.evidence.reset_index().to_dict("records")
-        return extras
+        if np.ndim(self.k):
+            return super()._extras()
+        return super()._extras() | {"evidence": self.evidence.reset_index().to_dict("records")}
 
 
 def choose_k(
@@ -114,6 +124,7 @@ def choose_k(
     threshold: Container = None,
     max_k: int | None = None,
     level: float = LEVEL,
+    missing: str = "bridge",
     **data_options: Unpack[DataOptions],
 ) -> KChoice:
     """Choose the least k for which the data look like D^(k).
@@ -129,6 +140,8 @@ def choose_k(
         max_k: The largest k to consider, each lag by itself; by default a few hundredths of the
             length, in bands.
         level: The chance of not choosing too large a k.
+        missing: As for `estimate`, whose own automatic k always bridges. A time between
+            exceedances runs on past a hole that is cut out, and past the end of a segment.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
 
     >>> import jax, jaxei
@@ -137,48 +150,52 @@ def choose_k(
     5
     """
     _checks.within("level", level, 0, 1)
-    record, cut = ThresholdSpec.of(prepare(x, **data_options), quantile, threshold)
+    _checks.one_of("missing", missing, holes.TREATMENTS)
+    record, spec = ThresholdSpec.of(prepare(x, **data_options), quantile, threshold)
     record.axis.require_steps()
-    bands = Bands.of(record.axis.length, max_k, level)
-    on_part = functools.partial(_table, cut=cut, bands=bands, with_jax=backend.uses_jax(record))
-    tests = record.map(on_part, _CHOICE, len(bands.first))
-    choice = {name: record.column(tests, name, 0) for name in _CHOSEN}
+    bands, with_jax = Bands.of(record.axis.length, max_k, level), backend.uses_jax(record)
+    choose = functools.partial(_choose, spec=spec, bands=bands, missing=missing, with_jax=with_jax)
+    found = map_series(record, choose, _Choices, len(bands.first))
     return KChoice(
-        k=record.unpack(choice["k"], whole=True),
-        status=record.unpack_text(choice["status"], _STATUSES),
-        threshold=record.unpack(choice["threshold"] * cut.factor(record)),
-        n_exceedances=record.unpack(choice["number"], whole=True),
+        k=record.labelled(found.k[..., 0], whole=True),
+        status=record.labelled_text(found.status[..., 0], _STATUSES),
+        threshold=record.labelled(spec.in_data_units(record, found.threshold[..., 0])),
+        n_exceedances=record.labelled(found.n_exceedances[..., 0], whole=True),
         max_k=bands.max_k,
         critical_p=bands.critical_p,
         _bands=bands,
-        _tests=tests,
-    )
+        _tests={name: getattr(found, name) for name in _EVIDENCE},
+    )._with(warnings=tuple(record.warnings))
 
 
-def _test(
-    chunk: Chunk, _: None, cut: ThresholdSpec, bands: Bands
-) -> tuple[Extent, TailSummary, Choice]:
-    series = chunk.series()
-    tail = choice_tail(series, coarse=True) if cut == ThresholdSpec() else cut.tail(series)
-    return *cut.measure(tail), lag_tests(tail, bands)
-
-
-def _table(record: Record, cut: ThresholdSpec, bands: Bands, with_jax: bool) -> np.ndarray:
-    """A row for each series and a column for each lag; the choice is repeated along the lags."""
+def _choose(
+    record: Record, spec: ThresholdSpec, bands: Bands, missing: str, with_jax: bool
+) -> _Choices:
     tables = []
     with backend.in_float64(with_jax), _progress.bar("Choosing k"):
-        for chunk in backend.chunks(record, with_jax):
-            extent, found, (tests, excess) = backend.run(
-                _test, chunk, None, cut.for_chunk(chunk), bands
-            )
-            if record.is_single:
-                findings.require_exceedances(extent, found, record)
-            flaws.check_holes(chunk, extent.observed, record, "bridge")
+        for part in backend.parts(record, with_jax):
+            check_record(part, missing)
+            chunk = backend.Chunk.of(part, with_jax)
+            static = spec.for_chunk(chunk), bands, missing
+            summary, (tests, excess) = backend.run(_test_lags, (chunk,), *static)
+            summary.require_exceedances(record)
             status = np.where(tests.enough_data, ~tests.fits, _STATUSES.index("too few data"))
-            fields = tests._asdict() | found._asdict() | {"status": status, "excess": excess}
-            tables.append(np.empty((len(bands.first), 1, len(chunk.rows)), _CHOICE))
-            for name in _CHOICE.names or ():
-                tables[-1][name] = fields[name]
-    table = np.concatenate(tables, -1)[:, 0].T
-    seasonality.check(record, table["threshold"][:, 0], cut)
+            choice = tests.k, status, summary.threshold, summary.n_exceedances
+            evidence = tests.observed, tests.expected, tests.p_value, excess
+            columns = [chunk.per_series(field)[:, None] for field in choice]
+            tables.append(_Choices(*columns, *(field[:, 0].T for field in evidence)))
+        table = concatenated(tables)
+        spec.check_seasonality(record, table.threshold[:, 0])
     return table
+
+
+def _test_lags(
+    chunk: backend.Chunk, spec: ThresholdSpec, bands: Bands, missing: str
+) -> tuple[TailSummary, Choice]:
+    series = chunk.series()
+    tail = choice_tail(series, coarse=True) if spec.is_default else spec.tail(series)
+    # `lag_tests` bridges whatever holes are left, so for "below" the series is declared complete.
+    treated = tail.under("split") if missing == "split" else tail
+    if missing == "below":
+        treated = dataclasses.replace(tail, series=dataclasses.replace(series, complete=True))
+    return spec.summarise(tail), lag_tests(treated, bands)

@@ -5,26 +5,25 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._analysis.backend import Chunk
-from jaxei._analysis.threshold import Extent, TailSummary, ThresholdSpec
+from jaxei._analysis.threshold import TailSummary, ThresholdSpec
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, running_count, shift, take
 from jaxei.diagnostics._choice import default_tests
 from jaxei.estimators._blend import Blend
 from jaxei.estimators._intervals import automatic_run_length
 
-# Clusters count as merged if the default estimator finds this many times as many,
-_MERGED = 1.25
-# and the surplus is this many standard errors of their number.
-_CLEARLY = 3
+# The automatic run length merges clusters if the default estimator finds so many times as many,
+# and the surplus is so many standard errors of their number.
+_MERGED, _CLEARLY = 1.25, 3
 
 
-class Rule(NamedTuple):
+class ClusterRule(NamedTuple):
     run_length: int | None
     lower_run_length: int
     missing: str
 
 
-class Marks(NamedTuple):
+class ClusterStarts(NamedTuple):
     """One row for each exceedance, and for the padding after them."""
 
     step: Array
@@ -32,17 +31,17 @@ class Marks(NamedTuple):
     """NaN for the padding and for filled holes."""
     opens: Array
     run_length: Array
-    cut: Array
+    cut_by_holes: Array
     """For each series, how many more clusters there are than if its holes were bridged."""
     shorter_run: Array
     """For each series, a better run length if the automatic one merges clusters; else 0."""
 
 
-def mark(
-    chunk: Chunk, traced: tuple[Array, Array | None], cut: ThresholdSpec, rule: Rule
-) -> tuple[Extent, TailSummary, Marks]:
-    values, low = traced
-    observed = cut.tail(chunk.series())
+def mark_starts(
+    chunk: Chunk, values: Array, low: Array | None, spec: ThresholdSpec, rule: ClusterRule
+) -> tuple[TailSummary, ClusterStarts]:
+    """`values` are those to report, and `low` marks those at or under the lower threshold."""
+    observed = spec.tail(chunk.series())
     xp, k = namespace(values), (rule.run_length or 0) + 1
     tail = observed.under(rule.missing, k)
     events, origin = tail.events, tail.series.origin
@@ -59,7 +58,7 @@ def mark(
     if low is not None:
         opens |= events.valid & _calm_before(low & ~observed.exceeds, step, rule.lower_run_length)
     value = xp.where(events.valid & take(observed.series.present, step), take(values, step), np.nan)
-    return *cut.measure(observed), Marks(step, value, opens, lag, surplus, shorter)
+    return spec.summarise(observed), ClusterStarts(step, value, opens, lag, surplus, shorter)
 
 
 def _calm_before(low: Array, step: Array, length: int) -> Array:

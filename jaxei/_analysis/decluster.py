@@ -7,22 +7,24 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
-from jaxei._analysis.cluster_starts import Marks, Rule, mark
+from jaxei._analysis import backend
+from jaxei._analysis.cluster_starts import ClusterRule, ClusterStarts, mark_starts
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
+from jaxei._data.thresholds import as_one_level
 from jaxei._data.timeaxis import duration
 from jaxei._kernels import count
-from jaxei._quality import flaws, seasonality
+from jaxei._quality.checks import check_record
+from jaxei._quality.holes import find_lost_peaks
+from jaxei._results.warnings import EstimationWarning
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_CUT_APART = 'Short holes cut {} clusters in two; pass missing="bridge" to keep them whole.'
-# So many cut clusters, and such a share of all, are worth a warning.
+# It is worth a warning if holes cut so many clusters in two, and such a share of all.
 _MANY_CUT, _SHARE_CUT = 5, 0.05
 
 
@@ -55,7 +57,8 @@ def decluster(
         quantile: 0.95 by default.
         threshold: Instead: one number, one for each series, or one for each step.
         run_length: This many steps without an exceedance end a cluster. It may be a duration.
-            `"auto"` is Ferro and Segers' rule, which leaves about θN clusters.
+            `"auto"` is Ferro and Segers' rule, which leaves about θN clusters of N exceedances.
+            Elsewhere `"auto"` means `choose_k`'s k - 1; for that here, pass `k=choose_k(x).k`.
         k: Instead of a run length: k - 1 is used.
         lower_threshold: A cluster also ends where the series drops to this.
         lower_run_length: For how many steps in a row it must do so.
@@ -79,48 +82,37 @@ def decluster(
     calm = 1
     if lower_threshold is not None:
         calm = record.axis.whole_steps("lower_run_length", lower_run_length, 1)
-    rule = Rule(_run_length(record, run_length, k, missing), calm, missing)
+    rule = ClusterRule(_run_length(record, run_length, k), calm, missing)
     shortest = _shortest(record, min_duration)
-    excess, cut = ThresholdSpec.of(record, quantile, threshold)
-    no_floor = -record.sign * np.inf
-    depth, floor = record.against(
-        no_floor if lower_threshold is None else lower_threshold, "lower_threshold"
-    )
+    excess, spec = ThresholdSpec.of(record, quantile, threshold)
+    depth, floor = record, -np.inf
+    if lower_threshold is not None:
+        depth, floor = as_one_level(record, lower_threshold, "lower_threshold")
+    are_numbers = np.ndim(lower_threshold) == np.ndim(threshold) == 0
 
-    flaws.check_peaks(record)
+    record.check(find_lost_peaks)
     found: list[dict[str, np.ndarray]] = []
     thresholds = []
     with_jax = backend.uses_jax(record)
     with backend.in_float64(with_jax), _progress.bar("Declustering"):
-        chunks = (backend.chunks(each, with_jax) for each in (excess, record, depth))
-        for chunk, values, depths in zip(*chunks, strict=True):
-            low = None if lower_threshold is None else (depths.rows <= floor).T[:, None]
-            traced = values.rows.T[:, None], low
-            extent, tail, marks = backend.run(mark, chunk, traced, cut.for_chunk(chunk), rule)
-            findings.warn_of_sentinels(chunk, extent, record)
-            if record.is_single:
-                findings.require_exceedances(extent, tail, record)
-            if (
-                np.ndim(lower_threshold) == np.ndim(threshold) == 0
-                and (floor > tail.threshold).any()
-            ):
+        depths = backend.parts(depth, with_jax)
+        for part in backend.parts(excess, with_jax):
+            check_record(part, missing, uses_gaps=rule.run_length is None)
+            chunk, values = backend.Chunk.of(part, with_jax), (part.original or part).rows
+            low = None if lower_threshold is None else (next(depths).rows <= floor).T[:, None]
+            traced = chunk, values.T[:, None], low
+            summary, marks = backend.run(mark_starts, traced, spec.for_chunk(chunk), rule)
+            summary.require_exceedances(record)
+            if are_numbers and (floor > summary.threshold).any():
                 raise ValueError("lower_threshold is beyond the threshold; make it less extreme.")
-            if tail.ties_matter.any():
-                record.warn(findings.TIES)
-            if (marks.cut >= np.maximum(_MANY_CUT, _SHARE_CUT * count(marks.opens))).any():
-                record.warn(_CUT_APART.format(marks.cut.sum()))
-            _warn_of_merging(record, marks)
-            levels = np.broadcast_to(np.ravel(tail.threshold), len(chunk.rows))
-            flaws.check_holes(chunk, extent.observed, record, missing)
-            if rule.run_length is None:
-                flaws.check_outage(record, chunk)
-            thresholds.append(levels)
-            rows = np.asarray(chunk.rows)
-            for lane, level in enumerate(levels):
-                found.append(_summarise(record, marks, lane, rows[lane], level, shortest))
+            summary.warn_of_ties(record)
+            _warn_of_wrong_clusters(record, marks)
+            thresholds.append(chunk.per_series(summary.threshold))
+            for lane, row in enumerate(np.asarray(part.rows)):
+                found.append(_summarise(record, marks, lane, row, thresholds[-1][lane], shortest))
+        if rule.run_length is None and not excess.is_lazy:
+            spec.check_seasonality(excess, np.concatenate(thresholds))
 
-    if rule.run_length is None and not excess.is_lazy:
-        seasonality.check(excess, np.concatenate(thresholds), cut)
     table = pd.DataFrame(
         {name: np.concatenate([part[name] for part in found]) for name in found[0]}
     )
@@ -132,7 +124,7 @@ def decluster(
         table = table.drop(columns=["peak", "peak_position", "peak_time", "excess"])
     if record.is_single:
         table.attrs |= {
-            "threshold": cut.factor(record) * tail.threshold.item(),
+            "threshold": spec.in_data_units(record, summary.threshold.item()),
             "run_length": record.axis.as_given(marks.run_length.item()),
             "missing": missing,
         }
@@ -140,19 +132,17 @@ def decluster(
     sizes = [len(part["size"]) for part in found]
     if 0 in sizes:
         lacking = "exceedance" if min_duration is None else "cluster that lasts so long"
-        record.warn(f"{sizes.count(0)} of {len(sizes)} series have no {lacking}, and so no rows.")
+        text = f"{sizes.count(0)} of {len(sizes)} series have no {lacking}, and so no rows."
+        record.warn(EstimationWarning(text))
     table.insert(0, "series", record.series_labels().repeat(sizes))
     return table
 
 
-def _run_length(
-    record: Record, run_length: Duration | None, k: int | None, missing: str
-) -> int | None:
+def _run_length(record: Record, run_length: Duration | None, k: int | None) -> int | None:
     automatic = _checks.is_automatic(run_length)
     if k is not None and not automatic:
         raise ValueError(_checks.K_OR_RUN_LENGTH)
     if k is None and automatic:
-        findings.warn_of_absence(record, missing)
         return None
     if k is None:
         lag = record.axis.whole_steps("run_length", run_length, 0)
@@ -175,34 +165,35 @@ def _shortest(record: Record, min_duration: Duration | None) -> int:
     return math.ceil(duration("min_duration", min_duration).total_seconds() / axis.seconds - 1e-6)
 
 
-def _warn_of_merging(record: Record, marks: Marks) -> None:
-    if not marks.shorter_run.any():
-        return
-    own = f" of {marks.run_length.item()} steps" if record.is_single else ""
-    record.warn(
-        f"The automatic run length{own} merges clusters that the default estimator holds apart; "
-        f"pass run_length={marks.shorter_run.max()}, or the longest lull that one event can have."
-    )
+def _warn_of_wrong_clusters(record: Record, marks: ClusterStarts) -> None:
+    if (marks.cut_by_holes >= np.maximum(_MANY_CUT, _SHARE_CUT * count(marks.opens))).any():
+        text = "Short holes cut {} clusters in two; pass {missing} to keep them whole."
+        record.warn(EstimationWarning(text, int(marks.cut_by_holes.sum()), missing="bridge"))
+    if marks.shorter_run.any():
+        text = (
+            "The automatic run length{} merges clusters that the default estimator holds apart; "
+            "pass {run_length}, or the longest lull that one event can have."
+        )
+        own = f" of {marks.run_length.item()} steps" if record.is_single else ""
+        record.warn(EstimationWarning(text, own, run_length=int(marks.shorter_run.max())))
 
 
 def _summarise(
-    record: Record, marks: Marks, lane: int, row: np.ndarray, level: float, shortest: int
+    record: Record, marks: ClusterStarts, lane: int, row: np.ndarray, level: float, shortest: int
 ) -> dict[str, np.ndarray]:
     """`row` is the series as it is compared with `level`: less the threshold, if that varies."""
     axis = record.axis
     real = ~np.isnan(marks.value[:, 0, lane])
     cluster = np.cumsum(marks.opens[:, 0, lane])[real]
-    steps, values = (
-        np.asarray(marks.step[real, 0, lane], int),
-        np.asarray(marks.value[real, 0, lane]),
-    )
+    steps = np.asarray(marks.step[real, 0, lane], int)
+    values = np.asarray(marks.value[real, 0, lane])
     first = np.flatnonzero(np.diff(cluster, prepend=0))
     size = np.diff(first, append=len(steps))
     # Sorted by cluster and then downwards, each cluster's earliest peak comes first.
     peak = np.lexsort((-values, cluster))[first]
     begin, end = steps[first], steps[first + size - 1]
     lasts = axis.uneven.ticks[end] - axis.uneven.ticks[begin] if axis.uneven else end - begin + 1
-    run_length = int(np.broadcast_to(marks.run_length, marks.cut.shape)[0, lane])
+    run_length = int(np.broadcast_to(marks.run_length, marks.cut_by_holes.shape)[0, lane])
     columns = {
         "first": axis.rows_at(begin),
         "last": axis.rows_at(end),

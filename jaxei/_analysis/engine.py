@@ -1,4 +1,4 @@
-"""Running a plan over a record, chunk by chunk, and turning its findings into `Estimate`s."""
+"""The route of `estimate`, `compare` and `scan`: checks, jobs on each chunk, warnings, results."""
 
 import collections
 import functools
@@ -8,152 +8,192 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend, findings
-from jaxei._analysis.findings import REASONS, Reason
-from jaxei._analysis.plan import Finding, Job, Plan, analyse
+from jaxei._analysis import backend
+from jaxei._analysis.jobs import SAME_FOR_ALL_METHODS, Estimates, Job, JobPlan, JobResult, run_jobs
 from jaxei._analysis.result import Estimate
-from jaxei._analysis.threshold import ThresholdSpec
-from jaxei._data.aliases import Container
+from jaxei._analysis.threshold import ThresholdSpec, threshold_attribute
+from jaxei._data.aliases import Container, Duration
+from jaxei._data.containers import is_xarray
+from jaxei._data.mapping import concatenated, map_series
 from jaxei._data.record import Record
 from jaxei._kernels import Array, Key
-from jaxei._quality import flaws, seasonality
+from jaxei._quality.checks import check_record
+from jaxei._quality.random_walk import SUSPECT_THETA, find_random_walk
+from jaxei._quality.stuck import find_stuck_sensor
+from jaxei._results.status import REASONS, Status
+from jaxei._results.warnings import EstimationWarning
 from jaxei._uncertainty import Request
+from jaxei.estimators._method import Method
 
-_FINDING = np.dtype([(name, float) for name in Finding._fields])
-# Below this, an estimate beside k = 1 needs a word of explanation.
+# An estimate below this is at odds with k = 1, and gets a note.
 _CLEARLY_CLUSTERED = 0.95
 
 
-class _Remarks(NamedTuple):
-    """What is said only of a single series."""
+class Options(NamedTuple):
+    """The arguments that `estimate`, `compare` and `scan` share."""
 
-    reason: str = ""
-    details: dict[str, float] | None = None
+    k: int | str = "auto"
+    run_length: Duration | None = None
+    quantile: float | None = None
+    threshold: Container = None
+    missing: str | None = None
+    interval: str | None = "auto"
+    level: float = 0.95
+    resamples: int | None = None
+    seed: int = 0
 
 
 def run(
-    record: Record, jobs: Sequence[Job], cut: ThresholdSpec, request: Request, seed: int
+    record: Record, jobs: Sequence[Job], options: Options, leading: Method | None = None
 ) -> list[Estimate]:
-    plan = Plan(tuple(jobs), cut, request, record.only_events, with_details=record.is_single)
-    key = Key.from_seed(_checks.whole_number("seed", seed, 0))
-    with_jax = backend.uses_jax(record, any(job.method.needs_jax for job in jobs))
-    remarks = [_Remarks()] * len(jobs)
-    findings.warn_of_absence(record, jobs[0].method.missing)
+    """An `Estimate` for each job. With `follow`, the default quantile is the leading method's."""
+    methods = [job.method for job in jobs]
+    request = Request.of(options.interval, options.level, options.resamples, methods)
+    record, spec = ThresholdSpec.of(record, options.quantile, options.threshold, leading)
+    plan = JobPlan(tuple(jobs), spec, request, record.only_events, with_details=record.is_single)
+    key = Key.from_seed(_checks.whole_number("seed", options.seed, 0))
+    with_jax = backend.uses_jax(record, any(method.needs_jax for method in methods))
     if record.is_single:
-        table, remarks = _findings(record, plan, key, with_jax)
-        table = table[0]
-    else:
-        on_part = functools.partial(_table, plan=plan, key=key, with_jax=with_jax)
-        table = record.map(on_part, _FINDING, len(jobs))
-    results = []
-    for i, job in enumerate(jobs):
-        finding = Finding(*(record.column(table, name, i) for name in Finding._fields))
-        results.append(_result(record, plan, job, finding, remarks[i]))
-    return results
+        _, results = _run_in_memory(record, plan, key, with_jax)
+        return [
+            _of_one(record, plan, job, options, result)
+            for job, result in zip(jobs, results, strict=True)
+        ]
+    on_block = functools.partial(_table_only, plan=plan, key=key, with_jax=with_jax)
+    table = map_series(record, on_block, Estimates, len(jobs))
+    columns = [Estimates(*(field[..., i] for field in table)) for i in range(len(jobs))]
+    return [
+        _result(record, plan, job, options, column, record.labelled_text(column.status, REASONS))
+        for job, column in zip(jobs, columns, strict=True)
+    ]
 
 
-def _table(record: Record, plan: Plan, key: Key, with_jax: bool) -> np.ndarray:
-    return _findings(record, plan, key, with_jax)[0]
+def _table_only(record: Record, plan: JobPlan, key: Key, with_jax: bool) -> Estimates:
+    return _run_in_memory(record, plan, key, with_jax)[0]
 
 
-def _findings(
-    record: Record, plan: Plan, key: Key, with_jax: bool
-) -> tuple[np.ndarray, list[_Remarks]]:
-    """A `Finding` for each series and job, and remarks if there is only one series."""
+def _run_in_memory(
+    record: Record, plan: JobPlan, key: Key, with_jax: bool
+) -> tuple[Estimates, list[JobResult]]:
+    """Estimates with shape (series, jobs), and the full results of the last chunk."""
     tables = []
-    cautioned: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    flagged: dict[str, collections.Counter[str]] = collections.defaultdict(collections.Counter)
+    # The checks that need a threshold use that of the first method that has one.
+    checked = next((i for i, job in enumerate(plan.jobs) if job.method.uses_threshold), None)
     with backend.in_float64(with_jax), _progress.bar("Estimating"):
-        for chunk in backend.chunks(record, with_jax):
-            own_plan = plan._replace(cut=plan.cut.for_chunk(chunk))
-            extent, accounts = backend.run(analyse, chunk, key, own_plan)
-            findings.warn_of_sentinels(chunk, extent, record)
-            tables.append(np.empty((len(chunk.rows), len(accounts)), _FINDING))
-            for job, column, account in zip(plan.jobs, tables[-1].T, accounts, strict=True):
-                for name, values in account.finding._asdict().items():
-                    column[name] = values.reshape(-1)
-                for caution, applies in account.cautions.items():
+        for part in backend.parts(record, with_jax):
+            coarser = check_record(part, plan.jobs[0].method.missing)
+            chunk = backend.Chunk.of(part, with_jax)
+            own_plan = plan._replace(threshold=plan.threshold.for_chunk(chunk))
+            results = backend.run(run_jobs, (chunk, key, coarser), own_plan)
+            by_field = zip(*(result.estimates for result in results), strict=True)
+            table = Estimates(*(np.column_stack([*map(chunk.per_series, f)]) for f in by_field))
+            tables.append(table)
+            if checked is not None:
+                part.check(find_stuck_sensor, table.threshold[:, checked])
+            if (table.raw[:, 0] < SUSPECT_THETA).any():
+                part.check(find_random_walk, table.raw[:, 0])
+            for job, result in zip(plan.jobs, results, strict=True):
+                for text, applies in result.warnings.items():
                     if applies.any():
-                        cautioned[caution][job.method.name] += int(applies.sum())
-            flaws.check_stuck(chunk, _thresholds(plan, tables[-1]), record)
-            flaws.check_outage(record, chunk)
-            flaws.check_wandering(chunk, tables[-1]["raw"][:, 0], record)
-            coarser = flaws.check_holes(chunk, extent.observed, record, plan.jobs[0].method.missing)
-            tables[-1]["reason"][coarser] = Reason.LONGER_STEP
-            for name in ("raw", "se", "lower", "upper"):
-                tables[-1][name][coarser] = np.nan
-    table = np.concatenate(tables) if len(tables) > 1 else tables[0]
+                        flagged[text][job.method.name] += int(applies.sum())
 
-    # One series without exceedances gets an error, which warnings would only bury.
-    hopeless = record.is_single and (table["reason"] == Reason.NO_EXCEEDANCE).any()
-    for caution, counts in () if hopeless else cautioned.items():
-        scope = [] if record.is_single else [f"{max(counts.values())} of {len(table)} series"]
-        if len(plan.jobs) > 1 and caution not in findings.OF_THE_DATA:
-            scope += counts
-        record.warn(caution + (f" ({', '.join(scope)})" if scope else ""))
-    if not table["reason"].all():
-        seasonality.check(record, _thresholds(plan, table), plan.cut)
-
-    remarks = []
-    for job, account in zip(plan.jobs, accounts, strict=True) if plan.with_details else ():
-        reason, threshold = account.finding.reason.item(), account.finding.threshold.item()
-        message = findings.sentence(reason, threshold, extent, record)
-        details = {name: value.item() for name, value in account.details.items()}
-        remarks.append(_Remarks((reason == job.refusal and job.message) or message, details))
-    return table, remarks
+        table = concatenated(tables)
+        # One series without exceedances gets an error, which warnings would only bury.
+        if not (record.is_single and (table.status == Status.NO_EXCEEDANCE).any()):
+            for text, counts in flagged.items():
+                record.warn(_with_scope(text, counts, record, plan))
+        if (table.status == Status.OK).any():
+            none = np.full(len(table.raw), np.nan)
+            thresholds = none if checked is None else table.threshold[:, checked]
+            plan.threshold.check_seasonality(record, thresholds)
+    return table, results
 
 
-def _thresholds(plan: Plan, table: np.ndarray) -> np.ndarray:
-    """Of the first method that has one."""
-    uses = [job.method.uses_threshold for job in plan.jobs]
-    return table["threshold"][:, np.argmax(uses)] if any(uses) else np.full(len(table), np.nan)
+def _with_scope(
+    text: str, counts: collections.Counter[str], record: Record, plan: JobPlan
+) -> EstimationWarning:
+    """A warning that says how many series and which methods it concerns."""
+    scope = [] if record.is_single else [f"{max(counts.values())} of {len(record.series)} series"]
+    if len(plan.jobs) > 1 and text not in SAME_FOR_ALL_METHODS:
+        scope += counts
+    return (
+        EstimationWarning("{} ({})", text, ", ".join(scope)) if scope else EstimationWarning(text)
+    )
 
 
-def _notes(record: Record, job: Job, finding: Finding) -> list[str]:
-    notes = ["k was chosen from the data."] if job.k is None else []
-    if not record.is_single:
-        return notes
-    if job.k is None and finding.k == 1 and finding.raw < _CLEARLY_CLUSTERED:
+def _of_one(
+    record: Record, plan: JobPlan, job: Job, options: Options, result: JobResult
+) -> Estimate:
+    """One series also gets the method's details, notes on its holes, and a reason with numbers."""
+    found = Estimates(*(field.reshape(()) for field in result.estimates))
+    reason = found.status == job.refusal and job.message
+    reason = reason or result.summary.explain(int(found.status), record)
+    notes = []
+    if job.k is None and found.k == 1 and found.raw < _CLEARLY_CLUSTERED:
         notes.append(
             "k = 1 says that no one lag stands out; θ is below 1 because exceedances are still "
             "a little closer together than chance would put them."
         )
-    filled, left_out = int(finding.n_filled), int(finding.n_missing - finding.n_filled)
+    filled, left_out = int(found.n_filled), int(found.n_missing - found.n_filled)
     if job.method.missing == "bridge" and filled:
         notes.append(f"{filled} steps in short holes took the lesser value on either side.")
     if job.method.missing == "bridge" and left_out and not record.axis.uneven:
         notes.append(f"{left_out} missing steps were left out; they do not count as quiet.")
-    return notes
+    details = {name: value.item() for name, value in result.details.items()}
+    return _result(record, plan, job, options, found, reason, notes, details)
 
 
-def _result(record: Record, plan: Plan, job: Job, finding: Finding, remarks: _Remarks) -> Estimate:
+def _result(
+    record: Record,
+    plan: JobPlan,
+    job: Job,
+    options: Options,
+    found: Estimates,
+    reason: Container,
+    notes: Sequence[str] = (),
+    details: dict[str, float] | None = None,
+) -> Estimate:
     method, kind = job.method, plan.request.kind_for(job.method)
 
     def field(values: Array, applies: object = True, whole: bool = False) -> Container:
-        return record.unpack(values, whole) if applies else None
+        return record.labelled(values, whole) if applies else None
 
-    in_steps, run_length = not record.axis.uneven, record.axis.as_given(finding.k - 1)
-    reasons = [*REASONS.values()]
+    theta, missing = field(found.raw.clip(0, 1)), method.missing if method.allows_breaks else None
+    threshold = field(plan.threshold.in_data_units(record, found.threshold), method.uses_threshold)
+    if is_xarray(theta):
+        theta.attrs = {"method": method.name, "tail": record.tail}
+        if kind:
+            theta.attrs |= {"level": plan.request.level, "interval": kind}
+        if method.uses_threshold:
+            threshold.attrs, default = dict(record.source.units), "the method's default quantile"
+            theta.attrs["threshold"] = threshold_attribute(
+                options.quantile, options.threshold, default
+            )
+        theta.attrs |= {"missing": missing} if missing else {}
+        theta.attrs |= {"long_name": "extremal index", "units": "1"}
+    in_steps, run_length = not record.axis.uneven, record.axis.as_given(found.k - 1)
     return Estimate(
-        theta=field(finding.raw.clip(0, 1)),
-        raw=field(finding.raw),
-        se=field(finding.se, kind),
-        lower=field(finding.lower, kind),
-        upper=field(finding.upper, kind),
-        threshold=field(finding.threshold * plan.cut.factor(record), method.uses_threshold),
-        quantile=field(1 - finding.share, method.uses_threshold),
-        n_exceedances=field(finding.n_exceedances, method.uses_threshold, whole=True),
-        n_missing=field(finding.n_missing, whole=True),
-        k=field(finding.k, method.takes and in_steps, whole=True),
+        theta=theta,
+        raw=field(found.raw),
+        se=field(found.se, kind),
+        lower=field(found.lower, kind),
+        upper=field(found.upper, kind),
+        threshold=threshold,
+        quantile=field(1 - found.share, method.uses_threshold),
+        n_exceedances=field(found.n_exceedances, method.uses_threshold, whole=True),
+        n_missing=field(found.n_missing, whole=True),
+        k=field(found.k, method.takes and in_steps, whole=True),
         run_length=field(run_length, method.takes == "run_length", whole=in_steps),
-        reason=remarks.reason if record.is_single else record.unpack_text(finding.reason, reasons),
+        reason=reason,
         method=method.name,
         options=method.options,
         n=record.axis.length,
         tail=record.tail,
-        missing=method.missing if method.allows_breaks else None,
+        missing=missing,
         n_segments=1 if record.starts is None else len(record.starts) + 1,
         interval_method=kind,
         level=plan.request.level,
-        notes=(*_notes(record, job, finding), *record.notes),
-        details=remarks.details or {},
-    )
+        notes=(*["k was chosen from the data."] * (job.k is None), *notes, *record.notes),
+        details=details or {},
+    )._with(warnings=tuple(record.warnings))

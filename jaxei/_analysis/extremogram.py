@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from jaxei import _checks
-from jaxei._analysis import findings
-from jaxei._analysis.threshold import ThresholdSpec
+from jaxei._analysis.threshold import ThresholdSpec, tail_of_one
+from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.prepare import DataOptions, prepare
+from jaxei._quality.checks import check_record
 
 if TYPE_CHECKING:
     import pandas as pd
 
 # Up to this many lags are counted directly, and more by Fourier transform.
 _DIRECT = 64
-# No count is further than this many standard deviations from its mean.
+# Counts further than this many standard deviations from their mean are taken to be impossible.
 _REACH = 12
 
 
@@ -26,6 +27,7 @@ def extremogram(
     quantile: float | None = None,
     threshold: Container = None,
     level: float = 0.95,
+    missing: str | None = None,
     **data_options: Unpack[DataOptions],
 ) -> "pd.DataFrame":
     """The share of exceedances that have another exactly h steps later (Davis and Mikosch, 2009).
@@ -40,6 +42,8 @@ def extremogram(
         quantile: 0.95 by default.
         threshold: Instead of a quantile.
         level: The probability of the band.
+        missing: By default a pair is left out if its later step is missing. Otherwise as for
+            `estimate`; no pair then reaches across a hole that is cut out.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
 
     >>> import jaxei
@@ -49,24 +53,29 @@ def extremogram(
     """
     import pandas as pd
 
-    record = prepare(x, **data_options)
+    record = prepare(x, **data_options).on_host()
     record.require_single("extremogram")
     record.axis.require_steps()
     _checks.within("level", level, 0, 1)
+    _checks.one_of("missing", missing, (None, *holes.TREATMENTS))
     longest = record.axis.whole_steps("lags", lags, 1)
     if longest >= record.axis.length:
         raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
-    record, cut = ThresholdSpec.of(record, quantile, threshold)
-    _, tail, extent, found = findings.checked_tail(record, cut)
+    check_record(record, missing, uses_gaps=False)
+    record, spec = ThresholdSpec.of(record, quantile, threshold)
+    tail, summary = tail_of_one(record, spec)
+    tail = tail.under(missing) if missing else tail
 
     # Blank steps between the segments keep pairs from spanning two.
-    breaks = np.repeat([] if record.starts is None else record.starts, longest).astype(int)
+    series = tail.series
+    breaks = np.repeat(np.flatnonzero([] if series.starts is None else series.starts), longest)
     high, known = (
-        np.insert(np.ravel(mask), breaks, False) for mask in (tail.exceeds, tail.series.present)
+        np.insert(np.ravel(mask), breaks, False)
+        for mask in (tail.exceeds, series.present | (missing == "below"))
     )
     both, pairs = _lagged(high, high, longest), _lagged(high, known, longest)
     # After shuffling, the later steps are drawn from the other values, without replacement.
-    others, other_exceedances = extent.observed.item() - 1, found.number.item() - 1
+    others, other_exceedances = int(known.sum()) - 1, int(high.sum()) - 1
     sizes, which = np.unique(pairs.clip(1), return_inverse=True)
     band = np.array([_drawn(level, others, other_exceedances, size) for size in sizes])[which].T
     divisor = np.where(pairs > 0, pairs, np.nan)
@@ -79,7 +88,7 @@ def extremogram(
     }
     table = pd.DataFrame(columns, pd.RangeIndex(1, longest + 1, name="lag"))
     table.attrs |= {
-        "threshold": cut.factor(record) * found.threshold.item(),
+        "threshold": spec.in_data_units(record, summary.threshold.item()),
         "level": level,
         "step_seconds": record.axis.seconds,
     }

@@ -5,17 +5,19 @@ import functools
 import numpy as np
 
 from jaxei import _progress
+from jaxei._data.mapping import whole_in_time
 from jaxei._data.record import Record
 
 _MOST_ITERATIONS = 80
-# Directions that the observed times hardly show, such as winter in summers' data, are left out.
+# Combinations of the curves that are nearly 0 at all observed times cannot be fitted, and are left
+# out. In a record of summers, that is the shape of the winter.
 _LEAST_SINGULAR_VALUE = 1e-3
 
 
 def excess(record: Record, share: float) -> Record:
     """The record less the threshold that this share of its values lies beyond, at every phase."""
     moments, array = record.axis.moments_of_rows(), record.source.array
-    curves = [cycle.curves(moments, share * len(moments)) for cycle in record.follow]
+    curves = [term.curves(moments, share * len(moments)) for term in record.follow]
     fit = functools.partial(
         _thresholds,
         design=np.hstack([np.ones((len(moments), 1)), *curves]),
@@ -24,7 +26,7 @@ def excess(record: Record, share: float) -> Record:
         sign=record.sign,
     )
     if record.is_lazy:
-        return record.less(record.whole_in_time().map_blocks(fit, dtype=float))
+        return record.less(whole_in_time(array).map_blocks(fit, dtype=float))
     with _progress.bar("Fitting the threshold"):
         return record.less(fit(np.asarray(array)))
 
@@ -50,10 +52,10 @@ def _quantile_curve(
     basis = design @ (directions[:, kept] / np.sqrt(strength[kept]))
     low, centre, high = np.quantile(values, [(1 - share) / 2, 1 - share, 1 - share / 8])
     scale = high - low or np.ptp(values)
-    # Values far from the curve count only by their side of it.
+    # Only the side of the curve on which a value lies matters, so outliers can be clipped.
     scaled = np.clip((values - centre) / scale, -1e3, 1e3)
     curve = centre + scale * (basis @ _quantile_regression(basis[known], scaled, share))
-    # Values on the curve, and the zeros of a dry season, are no exceedances.
+    # Raised a little, so that neither values on the curve nor a dry season's zeros exceed it.
     return np.maximum(curve + 1e-6 * scale, values.min())
 
 

@@ -1,4 +1,4 @@
-"""A user's quantile or threshold, and what there is to say of the tail that it makes."""
+"""Where the tail begins, and the summary of the tail that results."""
 
 from typing import NamedTuple
 
@@ -11,29 +11,28 @@ from jaxei._core.series import Series, order_statistics_above
 from jaxei._core.tail import Tail
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
+from jaxei._data.thresholds import as_one_level, tail_share
 from jaxei._kernels import Array, count, from_keys, highest, namespace, take, to_keys
+from jaxei._quality.seasonality import find_seasonality
+from jaxei._results.status import REASONS, Status, first_status
+from jaxei._results.warnings import EstimationWarning
 from jaxei.estimators._method import DEFAULT_SHARE, Method
 
-
-def _holds_booleans(array: Container) -> bool:
-    """Booleans with missing values among them have become floats."""
-    if array.dtype == bool or not isinstance(array, np.ndarray):
-        return array.dtype == bool
-    first = array.flat[0]
-    if first not in (0, 1) and first == first:
-        return False
-    return bool(((array == 0) | (array == 1) | (array != array)).all() and (array == 1).any())
+TIES = (
+    "Many values equal the threshold. They are not exceedances, so the result depends on "
+    "which side of them it falls; consider a threshold between two recorded values."
+)
 
 
 class ThresholdSpec(NamedTuple):
-    """Where the tail begins: at a share of the values, at a level, or where the method says."""
+    """A share of the values, or a level; with neither, each method uses its default."""
 
     share: float | None = None
     level: float | None = None
     is_constant: bool = True
-    """Whether a level means something in the data's units."""
+    """Whether the threshold is one number in the data's units."""
     max_share: float = 1.0
-    """With a level, a bound on the share above it."""
+    """With a level, a bound on the share above it, which sizes JAX's buffers."""
 
     @classmethod
     def of(
@@ -50,23 +49,26 @@ class ThresholdSpec(NamedTuple):
             if quantile is not None or threshold is not None:
                 raise ValueError("Event times are the exceedances; give no quantile or threshold.")
             return record, cls(level=0.5, is_constant=False)
+        share = None if quantile is None else tail_share(record, quantile)
         if record.follow:
             if threshold is not None:
                 raise ValueError(
                     "With follow the threshold is fitted; give a quantile, not a threshold."
                 )
             steps = np.asarray(float(record.axis.length - record.axis.absent))
-            default = method.default_share(steps) if method else DEFAULT_SHARE
-            share = float(default) if quantile is None else record.share(quantile)
-            note = f"The threshold follows {', '.join(cycle.name for cycle in record.follow)}."
-            record.notes[:] = dict.fromkeys([*record.notes, note])
+            share = share or float(method.default_share(steps) if method else DEFAULT_SHARE)
+            record.note(f"The threshold follows {', '.join(term.name for term in record.follow)}.")
             return moving_threshold.excess(record, share), cls(level=0.0, is_constant=False)
-        if threshold is None and quantile is None and _holds_booleans(record.source.array):
+        if threshold is None and quantile is None and _holds_booleans(record):
             threshold = 0.5
         if threshold is None:
-            return record, cls(share=None if quantile is None else record.share(quantile))
-        excess, level = record.against(threshold)
+            return record, cls(share=share)
+        excess, level = as_one_level(record, threshold, "threshold")
         return excess, cls(level=level, is_constant=np.ndim(threshold) == 0)
+
+    @property
+    def is_default(self) -> bool:
+        return self.share is None and self.level is None
 
     def for_chunk(self, chunk: Chunk) -> "ThresholdSpec":
         return self if self.level is None else self._replace(max_share=chunk.most_above(self.level))
@@ -81,60 +83,121 @@ class ThresholdSpec(NamedTuple):
         share = self.share or DEFAULT_SHARE
         return Tail.at_share(series, xp.full((1, 1), share, series.dtype), share)
 
-    def measure(self, tail: Tail) -> tuple["Extent", "TailSummary"]:
-        """Once for each tail, whatever the methods that share it."""
-        extent, interpolate = Extent.of(tail.series), self.level is None
-        return extent, tail.remember("found", lambda: TailSummary.of(tail, extent, interpolate))
+    def summarise(self, tail: Tail) -> "TailSummary":
+        return tail.remember("summary", lambda: TailSummary.of(tail, self.level is None))
 
-    def factor(self, record: Record) -> float:
-        """What turns a threshold into the data's own; NaN if no one number does."""
-        return record.sign if self.is_constant else np.nan
+    def in_data_units(self, record: Record, threshold: Container) -> Container:
+        """A summary's threshold with the sign of the data; NaN if it varies."""
+        return threshold * (record.sign if self.is_constant else np.nan)
+
+    def check_seasonality(self, record: Record, thresholds: Array) -> None:
+        record.check(find_seasonality, thresholds, self.is_constant, self.level is not None)
 
 
-class Extent(NamedTuple):
-    """One value for each series."""
+def _holds_booleans(record: Record) -> bool:
+    """Booleans with missing values among them have become floats. Lazy data are not looked at."""
+    array = record.source.array
+    if array.dtype == bool or record.is_lazy:
+        return array.dtype == bool
+    first = array[(0,) * array.ndim].item()
+    if first not in (0, 1) and first == first:
+        return False
+    return bool(((array == 0) | (array == 1) | (array != array)).all() and (array == 1).any())
 
-    low: Array
-    high: Array
-    observed: Array
 
-    @classmethod
-    def of(cls, series: Series) -> "Extent":
-        def compute() -> Extent:
-            xp, keys = namespace(series.keys), series.keys
-            low = keys if series.complete else xp.where(series.present, keys, highest(keys))
-            return cls(from_keys(low.min(0)), from_keys(keys.max(0)), series.observed)
-
-        return series.remember("extent", compute)
+def threshold_attribute(quantile: float | None, threshold: Container, default: str) -> float | str:
+    """For xarray and NetCDF: the threshold if all series share it, else how it was set."""
+    if threshold is not None:
+        return "given for each series or time" if np.ndim(threshold) else float(threshold)
+    return default if quantile is None else f"quantile {quantile:g}"
 
 
 class TailSummary(NamedTuple):
-    """One value for each series."""
+    """One value for each series, with the tail upwards."""
 
+    least: Array
+    greatest: Array
+    n_observed: Array
     threshold: Array
     share: Array
-    number: Array
-    tied: Array
-    """How many more there would be if ties at the threshold were broken."""
+    n_exceedances: Array
+    n_tied: Array
+    """How many more exceedances there would be if ties at the threshold were broken."""
 
     @classmethod
-    def of(cls, tail: Tail, extent: Extent, interpolate: bool) -> "TailSummary":
-        series, events, level = tail.series, tail.events, from_keys(tail.level)
-        xp = namespace(level)
-        if not interpolate:
+    def without_threshold(cls, series: Series) -> "TailSummary":
+        def compute() -> TailSummary:
+            xp, keys = namespace(series.keys), series.keys
+            present = keys if series.complete else xp.where(series.present, keys, highest(keys))
+            least, greatest = from_keys(present.min(0)), from_keys(keys.max(0))
+            return cls(least, greatest, series.observed, *[xp.zeros((), series.dtype)] * 4)
+
+        return series.remember("summary", compute)
+
+    @classmethod
+    def of(cls, tail: Tail, is_quantile: bool) -> "TailSummary":
+        series, events, threshold = tail.series, tail.events, from_keys(tail.level)
+        xp, ends = namespace(threshold), cls.without_threshold(series)
+        if is_quantile:
+            # The tail's level is the order statistic below the quantile, which users expect.
+            above = order_statistics_above(series.observed, tail.share)
+            keys = xp.where(events.valid, take(series.keys, events.position), highest(series.keys))
+            following = xp.where(events.total < above, threshold, from_keys(keys.min(0)))
+            fraction = xp.maximum(above - (series.observed - 1) * tail.share, 0)
+            between = threshold + fraction * (following - threshold)
+            n_tied = (above - events.total) * (threshold < ends.greatest)
+            # The reported threshold must give the same exceedances, whatever the rounding.
+            threshold = xp.where(between < following, between, threshold)
+        else:
             ties = count(series.keys == tail.level)
-            return cls(level, tail.share, events.total, ties * ((ties > 1) & (level > extent.low)))
-        above = order_statistics_above(series.observed, tail.share)
-        beyond = xp.where(events.valid, take(series.keys, events.position), highest(series.keys))
-        following = xp.where(events.total < above, level, from_keys(beyond.min(0)))
-        fraction = xp.maximum(above - (series.observed - 1) * tail.share, 0)
-        between = level + fraction * (following - level)
-        # The reported threshold must give the same exceedances, whatever the rounding.
-        threshold = xp.where(between < following, between, level)
-        return cls(
-            threshold, tail.share, events.total, (above - events.total) * (level < extent.high)
+            n_tied = ties * ((ties > 1) & (threshold > ends.least))
+        return ends._replace(
+            threshold=threshold, share=tail.share, n_exceedances=events.total, n_tied=n_tied
         )
 
     @property
     def ties_matter(self) -> Array:
-        return (self.tied > 1) & (self.tied > self.number / 10)
+        return (self.n_tied > 1) & (self.n_tied > self.n_exceedances / 10)
+
+    def warn_of_ties(self, record: Record) -> None:
+        if self.ties_matter.any():
+            record.warn(EstimationWarning(TIES))
+
+    def obstacles(self, steps: int, only_events: bool) -> dict[Status, Array]:
+        """The conditions under which no method that uses the threshold has an estimate."""
+        # A record that holds nothing but its peaks may well have equal ones.
+        only_peaks = (self.n_exceedances > 0) & (self.n_observed < steps)
+        return {
+            Status.ALL_MISSING: self.n_observed == 0,
+            Status.CONSTANT: (self.least == self.greatest) & ~only_peaks & (not only_events),
+            Status.NO_EXCEEDANCE: self.n_exceedances == 0,
+        }
+
+    def explain(self, status: int, record: Record) -> str:
+        """For one series: the reason for a status, with its numbers."""
+        if status != Status.NO_EXCEEDANCE:
+            return REASONS[status]
+        # Adding 0 turns -0.0 into 0.0.
+        threshold, extreme = (record.sign * v.item() + 0.0 for v in (self.threshold, self.greatest))
+        side, end, cure = (
+            ("above", "largest", "lower") if record.sign > 0 else ("below", "least", "raise")
+        )
+        if threshold == extreme:
+            cure = f"the values stop there, so give a threshold and {cure}"
+        cause = f"No value is {side} the threshold {threshold:.6g} (the {end} is {extreme:.6g})"
+        return f"{cause}; {cure} it."
+
+    def require_exceedances(self, record: Record) -> None:
+        """Raise for one series that has none. A batch goes on."""
+        obstacles = self.obstacles(record.axis.length, record.only_events)
+        if record.is_single and (status := first_status(obstacles).item()):
+            raise ValueError(self.explain(status, record))
+
+
+@np.errstate(all="ignore")
+def tail_of_one(record: Record, spec: ThresholdSpec) -> tuple[Tail, TailSummary]:
+    """For one series on the host. It raises if nothing exceeds the threshold."""
+    tail = spec.tail(Chunk.of(record, with_jax=False).series())
+    summary = spec.summarise(tail)
+    summary.require_exceedances(record)
+    return tail, summary

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from jaxei._cli.arguments import parser
-from jaxei._cli.wording import in_command_line_terms
+from jaxei._cli.wording import for_shell
 
 _OWN_MODULE = ("check", "reproduce", "study", "report", "persistence")
 _COMPILING = ("reproduce", "study")
@@ -20,7 +20,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     def show(message: object, *_: object, **__: object) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"jaxei: warning: {in_command_line_terms(message)}", file=sys.stderr)
+            print(f"jaxei: warning: {for_shell(message)}", file=sys.stderr)
 
     if arguments.command != "persistence" and "numpy" not in sys.modules:
         # The other commands' matrix products are small, and threads would only spin.
@@ -39,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print(f"jaxei: error: {in_command_line_terms(error) or 'out of memory'}", file=sys.stderr)
+        print(f"jaxei: error: {for_shell(error) or 'out of memory'}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("jaxei: interrupted", file=sys.stderr)

@@ -8,60 +8,12 @@ import pandas as pd
 
 import jaxei
 from jaxei import _checks
-from jaxei._analysis.result import Result, jsonable
 from jaxei._cli import output
-from jaxei._cli.wording import in_command_line_terms
-from jaxei._data import segments
+from jaxei._cli.loading import load
+from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
-from jaxei._data.containers import is_xarray
-from jaxei._data.prepare import prepare
 from jaxei._data.record import Record
-
-_READING = (
-    "time_column",
-    "missing_values",
-    "date_order",
-    "decimal",
-    "delimiter",
-    "header",
-    "encoding",
-    "sheet",
-    "by",
-)
-
-
-def _conditions(pairs: list[tuple[str, str]]) -> dict[str, object] | None:
-    """A column that is named twice keeps both values."""
-    return {name: [v for n, v in pairs if n == name] for name, _ in pairs} or None
-
-
-def load(arguments: Namespace) -> Record:
-    x = jaxei.read(
-        arguments.file,
-        arguments.column,
-        where=_conditions(arguments.where),
-        **{n: getattr(arguments, n) for n in _READING},
-    )
-    length = int(arguments.segments) if (arguments.segments or "").isdigit() else None
-    options: dict[str, Container] = {
-        "tail": arguments.tail,
-        "follow": arguments.follow,
-        "backend": arguments.backend,
-        "segments": length,
-        "time": False if (arguments.time_column or "").lower() == "none" else None,
-    }
-    if is_xarray(x) and arguments.time_column and options["time"] is None:
-        options["dim"] = arguments.time_column
-    data = prepare(x, **options)
-    if not isinstance(x, pd.DataFrame) and not str(x.name).isdigit():
-        data.notes.insert(0, f"The column is {x.name!r}.")
-    if arguments.log_returns:
-        data.require_single("--log-returns")
-        data = data.log_returns()
-    if arguments.segments and length is None:
-        # Years come last, or a return would reach across the time between two of them.
-        data.axis, data.starts = segments.divided(data.axis, arguments.segments)
-    return data
+from jaxei._results.base import Result, jsonable
 
 
 def clustering(arguments: Namespace) -> dict[str, Container]:
@@ -80,11 +32,12 @@ def settings(arguments: Namespace) -> dict[str, Container]:
 
 
 def _show(result: Result, as_json: bool) -> None:
-    frame = result.to_frame()
     if as_json:
         print(result.to_json())
+    elif np.ndim(result._first):
+        output.say(output.as_text(result.to_frame()))
     else:
-        output.say(result if np.ndim(result._first) == 0 else output.as_text(frame))
+        output.say(result._as_text(for_shell))
 
 
 def estimate(arguments: Namespace) -> None:
@@ -103,8 +56,9 @@ def estimate(arguments: Namespace) -> None:
 
 
 def diagnose(arguments: Namespace) -> None:
-    where = {"quantile": arguments.quantile, "threshold": arguments.threshold}
-    _show(jaxei.choose_k(load(arguments), max_k=arguments.max_k, **where), arguments.json)
+    given = {name: getattr(arguments, name) for name in ("quantile", "threshold", "max_k")}
+    choice = jaxei.choose_k(load(arguments), missing=arguments.missing or "bridge", **given)
+    _show(choice, arguments.json)
 
 
 def cluster_settings(arguments: Namespace) -> dict[str, Container]:
@@ -163,5 +117,5 @@ def levels(arguments: Namespace) -> None:
     shown = readable(table)
     if "reason" in shown and not shown["reason"].any():
         shown = shown.drop(columns="reason")
-    notes = [in_command_line_terms(note) for note in about.get("notes", ())]
+    notes = [for_shell(note) for note in about.get("notes", ())]
     output.say("\n".join([output.as_text(shown, index=False), *notes]))

@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import NoReturn
 
 import jaxei
-from jaxei._cli import persistence
 
 
 class _Parser(argparse.ArgumentParser):
@@ -52,7 +51,8 @@ def _add_level(add: Callable[..., object]) -> None:
     add("--level", type=float, default=0.95, help="the confidence level (default: 0.95)")
 
 
-def _add_missing_values(add: Callable[..., object]) -> None:
+def _add_missing(add: Callable[..., object]) -> None:
+    add("--missing", choices=["bridge", "below", "split"], help="how to treat missing values")
     add(
         "--missing-values",
         action="append",
@@ -79,6 +79,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         metavar="CYCLE",
         help="let the threshold follow year, day, week, tide, trend or a period; join with commas",
     )
+    _add_missing(add)
     _add_backend(add)
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
@@ -92,7 +93,6 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         help="keep only these rows of a long table; may be repeated",
     )
     add("--by", metavar="COLUMN", help="a result for each station of a long table")
-    _add_missing_values(add)
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
     add("--delimiter", help="one character, tab or whitespace")
@@ -103,9 +103,14 @@ def _add_data(command: argparse.ArgumentParser) -> None:
 
 def _add_clustering(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
-    add("--k", type=_k, default="auto", help="the k of D^(k) (default: auto)")
+    add(
+        "--k",
+        type=_k,
+        default="auto",
+        help="the k of D^(k). By default it is chosen as by diagnose; "
+        "but decluster then takes Ferro and Segers' run length",
+    )
     add("--run-length", help="k - 1, in steps or as a duration such as 48h")
-    add("--missing", choices=["bridge", "below", "split"], help="how to treat missing values")
 
 
 def _periods(text: str) -> list[float]:
@@ -136,6 +141,27 @@ def _add_intervals(command: argparse.ArgumentParser) -> None:
     )
     _add_level(add)
     add("--seed", type=int, default=0, help="for the bootstrap")
+
+
+def _add_persistence(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("file", help="a NetCDF file")
+    add("-o", "--output", help="a .nc or .csv file to write (default: CSV on standard output)")
+    add("--quantile", type=float, default=0.98, help="the rest are neighbours (default: 0.98)")
+    add("--method", default="suveges", help="suveges, kgaps, dgaps, intervals, iwls or runs")
+    add("--run-length", help="in steps or as a duration such as 48h (default: 1)")
+    add("--itself", choices=["near", "far", "deleted"], help="how the state itself counts")
+    add("--window", default="0", help="steps or a duration to exclude on each side of the state")
+    add("--latitude", metavar="NAME", help="weight the cells by the cosine of this coordinate")
+    add("--other", metavar="VARIABLE", help="a second field of the file, for the joint values")
+    add("--reference", metavar="FILE", help="NetCDF with states to study instead")
+    add("--memory", type=_bytes, default=2**29, help="scratch memory per device (default: 512MB)")
+    _add_backend(add)
+    add = command.add_argument_group("the data").add_argument
+    add("--column", help="the variable")
+    add("--time-column", help="the time dimension; none takes the states as consecutive steps")
+    add("--segments", help="independent stretches: year, or their length in steps")
+    _add_missing(add)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -190,9 +216,7 @@ def parser() -> argparse.ArgumentParser:
     )
     add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
 
-    command(
-        "persistence", "θ and the local dimension of each state of a field", persistence.add_flags
-    )
+    command("persistence", "θ and the local dimension of each state of a field", _add_persistence)
 
     add = command("study", "run or resume a Monte Carlo study")
     add("file", help="the study, in TOML")

@@ -1,10 +1,15 @@
-"""`jaxei persistence`. The parser imports this module, so its libraries are imported late."""
+"""`jaxei persistence`."""
 
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 import jaxei
+from jaxei import _checks
+from jaxei._cli import output
+from jaxei._cli.wording import for_shell
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -12,33 +17,7 @@ if TYPE_CHECKING:
 _PASSED_ON = ("quantile", "method", "run_length", "itself", "missing", "memory", "backend")
 
 
-def add_flags(command: argparse.ArgumentParser) -> None:
-    from jaxei._cli.arguments import _add_backend, _add_missing_values, _bytes
-
-    add = command.add_argument
-    add("file", help="a NetCDF file")
-    add("-o", "--output", help="a .nc or .csv file to write (default: CSV on standard output)")
-    add("--quantile", type=float, default=0.98, help="the rest are neighbours (default: 0.98)")
-    add("--method", default="suveges", help="suveges, kgaps, dgaps, intervals, iwls or runs")
-    add("--run-length", help="in steps or as a duration such as 48h (default: 1)")
-    add("--itself", choices=["near", "far", "deleted"], help="how the state itself counts")
-    add("--window", default="0", help="steps or a duration to exclude on each side of the state")
-    add("--latitude", metavar="NAME", help="weight the cells by the cosine of this coordinate")
-    add("--other", metavar="VARIABLE", help="a second field of the file, for the joint values")
-    add("--reference", metavar="FILE", help="NetCDF with states to study instead")
-    add("--memory", type=_bytes, default=2**29, help="scratch memory per device (default: 512MB)")
-    _add_backend(add)
-    add = command.add_argument_group("the data").add_argument
-    add("--column", help="the variable")
-    add("--time-column", help="the time dimension; none takes the states as consecutive steps")
-    add("--segments", help="independent stretches: year, or their length in steps")
-    add("--missing", choices=["bridge", "below", "split"], help="how to treat missing states")
-    _add_missing_values(add)
-
-
 def persistence(arguments: argparse.Namespace) -> None:
-    from jaxei._cli import output
-
     target = arguments.output and Path(arguments.output)
     if target:
         if target.suffix not in (".nc", ".csv"):
@@ -57,7 +36,7 @@ def persistence(arguments: argparse.Namespace) -> None:
             output.say(text.rstrip("\n"))
             return
         target.write_text(text, "utf-8")
-    output.say("\n".join(found._headline()))
+    output.say("\n".join(map(for_shell, found._headline())))
 
 
 def _analyse(arguments: argparse.Namespace) -> "jaxei.Persistence":
@@ -83,10 +62,6 @@ def _analyse(arguments: argparse.Namespace) -> "jaxei.Persistence":
 
 
 def _cosine(states: "xr.DataArray", name: str) -> "xr.DataArray":
-    import numpy as np
-
-    from jaxei import _checks
-
     _checks.one_of("--latitude", name, states.coords)
     degrees = states[name].compute()
     if degrees.dtype.kind not in "fiu" or not (abs(degrees) <= 90).all():

@@ -10,12 +10,15 @@ import pandas as pd
 
 import jaxei
 from jaxei import _progress, plots
+from jaxei._analysis import compare, engine
 from jaxei._cli import analyse, output, page
-from jaxei._cli.wording import in_command_line_terms
+from jaxei._cli.loading import load
+from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
-from jaxei._levels.fit_checks import spelled
-from jaxei._quality.seasonality import DROP_THRESHOLD
+from jaxei._quality.seasonality import find_seasonality
+from jaxei._results.base import as_notes
+from jaxei._results.warnings import JaxeiWarning
 from jaxei.estimators._method import DEFAULT_SHARE
 from jaxei.estimators._table import DEFAULT
 
@@ -23,14 +26,13 @@ _LARGEST = 15
 _FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
 # The scan's shares of exceedances, as multiples of the report's.
 _SCANNED = np.geomspace(4, 1 / 4, 9)
-_SEASONAL = "The rate of exceedances follows the year"
 _SEASONS_DO_NO_HARM = (
-    " This concerns θ only: the return levels count the peaks of all seasons, and need no follow=."
+    " This concerns θ only: the return levels count the peaks of all seasons, and need no --follow."
 )
 
 
 @dataclasses.dataclass
-class _Story:
+class _Findings:
     """What every section shares."""
 
     data: Record
@@ -59,24 +61,27 @@ def _own_settings(arguments: Namespace, method: str) -> dict[str, Container]:
     return {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}
 
 
-def _story(data: Record, arguments: Namespace) -> _Story:
+def _findings(data: Record, arguments: Namespace) -> _Findings:
     where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
     levels: pd.DataFrame | str
     try:
         levels = analyse.return_levels(data, arguments)
         where = {"threshold": levels.attrs["threshold"], "quantile": None}
     except ValueError as error:
-        levels = str(error)
+        levels = for_shell(error)
+    else:
+        # Run here, the check advises leaving out the threshold only if the user gave it.
+        thresholds = np.array([data.sign * where["threshold"]])
+        data.check(find_seasonality, thresholds, True, arguments.threshold is not None)
 
     method = DEFAULT if arguments.method == "all" else arguments.method
     if data.axis.uneven and method == DEFAULT:  # which needs regular steps
         method = "runs" if arguments.run_length else "intervals"
     own = _own_settings(arguments, method)
     if where["threshold"] is None and where["quantile"] is None:
-        # The method's own default becomes everyone's. It will warn again when it is run in full.
+        # The method's default threshold becomes that of the whole report.
         quick: dict[str, Container] = own | {"interval": None}
-        with warnings.catch_warnings(action="ignore"):
-            default = jaxei.estimate(data, method, **quick)
+        default = jaxei.estimate(data, method, **quick)
         where["quantile"] = default.quantile or 1 - DEFAULT_SHARE
     fit = jaxei.estimate(data, method, **own | where)
 
@@ -87,21 +92,21 @@ def _story(data: Record, arguments: Namespace) -> _Story:
     elif not (data.axis.uneven or clustering.keys() & {"k", "run_length"}):
         clustering["k"] = max(jaxei.choose_k(data).k, 2)
     clusters = jaxei.decluster(data, **clustering)
-    return _Story(data, arguments, levels, fit, where, clustering, clusters)
+    return _Findings(data, arguments, levels, fit, where, clustering, clusters)
 
 
-def _return_levels(story: _Story) -> list[str]:
-    levels, arguments = story.levels, story.arguments
+def _return_levels(found: _Findings) -> list[str]:
+    levels, arguments = found.levels, found.arguments
     if isinstance(levels, str):
-        return [page.paragraph(f"There are none. {in_command_line_terms(levels)}")]
+        return [page.paragraph(f"There are none. {levels}")]
     years = levels.index.max()
     level, lower, upper = levels.loc[years]
     headline = (
         f"{years:g}-year level {level:.4g}, "
         f"{100 * arguments.level:g}% interval {lower:.4g} to {upper:.4g}"
     )
-    account = [line for line in levels.attrs["notes"] if not line.startswith("note: ")]
-    settings = analyse.level_settings(story.data, arguments) | story.where
+    account = [line for line in levels.attrs["notes"] if line not in as_notes(found.data.notes)]
+    settings = analyse.level_settings(found.data, arguments) | found.where
     return [
         page.answer(headline, account),
         page.table(analyse.readable(levels)),
@@ -116,14 +121,14 @@ def _return_levels(story: _Story) -> list[str]:
         ),
         page.picture(
             "The return level against the threshold",
-            lambda ax: plots.level_stability(story.data, years, ax=ax, **settings),
+            lambda ax: plots.level_stability(found.data, years, ax=ax, **settings),
             (5.5, 3.1),
         ),
     ]
 
 
-def _clusters(story: _Story) -> list[str]:
-    data, clusters = story.data, story.clusters
+def _clusters(found: _Findings) -> list[str]:
+    data, clusters = found.data, found.clusters
     largest = clusters.loc[(data.sign * clusters["peak"]).nlargest(_LARGEST).index]
     places = [name for name in ("peak_time", "first_time", "last_time") if name in largest]
     columns = [
@@ -136,7 +141,7 @@ def _clusters(story: _Story) -> list[str]:
     run_length = clusters.attrs["run_length"]
     unit = " seconds" if data.axis.seconds else ""
     measure = (unit.strip() or "the units of the times") if data.axis.uneven else "steps"
-    lull = f"{run_length:g}{unit}" if data.axis.uneven else spelled(data.axis, run_length)
+    lull = f"{run_length:g}{unit}" if data.axis.uneven else data.axis.spelled(run_length)
     return [
         page.paragraph(
             f"The {clusters['size'].sum()} exceedances form {len(clusters)} clusters, of mean size "
@@ -144,7 +149,7 @@ def _clusters(story: _Story) -> list[str]:
         ),
         page.picture(
             "The series with its threshold and clusters",
-            lambda ax: plots.series(data, ax=ax, **story.clustering),
+            lambda ax: plots.series(data, ax=ax, **found.clustering),
             (9, 3.2),
         ),
         page.picture("Cluster sizes", lambda ax: plots.cluster_sizes(clusters, ax=ax), (6.5, 2.6)),
@@ -157,18 +162,18 @@ def _clusters(story: _Story) -> list[str]:
     ]
 
 
-def _extremal_index(story: _Story) -> list[str]:
-    headline, *lines = story.fit._headline()
-    own = _own_settings(story.arguments, story.method)
+def _extremal_index(found: _Findings) -> list[str]:
+    headline, *lines = dataclasses.replace(found.fit, notes=())._headline()
+    own = _own_settings(found.arguments, found.method)
     parts = [
-        page.answer(headline, [line for line in lines if not line.startswith("note: ")]),
+        page.answer(headline, lines),
         page.paragraph("θ is about one over the mean size of a cluster; 1 means one at a time."),
     ]
-    if story.fit.quantile is None:
+    if found.fit.quantile is None:
         return parts
-    share = 1 - story.fit.quantile
+    share = 1 - found.fit.quantile
     quantiles = [1 - each for each in share * _SCANNED if each < max(0.25, 1.01 * share)]
-    scan = jaxei.scan(story.data, story.method, **own | {"quantile": quantiles, "threshold": None})
+    scan = jaxei.scan(found.data, found.method, **own | {"quantile": quantiles, "threshold": None})
     return [
         *parts,
         page.paragraph(
@@ -178,22 +183,24 @@ def _extremal_index(story: _Story) -> list[str]:
     ]
 
 
-def _methods(story: _Story) -> list[str]:
-    settings = analyse.settings(story.arguments) | story.where
+def _methods(found: _Findings) -> list[str]:
+    settings = analyse.settings(found.arguments) | found.where
     settings["interval"] = settings["interval"] and "auto"
-    methods = jaxei.compare(story.data, **settings)
-    usable, failed = methods[methods["reason"] == ""], methods[methods["reason"] != ""]
+    block_size = settings.pop("block_size", None)
+    results = compare.estimate_each(found.data, None, block_size, engine.Options(**settings))
+    usable = compare.as_table(results).query("reason == ''")
     columns = [
         name for name in ("theta", "se", "lower", "upper", "k", "interval") if name in usable
     ]
     listed = usable[columns].dropna(axis=1, how="all").reset_index()
     reasons = [
-        f"No estimate from {', '.join(rows.index)}. {in_command_line_terms(reason)}"
-        for reason, rows in failed.groupby("reason")
+        f"No estimate from {', '.join(r.method for r in results if r.reason == reason)}. "
+        + for_shell(reason)
+        for reason in sorted({result.reason for result in results} - {""})
     ]
     return [
         page.paragraph(
-            f"At the same threshold, with {100 * story.fit.level:g}% intervals that allow for "
+            f"At the same threshold, with {100 * found.fit.level:g}% intervals that allow for "
             "sampling error, not for bias. A blank k means that the method has none."
         ),
         page.picture(
@@ -206,12 +213,12 @@ def _methods(story: _Story) -> list[str]:
     ]
 
 
-def _dependence(story: _Story) -> list[str]:
-    data = story.data
+def _dependence(found: _Findings) -> list[str]:
+    data = found.data
     if data.axis.uneven:
         return [page.paragraph("The times are irregular, so there are no lags to examine.")]
-    lags = max(_FEWEST_LAGS, int(_CLUSTERS_OF_LAGS * story.clusters["duration"].mean()))
-    echoes = jaxei.extremogram(data, min(lags, data.axis.length // 2), **story.where)
+    lags = max(_FEWEST_LAGS, int(_CLUSTERS_OF_LAGS * found.clusters["duration"].mean()))
+    echoes = jaxei.extremogram(data, min(lags, data.axis.length // 2), **found.where)
     choice = jaxei.choose_k(data)
     verdict, basis = choice._headline()
     return [
@@ -236,12 +243,6 @@ _SECTIONS = {
 _SIDE_CHECKS = ("Extremal index", "All methods")
 
 
-def _texts(caught: list[warnings.WarningMessage]) -> list[str]:
-    return list(
-        dict.fromkeys(str(w.message) for w in caught if issubclass(w.category, UserWarning))
-    )
-
-
 def report(arguments: Namespace) -> None:
     name = "standard input" if arguments.file == "-" else Path(arguments.file).name
     default = f"{Path(name).stem.replace(' ', '-')}-report.html"
@@ -251,30 +252,31 @@ def report(arguments: Namespace) -> None:
         warnings.catch_warnings(record=True, action="always", category=UserWarning) as caught,
         _progress.bar("Writing the report"),
     ):
-        data = analyse.load(arguments)
+        data = load(arguments)
         data.require_single("A report")
-        story = _story(data, arguments)
-        cautions = _texts(caught)
-        if arguments.threshold is None:  # then the threshold is the report's own
-            cautions = [text.replace(DROP_THRESHOLD, "") for text in cautions]
+        found = _findings(data, arguments)
+        given = {str(w.message): w.message for w in caught if isinstance(w.message, JaxeiWarning)}
         for title, write in _progress.over([*_SECTIONS.items()]):
-            seen = len(_texts(caught))
-            sections[title] = write(story)
-            asides = [t for t in _texts(caught)[seen:] if "rate of exceedances follows" not in t]
-            if asides and title in _SIDE_CHECKS:
+            seen = len(data.warnings)
+            sections[title] = write(found)
+            if data.warnings[seen:] and title in _SIDE_CHECKS:
                 sections[title] += [
                     page.paragraph("Some of these other estimates come with a caution:"),
-                    page.items(map(in_command_line_terms, asides)),
+                    page.items(map(for_shell, data.warnings[seen:])),
                 ]
 
-    if not isinstance(story.levels, str):
-        cautions = [text + _SEASONS_DO_NO_HARM * text.startswith(_SEASONAL) for text in cautions]
-    listed = page.items(map(in_command_line_terms, cautions))
-    first = {"Warnings": [f'<div class="warnings">{listed}</div>']} if cautions else {}
-    notes = [note for note in story.fit.notes if note not in _texts(caught)]
+    texts = [_as_told(warning, found) for warning in given.values()]
+    first = {"Warnings": [f'<div class="warnings">{page.items(texts)}</div>']} if texts else {}
+    notes = [note for note in found.fit.notes if note not in given]
     last = {"Notes on the data": [page.items(notes)]} if notes else {}
     title = f"Extremes of {data.source.name} in {name}"
     target.write_text(page.whole(title, first | sections | last), encoding="utf-8")
-    for caution in cautions:
-        warnings.warn(caution, stacklevel=1)
+    for text in texts:
+        warnings.warn(JaxeiWarning(text), stacklevel=1)
     output.say(f"Wrote {target}")
+
+
+def _as_told(warning: JaxeiWarning, found: _Findings) -> str:
+    is_seasonal = str(warning.cure.get("follow")).startswith("year")
+    has_levels = not isinstance(found.levels, str)
+    return for_shell(warning) + _SEASONS_DO_NO_HARM * (is_seasonal and has_levels)

@@ -1,31 +1,37 @@
-"""The library's messages, for someone at the command line."""
+"""The library's messages, with flags and commands in place of arguments and functions."""
 
+import json
 import re
 
-_OPTIONS = (
-    "time_column|column|missing_values|date_order|decimal|delimiter|encoding|sheet"
-    "|run_length|block_size|k|missing|tail|follow|by|where|segments|backend|steps_per_year|min_duration"
-)
-_FUNCTIONS = {
-    "time=False": "--time-column none",
-    "jaxei.choose_k": "jaxei diagnose",
-    "jaxei.plots.quantiles": "jaxei report",
-}
+from jaxei._results.messages import Message
+
+_COMMANDS = {"jaxei.choose_k": "jaxei diagnose", "jaxei.plots.quantiles": "jaxei report"}
 
 
-def in_command_line_terms(message: object) -> str:
-    """The library's messages name its keywords; here the user needs the flags."""
-    text = str(message)
-    for python, shell in _FUNCTIONS.items():
-        text = text.replace(python, shell)
+def for_shell(text: object) -> str:
+    """A warning, an error or a note, for someone at the command line."""
+    if isinstance(text, Exception) and len(text.args) == 1:
+        text = text.args[0]
+    return printable(str(_with_flags(text)))
 
-    def flag(found: re.Match[str]) -> str:
-        name, value = f"--{found[1].replace('_', '-')}", found[2] or ""
-        entries = value.strip("[]{}").split(", ") if value[:1] in ("[", "{") else [value]
-        return " ".join((name + " " + entry.replace('": "', "=")).rstrip() for entry in entries)
 
-    text = re.sub(rf"""\b({_OPTIONS})=("[^"]*"|\{{[^}}]*\}}|\[[^\]]*\]|'[^']*'|\d+)?""", flag, text)
-    return printable(text)
+def _with_flags(part: object) -> object:
+    if not isinstance(part, Message):
+        return _COMMANDS.get(part, part) if isinstance(part, str) else part
+    flags = {name: _flag(name, value) for name, value in part.arguments.items()}
+    return part.template.format(*map(_with_flags, part.values), **flags)
+
+
+def _flag(name: str, value: object) -> str:
+    if name == "time" and value is False:
+        return "--time-column none"
+    flag = f"--{name.replace('_', '-')}"
+    if value is ...:
+        return flag
+    if isinstance(value, dict):
+        value = [f"{column}={wanted}" for column, wanted in value.items()]
+    values = value if isinstance(value, list) else [value]
+    return " ".join(f"{flag} {json.dumps(v, ensure_ascii=False, default=str)}" for v in values)
 
 
 def printable(text: str) -> str:

@@ -10,6 +10,8 @@ import numpy as np
 from jaxei import _checks
 from jaxei._data import timeaxis
 from jaxei._data.aliases import Container
+from jaxei._results.messages import Message
+from jaxei._results.warnings import InputWarning
 
 if TYPE_CHECKING:
     import dask.array
@@ -26,7 +28,10 @@ class Input:
     align: Callable[[Container, str], Container] = lambda values, name: np.asarray(values)
     """Turns thresholds or labels into an array in the order of `array`, by label if it can."""
     name: Hashable = None
-    warnings: list[str] = dataclasses.field(default_factory=list)
+    units: dict[str, str] = dataclasses.field(default_factory=dict)
+    """The attribute for results in the data's units, if xarray data name them."""
+    index_warning: InputWarning | None = None
+    """It applies unless the user says what the times are."""
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -43,8 +48,11 @@ def numbers(x: Container, what: str = "x") -> np.ndarray:
         array = np.asanyarray(x)
     except ValueError:
         raise ValueError(
-            'The series differ in length; pad them with NaN, or pass segments="rows" if they are '
-            "seasons of one series."
+            Message(
+                "The series differ in length; pad them with NaN, or pass {segments} if they are "
+                "seasons of one series.",
+                segments="rows",
+            )
         ) from None
     if array.ndim == 0:
         raise ValueError(f"{what} must be a series of values, not {x!r}.")

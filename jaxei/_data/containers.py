@@ -7,11 +7,10 @@ import numpy as np
 
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, is_instance, lazy_numbers, numbers
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     from jaxei._data.long import Where
-
-__all__ = ["Input", "as_pandas", "is_pandas", "is_xarray", "numbers", "sole_variable", "take_apart"]
 
 _SIGNS_OF_A_TABLE = ("columns", "column_names", "colnames", "__dataframe__")
 
@@ -57,14 +56,15 @@ def take_apart(
     by: Hashable | None = None,
 ) -> Input:
     x = sole_variable(as_pandas(x))
-    if (where or by is not None) and not is_pandas(x):
-        raise ValueError("where= and by= need a table with named columns, such as a DataFrame.")
+    if not is_pandas(x) and (where or (by is not None and not is_xarray(x))):
+        text = "{where} and {by} need a table with named columns, such as a DataFrame."
+        raise ValueError(Message(text, where=..., by=...))
     if is_instance(x, "xarray", "Dataset"):
         raise ValueError(f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}.")
     if is_xarray(x):
         from jaxei._data import from_xarray
 
-        return from_xarray.take_apart(x, dim)
+        return from_xarray.take_apart(x, dim, by)
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
     if is_pandas(x):

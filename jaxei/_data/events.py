@@ -32,8 +32,8 @@ def events(
     Args:
         times: Numbers or dates. If they are no whole steps apart they are used as they are, by
             `runs`, `intervals`, `kgaps`, `dgaps` and `decluster`.
-        start: The first step that was observed; by default the first event.
-        stop: The last step that was observed; by default the last event.
+        start: The first step that was observed; by decause the first event.
+        stop: The last step that was observed; by decause the last event.
         step: The time between observations; for dates, days or a duration. Weekends count.
 
     >>> import jaxei
@@ -75,9 +75,9 @@ def events(
         labels = index.union(pd.Index([start, stop]).unique())
         moments = np.asarray((labels - start) / step, float) * (seconds or step)
         axis = TimeAxis(len(labels), labels, moments=moments)
-        fault = f"The event times are irregular, not a whole number of steps of {step} apart"
+        cause = f"The event times are irregular, not a whole number of steps of {step} apart"
         return EventTimes(
-            labels.isin(index) * 1.0, uneven(axis, moments, dated, seconds or step, fault)
+            labels.isin(index) * 1.0, uneven(axis, moments, dated, seconds or step, cause)
         )
     length = round((stop - start) / step) + 1
     timeaxis.check_size(length)

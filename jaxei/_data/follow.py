@@ -8,23 +8,14 @@ import numpy as np
 from jaxei import _checks
 from jaxei._data.aliases import Duration
 from jaxei._data.timeaxis import DAY, TimeAxis, duration
+from jaxei._results.messages import Message
 
 _HOUR = 3600.0
-# The main constituents, strongest first: M2, S2, K1, O1, N2, K2, P1, M4, Q1 and MS4.
-TIDAL_PERIODS = _HOUR * np.array(
-    [
-        12.4206012,
-        12,
-        23.9344721,
-        25.8193387,
-        12.6583475,
-        11.9672348,
-        24.0658877,
-        6.2103006,
-        26.86835,
-        6.1033393,
-    ]
-)
+# The periods of the tide's main constituents in hours, strongest first.
+_M2, _S2, _K1, _O1, _N2 = 12.4206012, 12, 23.9344721, 25.8193387, 12.6583475
+_K2, _P1, _M4, _Q1, _MS4 = 11.9672348, 24.0658877, 6.2103006, 26.86835, 6.1033393
+TIDAL_PERIODS = _HOUR * np.array([_M2, _S2, _K1, _O1, _N2, _K2, _P1, _M4, _Q1, _MS4])
+_NO_DATES = "{follow} needs data with dates; give the period in steps."
 _NAMES = ("year", "day", "week", "tide", "trend")
 # A harmonic, or a degree of a trend, is fitted for every so many exceedances, up to four.
 _EXCEEDANCES_PER_TERM, _MOST_TERMS = 60, 4
@@ -49,7 +40,7 @@ class FollowTerm(NamedTuple):
         if text.isalpha():
             _checks.one_of("follow", text, _NAMES)
         if axis.seconds is None:
-            raise ValueError(f"follow={text!r} needs data with dates; give the period in steps.")
+            raise ValueError(Message(_NO_DATES, follow=text))
         named = {"year": axis.year, "day": DAY, "week": 7 * DAY, "tide": float(TIDAL_PERIODS[0])}
         period = named.get(text) or duration("follow", entry).total_seconds()
         if period < 2 * axis.seconds and text != "tide":
@@ -60,10 +51,8 @@ class FollowTerm(NamedTuple):
 
     def curves(self, moments: np.ndarray, exceedances: float) -> np.ndarray:
         """The shapes that make up this part of a threshold, as columns."""
-        terms, span = (
-            int(np.clip(exceedances // _EXCEEDANCES_PER_TERM, 1, _MOST_TERMS)),
-            np.ptp(moments),
-        )
+        terms = int(np.clip(exceedances // _EXCEEDANCES_PER_TERM, 1, _MOST_TERMS))
+        span = np.ptp(moments)
         if self.period is None:
             scaled = 2 * (moments - moments.min()) / span - 1
             return np.polynomial.legendre.legvander(scaled, min(terms, 3))[:, 1:]

@@ -1,4 +1,4 @@
-"""pandas Series and DataFrames, wide or long."""
+"""A pandas Series or DataFrame, wide or long, as an `Input`."""
 
 import re
 from collections.abc import Hashable
@@ -11,6 +11,7 @@ from jaxei import _checks
 from jaxei._data import long, timeaxis
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, numbers
+from jaxei._results.warnings import InputWarning
 
 _TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
 _DATE_LIKE = re.compile(r"\d+[-/. ]\w+[-/. ]\d+")
@@ -176,13 +177,15 @@ def take_apart(
         parts = Input(columns, wrap=lambda values: pd.Series(values, x.columns), align=align)
     parts.times = times
     if times is None and _looks_dated(x.index):
-        parts.warnings.append(
+        parts.index_warning = InputWarning(
             "The index looks like dates but is text, so the rows are taken as consecutive "
-            "steps; convert it with pandas.to_datetime, or pass time=False."
+            "steps; convert it with pandas.to_datetime, or pass {time}.",
+            time=False,
         )
     elif times is None and x.index.dtype.kind in "iu" and not (np.diff(x.index) == 1).all():
-        parts.warnings.append(
+        parts.index_warning = InputWarning(
             "The index skips numbers, but the rows are taken as consecutive steps; pass "
-            "time=x.index to keep the gaps, or time=False if this is what you want."
+            "time=x.index to keep the gaps, or {time} if this is what you want.",
+            time=False,
         )
     return parts

@@ -1,4 +1,4 @@
-"""xarray DataArrays."""
+"""An xarray DataArray as an `Input`."""
 
 from collections.abc import Hashable
 
@@ -13,7 +13,30 @@ from jaxei._data.arrays import Input, lazy_numbers, numbers
 from jaxei._data.from_pandas import matched
 
 
-def take_apart(x: xr.DataArray, dim: Hashable | None) -> Input:
+def _by_season(x: xr.DataArray, by: Hashable) -> xr.DataArray:
+    """With a new dimension for the groups of times. In each, the other groups' values are NaN."""
+    try:
+        groups = x[by]
+    except (KeyError, AttributeError):
+        groups = None
+    if groups is None or groups.ndim != 1 or groups.name in x.dims:
+        raise ValueError(
+            f'For xarray data, by must group the times, as "time.season", "time.month" or a '
+            f"coordinate along time does; {by!r} does not."
+        )
+    values = groups.to_numpy()
+    names, first = np.unique(values, return_index=True)
+    names = names if names.dtype.kind in "iuf" else names[np.argsort(first)]
+    member = xr.DataArray(
+        values == names[:, None], {groups.name: names}, (groups.name, *groups.dims)
+    )
+    valid = netcdf_masks.without_invalid(x).drop_vars([groups.name], errors="ignore")
+    return valid.where(member).transpose(groups.name, ...)
+
+
+def take_apart(x: xr.DataArray, dim: Hashable | None, by: Hashable | None) -> Input:
+    units = {"units": str(x.attrs["units"])} if "units" in x.attrs else {}
+    x = x if by is None else _by_season(x, by)
     if dim is None:
         dated = [d for d in x.dims if d in x.coords and x[d].dtype.kind == "M"]
         dim = "time" if "time" in x.dims or len(dated or x.dims) != 1 else (dated or x.dims)[0]
@@ -51,4 +74,5 @@ def take_apart(x: xr.DataArray, dim: Hashable | None) -> Input:
         lambda values: xr.DataArray(values, coords, x.dims[:-1]),
         align,
         x.name,
+        units,
     )

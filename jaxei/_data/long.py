@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from jaxei._data import timeaxis
+from jaxei._results.messages import Message, argument
 from jaxei._results.warnings import InputWarning, warn
 
 Where = Mapping[Any, object]
@@ -20,7 +21,7 @@ _SERIES_NAME = re.compile(
 )
 # A column that names series has at least this many rows for each name.
 _ROWS_PER_NAME = 5
-# Series that fill more of their table than this share their times.
+# If the series fill under this share of their table, their times may be offset from each other.
 _SPARSE = 0.75
 
 
@@ -37,12 +38,12 @@ def locate(names: Sequence[str], wanted: Hashable, option: str) -> int:
         if len(found) == 1:
             return found[0]
         if found:
-            raise ValueError(
-                f"Several columns are named {text!r}; give {option}= a number instead."
-            )
+            advice = "Several columns are named {!r}; give {} a number instead."
+            raise ValueError(Message(advice, text, argument(option)))
     if text.isdigit() and 1 <= int(text) <= len(names):
         return int(text) - 1
-    raise ValueError(f"There is no column {text!r}; set {option}= to one of {listed(names)}.")
+    advice = "There is no column {!r}; set {} to one of {}."
+    raise ValueError(Message(advice, text, argument(option), listed(names)))
 
 
 def conditions(where: Where | None) -> list[tuple[Hashable, object]]:
@@ -72,7 +73,7 @@ def _one_or_more(wanted: object) -> Iterable[object]:
 def no_match(where: Mapping[str, object], held: Mapping[str, Iterable[object]]) -> str:
     asked = " and ".join(f"{name} = {value!r}" for name, value in where.items())
     found = "; ".join(f"{name!r} holds {listed(values)}" for name, values in held.items())
-    return f"No row has {asked}, so change where=. Column {found}."
+    return Message("No row has {}, so change {where}. Column {}.", asked, found, where=...)
 
 
 def names_series(name: Hashable) -> bool:
@@ -102,7 +103,7 @@ def _slots(times: pd.Index, groups: pd.Categorical | None) -> np.ndarray:
 
 
 def has_repeats(times: pd.Index, groups: pd.Categorical | None) -> bool:
-    # Times in order, as most are, need no table of those seen.
+    # For times in order, pandas can tell without building a hash table.
     if (times.is_monotonic_increasing or times.is_monotonic_decreasing) and times.is_unique:
         return False
     return _count(_slots(times, groups)) < len(times)
@@ -115,7 +116,8 @@ def refuse_repeats(
     slots = _slots(times, groups)
     depth, repeats = int(np.bincount(slots).max()), len(slots) - _count(slots)
     codes = {name: _codes(column) for name, column in labels.items()}
-    # Readings also differ between rows, but they take many more values than a time has rows.
+    # A column of readings would tell the rows apart too. Unlike one of names, it has many more
+    # distinct values than there are rows for one time.
     is_common = repeats >= len(slots) / 10
     suspects = [
         n for n in codes if names_series(n) or (is_common and _count(codes[n]) <= 4 * depth)
@@ -126,7 +128,7 @@ def refuse_repeats(
         if _count(finer) > _count(slots):
             blamed.append(name)
             slots = finer
-    # A flag that explained a few repeats by chance is not needed beside the true cause.
+    # Drop each column that the others make needless, such as a flag that differs by chance.
     for name in blamed[::-1]:
         rest = _slots(times, groups)
         for other in blamed:
@@ -134,7 +136,7 @@ def refuse_repeats(
         if _count(rest) == _count(slots):
             blamed.remove(name)
     if blamed and len(slots) - _count(slots) <= repeats / 10:
-        raise ValueError(f"Times repeat because {_choice(blamed, labels, groups)}.")
+        raise ValueError(Message("Times repeat because {}.", _choice(blamed, labels, groups)))
 
 
 def refuse_mixing(labels: Mapping[str, pd.Categorical], groups: pd.Categorical | None) -> None:
@@ -144,10 +146,11 @@ def refuse_mixing(labels: Mapping[str, pd.Categorical], groups: pd.Categorical |
         codes = _codes(column[named])
         within = np.zeros(len(codes), int) if groups is None else _codes(groups[named])
         if _count(within) < _count(_paired(within, codes)) <= len(column) / _ROWS_PER_NAME:
-            raise ValueError(
-                f"The rows are not one series, because {_choice([name], labels, groups)}. "
-                "To join them on purpose, give where= a list of values."
+            text = (
+                "The rows are not one series, because {}. To join them on purpose, give {where} a "
+                "list of values."
             )
+            raise ValueError(Message(text, _choice([name], labels, groups), where=...))
 
 
 def _choice(
@@ -155,13 +158,12 @@ def _choice(
 ) -> str:
     values = {name: labels[name].dropna().unique() for name in names}
     causes = " and ".join(f"column {name!r} holds {listed(values[name])}" for name in names)
-    picks = ", ".join(f'"{name}": "{values[name][0]}"' for name in names)
-    cure = f"pick one with where={{{picks}}}"
-    if groups is None and len(names) == 1:
-        cure += f', or take each with by="{names[0]}"'
-    elif groups is None:
-        cure += ", or move one of these columns to by="
-    return f"{causes}; {cure}"
+    cure = Message("{}; pick one with {where}", causes, where={n: str(values[n][0]) for n in names})
+    if groups is not None:
+        return cure
+    if len(names) == 1:
+        return Message("{}, or take each with {by}", cure, by=names[0])
+    return Message("{}, or move one of these columns to {by}", cure, by=...)
 
 
 def _in_phase(times: pd.Index, series: np.ndarray, by: str) -> pd.Index:
@@ -212,10 +214,10 @@ def spread(
                 "keep one value for each time, such as the maximum."
             )
     if len(index) * len(names) > timeaxis.MAX_STEPS:
-        raise ValueError(
-            f"{len(names):,} series of {len(index):,} times are beyond the limit of "
-            f"{timeaxis.MAX_STEPS:,} values; pick some with where=."
+        text = (
+            "{:,} series of {:,} times are beyond the limit of {:,} values; pick some with {where}."
         )
+        raise ValueError(Message(text, len(names), len(index), timeaxis.MAX_STEPS, where=...))
     wide = np.full((len(index), len(names)), np.nan, np.result_type(values, np.float32))
     wide[rows, columns] = values
     return pd.DataFrame(wide, index, pd.Index(list(names), name=by), copy=False)

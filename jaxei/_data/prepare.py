@@ -1,6 +1,5 @@
 """From what a user hands over to a `Record`."""
 
-import dataclasses
 import functools
 from collections.abc import Hashable, Mapping
 from typing import TypedDict
@@ -11,13 +10,13 @@ from jaxei import _checks
 from jaxei._data import containers, regular_grid, timeaxis
 from jaxei._data import segments as segmenting
 from jaxei._data.aliases import Container
-from jaxei._data.arrays import is_instance
+from jaxei._data.arrays import Input, is_instance
 from jaxei._data.codes import without_codes
-from jaxei._data.containers import Input
 from jaxei._data.events import EventTimes
 from jaxei._data.follow import Follow, follow_terms
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import TimeAxis
+from jaxei._kernels import namespace
 
 
 class DataOptions(TypedDict, total=False):
@@ -51,19 +50,20 @@ def _blanked(array: Container, codes: np.ndarray) -> Container:
         return array.map_blocks(functools.partial(without_codes, codes=codes))
     if isinstance(array, np.ndarray):
         return without_codes(array, codes)
-    xp = array.__array_namespace__()
+    xp = namespace(array)
     return xp.where(xp.isin(array, codes.astype(array.dtype)), np.nan, array)
 
 
 def _blank_rows(array: Container) -> np.ndarray | None:
     """The rows in which no series has a value, if there are many. Lazy data are not looked at."""
-    if not isinstance(array, np.ndarray) or array.dtype.kind != "f":
+    if hasattr(array, "dask") or array.dtype.kind != "f":
         return None
-    series = array.reshape(-1, array.shape[-1])
+    xp, series = namespace(array), array.reshape(-1, array.shape[-1])
+    # A few series are enough to rule it out.
     some = series[:: len(series) // 3 + 1]
-    if not np.isnan(some.min()) or np.isnan(some).all(0).mean() < 0.02:
+    if not xp.isnan(some.min()) or xp.isnan(some).all(0).mean() < 0.02:
         return None
-    return np.asarray(np.isnan(series).all(0))
+    return np.asarray(xp.isnan(series).all(0))
 
 
 def _axis(source: Input, time: Container) -> TimeAxis:
@@ -93,9 +93,14 @@ def prepare(
     by: Hashable | None = None,
     follow: Follow | None = None,
     backend: str = "auto",
+    **unknown: object,
 ) -> Record:
+    """A `Record` passes unchanged, so that a command can prepare and check its data once."""
+    for name in unknown:
+        listed = ", ".join(DataOptions.__annotations__)
+        raise TypeError(f"There is no argument {name!r}; the options for data are {listed}.")
     if isinstance(x, Record):
-        return dataclasses.replace(x, notes=list(x.notes))
+        return x
     _checks.one_of("tail", tail, ("upper", "lower"))
     _checks.one_of("backend", backend, ("auto", "numpy", "jax"))
     if isinstance(x, EventTimes):
@@ -109,12 +114,8 @@ def prepare(
     x = containers.as_pandas(x)
     if isinstance(segments, str) and segments in segmenting.TABLES:
         if segments == "columns" and hasattr(x, "columns"):
-            x, time, where, by = (
-                prepare(x, time=time, where=where, by=by).rows().T,
-                None,
-                None,
-                None,
-            )
+            x = prepare(x, time=time, where=where, by=by).rows.T
+            time = where = by = None
         x, segments = segmenting.joined(x, segments)
     time_column, time = (
         (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
@@ -132,12 +133,12 @@ def prepare(
         source.array = _blanked(source.array, codes)
 
     axis, starts = segmenting.divided(_axis(source, time), segments)
-    sign, cycles = 1 if tail == "upper" else -1, follow_terms(follow, axis)
+    sign, terms = 1 if tail == "upper" else -1, follow_terms(follow, axis)
     record = Record(
-        source, axis, starts, sign, backend=backend, follow=cycles, notes=list(axis.notes)
+        source, axis, starts, sign, backend=backend, follow=terms, notes=list(axis.notes)
     )
     if axis.absent:
-        record.notes.append(f"{axis.absent} absent time steps count as missing.")
-    for warning in source.warnings if time is None else ():
-        record.warn(warning)
+        record.note(f"{axis.absent} absent time steps count as missing.")
+    if source.index_warning and time is None:
+        record.warn(source.index_warning)
     return record

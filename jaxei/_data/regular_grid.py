@@ -1,4 +1,4 @@
-"""From time stamps to steps. Absent steps stay as gaps; nothing is closed up silently."""
+"""Placing time stamps on a regular grid of steps. A step without a row stays as a gap."""
 
 import dataclasses
 import datetime
@@ -8,21 +8,23 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from jaxei._data.timeaxis import DAY, WAY_OUT, YEAR_IN_DAYS, TimeAxis, Uneven, check_size, elapsed
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     import pandas as pd
 
+# A time may be off its step by this share of a step.
 _JITTER = 0.1
-# After an outage this long, a logger may come back on any phase.
+# After a gap of over so many steps, the times need not be a whole number of steps on from before.
 _OUTAGE = 10
-# A clock that is reset, or an extra reading, in this share of the gaps leaves a record regular.
+# A record stays regular if at most this share of its gaps are off, as when a clock is reset.
 _SLIPS = 0.002
 # A market closed for more weekdays than this is taken to have missing data, not a holiday.
 _HOLIDAY = 5
 _WEEKENDS = ([5, 6], [4, 5])
-# Among fewer dates, one day of the week may be empty by chance.
+# A weekend of Sundays alone needs this many dates; among fewer, a day may be empty by chance.
 _ENOUGH_FOR_ONE_DAY = 100
-# A step holds for a while if most of so many gaps in a row have it.
+# The step is judged in stretches of this many gaps: a stretch has the step that most of them have.
 STRETCH = 20
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 _MOST_TICKS = 2**30
@@ -37,7 +39,7 @@ def of_rows(rows: int, blank: np.ndarray | None) -> TimeAxis:
 def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     if index.hasnans:
         row = int(np.argmax(index.isna()))
-        raise ValueError(f"Row {row} has no time; drop it or give it one, {WAY_OUT}.")
+        raise ValueError(Message("Row {} has no time; drop it or give it one, {}.", row, WAY_OUT))
     if len(index) < 2:
         return TimeAxis(len(index), index)
     times, dated = elapsed(index)
@@ -45,10 +47,11 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     gaps = np.diff(times[ascending])
     if not gaps.all():
         twice = index[ascending[np.argmin(gaps)]]
-        raise ValueError(
-            f"The time {twice} occurs more than once; keep one value for each time, "
-            f"such as the maximum, {WAY_OUT}."
+        text = (
+            "The time {} occurs more than once; keep one value for each time, such as the "
+            "maximum, {}."
         )
+        raise ValueError(Message(text, twice, WAY_OUT))
     step, times = _usual_step(gaps, dated), times - times.min()
     year = _DAYS_IN_YEAR.get(getattr(index[0], "calendar", ""), YEAR_IN_DAYS) * DAY
     axis = TimeAxis(len(index), index, seconds=step if dated else None, year=year)
@@ -72,15 +75,15 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
         steps = steps.clip(1)
     elif irregular.any() and not (step > 27 * DAY and error.max() < _JITTER):
         before, after = index[ascending[np.argmax(irregular) :][:2]]
-        fault = f"The times are irregular, as from {before} to {after}"
-        return uneven(axis, times, dated, None if dated else 1.0, fault)
+        cause = f"The times are irregular, as from {before} to {after}"
+        return uneven(axis, times, dated, None if dated else 1.0, cause)
     if index.dtype.kind == "M" and step == DAY and (market := _trading_days(axis, filled)):
         return market
     return _placed(axis, ascending, steps)
 
 
 def uneven(
-    axis: TimeAxis, times: np.ndarray, dated: bool, unit: float | None, fault: str
+    axis: TimeAxis, times: np.ndarray, dated: bool, unit: float | None, cause: str
 ) -> TimeAxis:
     """Each row is a step, at a whole number of fine ticks. A plain number counts `unit`s."""
     ascending, order = np.argsort(times), np.arange(len(times))
@@ -90,7 +93,7 @@ def uneven(
     return dataclasses.replace(
         _placed(axis, ascending, np.ones(len(times) - 1)),
         seconds=tick if dated else None,
-        uneven=Uneven(ticks.astype(np.int32), unit and unit / tick, fault),
+        uneven=Uneven(ticks.astype(np.int32), unit and unit / tick, cause),
         notes=[*axis.notes, note],
     )
 

@@ -8,6 +8,7 @@ from jaxei import _checks
 from jaxei._data import calendar, containers
 from jaxei._data.aliases import Container
 from jaxei._data.timeaxis import TimeAxis
+from jaxei._results.messages import Message
 
 TABLES = ("rows", "columns")
 
@@ -19,7 +20,8 @@ def joined(x: Container, how: str) -> tuple[np.ndarray, np.ndarray]:
         containers.numbers(piece, "Each segment") for piece in (table if how == "rows" else table.T)
     ]
     if any(piece.ndim != 1 for piece in pieces):
-        raise ValueError(f'segments="{how}" needs a table, with one segment in each of its {how}.')
+        text = "{segments} needs a table, with one segment in each of its {}."
+        raise ValueError(Message(text, how, segments=how))
     return np.concatenate(pieces), np.repeat(np.arange(len(pieces)), [*map(len, pieces)])
 
 
@@ -30,11 +32,10 @@ def _years(segments: str, axis: TimeAxis) -> np.ndarray:
         "segments", segments.lower(), choices if segments in TABLES else [*choices, *TABLES]
     )
     if axis.seconds is None or axis.labels.dtype.kind == "m":
-        raise ValueError(f'segments="{segments}" needs data with dates.')
+        raise ValueError(Message("{segments} needs data with dates.", segments=segments))
     first_month = max(1, choices.index(segments.lower()))
-    return calendar.field(axis.labels, "year") - (
-        calendar.field(axis.labels, "month") < first_month
-    )
+    year, month = (calendar.field(axis.labels, name) for name in ("year", "month"))
+    return year - (month < first_month)
 
 
 def _changes(labels: np.ndarray) -> np.ndarray:

@@ -12,6 +12,7 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
+from jaxei._results.messages import Message, argument
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,7 +20,7 @@ if TYPE_CHECKING:
 MAX_STEPS = 200_000_000
 DAY = 86400.0
 YEAR_IN_DAYS = 365.2425
-WAY_OUT = "or pass time=False to take the rows as consecutive steps"
+WAY_OUT = Message("or pass {time} to take the rows as consecutive steps", time=False)
 
 Setting = TypeVar("Setting")
 
@@ -39,7 +40,8 @@ class Uneven(NamedTuple):
     """The time of each step."""
     per_unit: float | None
     """The ticks in a run length of 1; None if a plain number would mean nothing."""
-    fault: str
+    cause: str
+    """The start of a sentence that says why the times count as irregular."""
 
 
 @dataclasses.dataclass
@@ -52,7 +54,7 @@ class TimeAxis:
     seconds: float | None = None
     """The duration of a step, or of a tick, if the times are dates."""
     moments: np.ndarray | None = None
-    """The real time of each row, whatever was closed up: in seconds for dates, else in steps."""
+    """The real time of each row, with weekends and the like: in seconds, or else in steps."""
     year: float = YEAR_IN_DAYS * DAY
     is_trading: bool = False
     is_literal: bool = False
@@ -89,9 +91,11 @@ class TimeAxis:
     def refusal(self) -> str:
         """Why irregular times will not do, and what will."""
         assert self.uneven
-        return (
-            f"{self.uneven.fault}; use runs, kgaps, dgaps or decluster with a run length that is a "
-            f"duration, use intervals, resample to a regular step, {WAY_OUT}."
+        return Message(
+            "{}; use runs, kgaps, dgaps or decluster with a run length that is a duration, use "
+            "intervals, resample to a regular step, {}.",
+            self.uneven.cause,
+            WAY_OUT,
         )
 
     def rows_at(self, steps: np.ndarray) -> np.ndarray:
@@ -110,13 +114,13 @@ class TimeAxis:
             return value
         if not is_duration or re.fullmatch(r"\d+\.?\d*", str(value)):
             return self._from_number(float(str(value)))
-        seconds = duration(name, value).total_seconds()
+        seconds, given = duration(name, value).total_seconds(), argument(name, value)
         if self.seconds is None:
-            raise ValueError(f"{name}={value!r} needs data with dates; give it in steps instead.")
+            raise ValueError(Message("{} needs data with dates; give it in steps instead.", given))
         steps = int(seconds / self.seconds * (1 + (1e-12 if self.uneven else 1e-6)))
         if steps < 1:
             step = datetime.timedelta(seconds=self.seconds)
-            raise ValueError(f"{name}={value!r} is shorter than one step of the data, {step}.")
+            raise ValueError(Message("{} is shorter than one step of the data, {}.", given, step))
         return steps
 
     def whole_steps(self, name: str, value: object, least: int) -> int:
@@ -142,6 +146,15 @@ class TimeAxis:
         if not self.uneven:
             return steps
         return steps / self.uneven.per_unit if self.uneven.per_unit else steps * self.seconds
+
+    def spelled(self, steps: int) -> str:
+        """A length for people: in steps, and as a duration if there are dates."""
+        number = f"{self.as_given(steps):g}"
+        if self.seconds is None or self.is_trading:
+            return number
+        length = str(datetime.timedelta(seconds=round(steps * self.seconds)))
+        length = length.removesuffix(", 0:00:00").replace(":00:00", " h")
+        return length if self.uneven else f"{number} ({length})"
 
 
 def duration(name: str, value: object) -> "pd.Timedelta":

@@ -14,6 +14,7 @@ from jaxei._data import long, netcdf_masks, timeaxis
 from jaxei._files import columns
 from jaxei._files.source import parsing
 from jaxei._files.table import Piece, Table, WantedColumns, by_position, numbered
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 if TYPE_CHECKING:
@@ -89,8 +90,12 @@ def netcdf(
         raise ValueError("NetCDF cannot be read from standard input; give the file's name.")
     if long.conditions(asked.where) or asked.by is not None:
         raise ValueError(
-            "where= and by= are for tables. NetCDF gives a result for each place as it is; "
-            "leave them out, or select with xarray's sel."
+            Message(
+                "{where} and {by} are for tables. NetCDF gives a result for each place as it is; "
+                "leave them out, or select with xarray's sel.",
+                where=...,
+                by=...,
+            )
         )
     library, plain, _ = (
         _optional.require(name, "netcdf") for name in ("xarray", "netCDF4", "dask")

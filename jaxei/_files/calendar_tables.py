@@ -11,6 +11,7 @@ from jaxei._files import dates
 from jaxei._files.cells import Style
 from jaxei._files.numbers import NumberReader, try_numbers
 from jaxei._files.table import Piece, Table, WantedColumns
+from jaxei._results.messages import Message
 
 _MONTHS, _DAYS = 12, 31
 _PACKED_MONTH = re.compile(r"\S*(?:1[6-9]|20)\d\d(?:0[1-9]|1[0-2])[A-Z]\w{3}[ \d-]{5}.{230,}")
@@ -31,10 +32,11 @@ def unrolled(table: Table, column: str | int | None, style: Style) -> Table:
         calendar = _Calendar(table, len(table.names) - across - 2, across, style)
         if calendar.fits():
             if column is not None:
-                raise ValueError(
-                    f"The table has a column for each {unit}, so one column is not a series; "
-                    "leave out column= to read it day by day."
+                text = (
+                    "The table has a column for each {}, so one column is not a series; "
+                    "leave out {column} to read it day by day."
                 )
+                raise ValueError(Message(text, unit, column=...))
             return dataclasses.replace(
                 table,
                 names=[*table.names[: calendar.year], "date", "value"],

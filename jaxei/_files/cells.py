@@ -31,7 +31,7 @@ _DATE = re.compile(
 _CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?|[0-2]\d[0-5]\d ?(?:utc|gmt)")
 # A reading with a flag or a unit, such as 1.93M or 19 mm.
 _TAGGED = re.compile(r"[-+]?\d+(?:[.,]\d+ ?| )[^\s\d]\S{0,4}")
-# The letters that pass for 0 and 1 are more likely a mistyped number.
+# A word in place of a reading. One of only o, i and l is more likely a mistyped number.
 _WORD = re.compile(r"(?i)(?!inf$|[oil]+$)[^\W\d_]{1,3}|\*+|/+|-{4,}")
 
 

@@ -10,8 +10,9 @@ from jaxei._data import long
 from jaxei._files.cells import Style, column_kind
 from jaxei._files.numbers import try_numbers
 from jaxei._files.table import Table
-from jaxei._files.timecolumns import Finder, Roles, names_part
-from jaxei._results.warnings import InputWarning, warn
+from jaxei._files.timecolumns import Roles, TimeFinder, names_part
+from jaxei._results.messages import Message
+from jaxei._results.warnings import warn
 
 
 class Selection(NamedTuple):
@@ -49,7 +50,7 @@ def resolve(table: Table, asked: Selection, style: Style) -> Columns:
     may_be_time = values is not None or len(numeric) > 1 or "date" in kinds
     free = [i for i in numeric if i != values and may_be_time]
     is_long = bool(where) or by is not None
-    finder = Finder(table, kinds, free, style, has_values=values is not None, is_long=is_long)
+    finder = TimeFinder(table, kinds, free, style, has_values=values is not None, is_long=is_long)
     times = finder.roles(explicit)
     others = [i for i in range(len(names)) if i not in times.values() and i != by]
     stations = [i for i in others if long.names_series(names[i]) and i not in where]
@@ -63,8 +64,8 @@ def resolve(table: Table, asked: Selection, style: Style) -> Columns:
             groups = None if by is None else table.sample[by]
             left = [i for i in left if not _is_label(table.sample[i], groups, style)]
         values = choose(names, None, left)
-    if not untimed and (note := finder.left_out(times, values)):
-        warn(InputWarning(note))
+    if not untimed and (warning := finder.left_out(times, values)):
+        warn(warning)
     stations = [i for i in stations if i != values]
     return Columns(values, {} if untimed else times, where, by, stations)
 
@@ -73,10 +74,11 @@ def choose(names: list[str], wanted: str | int | None, candidates: list[int]) ->
     if wanted is not None:
         return long.locate(names, wanted, "column")
     if not candidates:
-        raise ValueError("No column holds values; check the file, or pick one with column=.")
+        text = "No column holds values; check the file, or pick one with {column}."
+        raise ValueError(Message(text, column=...))
     if len(candidates) > 1:
-        listed = long.listed([names[i] for i in candidates])
-        raise ValueError(f"Several columns hold numbers ({listed}); pick one with column=.")
+        text = "Several columns hold numbers ({}); pick one with {column}."
+        raise ValueError(Message(text, long.listed(names[i] for i in candidates), column=...))
     return candidates[0]
 
 
@@ -84,7 +86,7 @@ def _is_label(column: pd.Series, groups: pd.Series | None, style: Style) -> bool
     """A row counter, or a constant of each series, such as a station's height."""
     numbers = try_numbers(column, style)
     steps = np.diff(numbers)
-    # The sample of a large table skips lines, and a counter skips with it.
+    # The sample of a large table skips lines, so a counter may rise by as many as were skipped.
     counts = (steps >= 1) & (steps <= np.diff(column.index)) & (steps == np.floor(steps))
     if (steps == 0).all() or counts.all():
         return True

@@ -11,15 +11,29 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from jaxei._files.cells import Style
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(\b.*)$"
 _SHORT_YEAR = r"(?i)^(\d\d?[- /]?[a-z]{3,9}[- /]?|[a-z]{3,9}[- /])(\d\d)((?: \d\d?:.*)?)$"
 _BARE_HOUR = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?)[-_ ](\d\d)((?::\d\d){0,2})$"
 _CLOCK = re.compile(r"(?i)(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?(?:\s?([ap])m)?")
-# Plain counts do not pass for so many distinct dates in a row.
+# Numbers such as 200131 are read as dates only if there are this many distinct ones, all valid.
 _CONVINCING = 40
+# A count of days below this could also be a recent date that is counted from 1970.
 _DAYS_SINCE_1970 = 22_000
+_YEAR_IN_DOUBT = (
+    "Dates such as {!r} may begin with the year; "
+    'say so with {date_order}, or else give "dmy" or "mdy".'
+)
+_ORDER_IN_DOUBT = (
+    "Dates such as {!r} do not show whether the day or the month comes first; "
+    'say which with {date_order} or "mdy".'
+)
+_EPOCH_IN_DOUBT = (
+    "The dates are numbers, and were taken as a spreadsheet's days since 1900. If they are R's "
+    "days since 1970, the steps are right but the dates 70 years early."
+)
 _NOT_A_TIME = np.datetime64("NaT", "us")
 
 
@@ -107,16 +121,10 @@ def _year_first(text: pd.Series, style: Style) -> pd.Series:
     elif (
         order is None and parts[2].astype(int).max() <= 31 and parts[2].nunique() > first.nunique()
     ):
-        raise ValueError(
-            f"Dates such as {text[parts.index[-1]]!r} may begin with the year; "
-            'say so with date_order="ymd", or else give "dmy" or "mdy".'
-        )
+        raise ValueError(Message(_YEAR_IN_DOUBT, text[parts.index[-1]], date_order="ymd"))
     if order is None:
         if (first.max() > 12) == (second.max() > 12):
-            raise ValueError(
-                f"Dates such as {text[parts.index[-1]]!r} do not show whether the day or the month "
-                'comes first; say which with date_order="dmy" or date_order="mdy".'
-            )
+            raise ValueError(Message(_ORDER_IN_DOUBT, text[parts.index[-1]], date_order="dmy"))
         order = "dmy" if first.max() > 12 else "mdy"
     day, month = (parts[0], parts[1]) if order == "dmy" else (parts[1], parts[0])
     iso = _in_full(parts[2]) + "-" + month.str.zfill(2) + "-" + day.str.zfill(2)
@@ -216,12 +224,7 @@ def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
     low, high = numbers.min(), numbers.max()
     if named_date and low > 3000 and high < 80_000:
         if high < _DAYS_SINCE_1970:
-            warn(
-                InputWarning(
-                    "The dates are numbers, and were taken as a spreadsheet's days since 1900. If "
-                    "they are R's days since 1970, the steps are right but the dates 70 years early."
-                )
-            )
+            warn(InputWarning(_EPOCH_IN_DOUBT))
         return np.datetime64("1899-12-30") + as_duration(np.rint(numbers * 86400), 1)
     for per_second in (1, 1000):
         if low > 1e8 * per_second and high < 1e10 * per_second:

@@ -14,7 +14,7 @@ from jaxei._files.table import Table, by_position
 def read_table(
     file: IO[bytes], packing: str, style: Style, hints: layout.Hints
 ) -> tuple[Table, Style]:
-    content, lines = text.survey(file, packing, hints.encoding)
+    content, lines = text.sample_lines(file, packing, hints.encoding)
     given = hints.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines.get(1, ""), re.IGNORECASE):
         given, lines[1] = given or declared[1], "#"

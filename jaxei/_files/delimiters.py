@@ -7,6 +7,7 @@ import re
 import pandas as pd
 
 from jaxei._files.cells import kind_of
+from jaxei._results.messages import Message
 
 MAX_COLUMNS = 100_000
 # No text holds this, so with it as the delimiter each line is one cell.
@@ -41,9 +42,8 @@ def split(lines: dict[int, str], delimiter: str) -> pd.DataFrame:
                 rows[numbers[start]] = [cell.strip() for cell in row] or [""]
             start = reader.line_num
     except csv.Error:
-        raise ValueError(
-            "A cell is far too long; close its quotation mark, or set delimiter=."
-        ) from None
+        text = "A cell is far too long; close its quotation mark, or set {delimiter}."
+        raise ValueError(Message(text, delimiter=...)) from None
     width = max(map(len, rows.values()))
     if width > MAX_COLUMNS:
         raise ValueError(
@@ -67,7 +67,7 @@ def fields(line: str, delimiter: str) -> list[str]:
 
 
 def _is_one_value(line: str) -> bool:
-    """What follows a date in digits, or a time of day, is more likely a field of its own."""
+    """A date that is followed by a time or a number is taken for two fields, not one value."""
     kind = kind_of(line.strip())
     return kind != "text" and (kind != "date" or not re.search(r":|^\s*[\d/.-]+[ ,]+\d", line))
 
@@ -101,9 +101,10 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
         if names:
             return delimiter if len(fields(names[-1], delimiter)) == width else NO_DELIMITER
         if delimiter == "," and decimal is None:
-            raise ValueError(
-                f"A line such as {body[0].strip()!r} may be one number or two columns; "
-                'say which with decimal="," or delimiter=",".'
+            text = (
+                "A line such as {!r} may be one number or two columns; "
+                "say which with {decimal} or {delimiter}."
             )
+            raise ValueError(Message(text, body[0].strip(), decimal=",", delimiter=","))
         return delimiter
     return NO_DELIMITER

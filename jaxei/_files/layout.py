@@ -10,10 +10,13 @@ import pandas as pd
 from jaxei._files import headers
 from jaxei._files.cells import Style, column_kind, is_word, kind_of
 from jaxei._files.table import numbered
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 EMPTY = "The file is empty; give one that holds a series."
-_NO_NUMBERS = "The file has no rows of numbers; check it, or set delimiter=."
+_NO_NUMBERS = Message(
+    "The file has no rows of numbers; check it, or set {delimiter}.", delimiter=...
+)
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10
 # Up to this many rows above a header may look just like data, and still be titles.

@@ -2,16 +2,26 @@
 
 import collections
 import contextlib
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from jaxei._files.cells import CURRENCY, MISSING, SPACES, Style, as_text, is_word, kind_of
+from jaxei._results.messages import Message
+from jaxei._results.warnings import InputWarning
 
 _PLAIN = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _THREE_DECIMALS = r"[-+]?\d{1,3}\.\d\d\d"
-# So many numbers with three digits after one point, and no other kind, are not in thousands.
+# If a column has this many numbers, all like 1.234, its point is decimal and not for thousands.
 _CONVINCING = 20
+_NOT_A_NUMBER = (
+    "{}, which is not a number like the others; mend it, or declare it with {missing_values}."
+)
+_SIGN_IN_DOUBT = (
+    "Line {} has {!r}, whose mark may be a decimal sign or group thousands; "
+    'give the decimal sign with {decimal} or ",".'
+)
 _TRACE = " A trace of rain is not missing, though: replace it with 0 in the file."
 
 
@@ -67,23 +77,22 @@ class NumberReader:
             values[odd] = self._formatted(text[odd])
         return values[codes]
 
-    def notes(self) -> list[str]:
-        notes = []
+    def warnings(self) -> Iterator[InputWarning]:
         if self.words:
-            counts = ", ".join(f"{word!r} ({n})" for word, n in self.words.most_common(8))
-            spelled = ", ".join(repr(word) for word, _ in self.words.most_common())
-            notes.append(
-                f"In column {self.name!r}, {self.words.total()} cells with a word in place of a "
-                f"number count as missing: {counts}. If that is right, say so with "
-                f"missing_values=[{spelled}]."
-                + (_TRACE if {"t", "tr", "trace"} & {word.lower() for word in self.words} else "")
+            has_trace = {"t", "tr", "trace"} & {word.lower() for word in self.words}
+            yield InputWarning(
+                "In column {!r}, {} cells with a word in place of a number count as missing: {}. "
+                "If that is right, say so with {missing_values}." + (_TRACE if has_trace else ""),
+                self.name,
+                self.words.total(),
+                ", ".join(f"{word!r} ({n})" for word, n in self.words.most_common(8)),
+                missing_values=[word for word, _ in self.words.most_common()],
             )
         if self.marked:
-            notes.append(
+            yield InputWarning(
                 f"In column {self.name!r}, {self.marked} numbers marked with * or # "
                 "are used like the others."
             )
-        return notes
 
     def _is_number(self, cell: str) -> bool:
         return kind_of(cell, self.style.missing) == "number"
@@ -99,11 +108,8 @@ class NumberReader:
         valid = bare.str.fullmatch(grouped) | (scientific & with_exponent.str.fullmatch(_PLAIN))
         if not valid.all():
             row = int(np.argmin(valid))
-            raise ValueError(
-                f"Line {text.index[row]} has {text.iloc[row][:40]!r} in column {self.name!r}, "
-                "which is not a number like the others; mend it, or declare it with "
-                "missing_values=."
-            )
+            cell = f"Line {text.index[row]} has {text.iloc[row][:40]!r} in column {self.name!r}"
+            raise ValueError(Message(_NOT_A_NUMBER, cell, missing_values=...))
         plain = bare.str.replace(group, "", regex=True).str.replace(",", ".", regex=False)
         numbers = with_exponent.where(scientific, plain)
         percent = text.str.endswith("%") & ~scientific
@@ -125,10 +131,7 @@ class NumberReader:
         uniform = len(bare) >= _CONVINCING and bare.str.fullmatch(_THREE_DECIMALS).all()
         if uniform and not self.style.commas_seen:
             return "."
-        raise ValueError(
-            f"Line {doubtful.index[0]} has {doubtful.iloc[0]!r}, whose mark may be a decimal sign "
-            'or group thousands; give the decimal sign with decimal="." or decimal=",".'
-        )
+        raise ValueError(Message(_SIGN_IN_DOUBT, doubtful.index[0], doubtful.iloc[0], decimal="."))
 
 
 def try_numbers(column: pd.Series, style: Style) -> np.ndarray:

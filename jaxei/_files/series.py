@@ -9,9 +9,12 @@ from pandas.api.types import union_categoricals
 from jaxei._data import codes, long
 from jaxei._files.cells import Style, as_labels, as_text, spellings
 from jaxei._files.columns import Columns
+from jaxei._files.declared_codes import declared_in
 from jaxei._files.numbers import NumberReader
 from jaxei._files.table import Piece, Table, WantedColumns
 from jaxei._files.times import TimeReader
+from jaxei._quality.codes import frequent_code, outlying_code
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 # Times that repeat are explained from at most this many rows and columns.
@@ -60,30 +63,25 @@ def assemble(
     long.refuse_mixing({table.names[i]: labels for i, labels in named.items()}, groups)
 
     if reader.words and np.isnan(values).all():
-        raise ValueError(
-            f"Column {name!r} holds words such as {next(iter(reader.words))!r} and no numbers; "
-            "pick another with column=."
-        )
+        text = "Column {!r} holds words such as {!r} and no numbers; pick another with {column}."
+        raise ValueError(Message(text, name, next(iter(reader.words)), column=...))
     if empty_lines:
-        warn(
-            InputWarning(
-                f"{sum(map(len, empty_lines))} empty rows count as missing steps, "
-                f"the first at line {empty_lines[0][0]}."
-            )
-        )
+        number, first = sum(map(len, empty_lines)), empty_lines[0][0]
+        text = f"{number} empty rows count as missing steps, the first at line {first}."
+        warn(InputWarning(text))
     others = [other for other in table.names if other != name]
-    in_file = codes.declared_in(table.preamble, name, others)
+    in_file = declared_in(table.preamble, name, others)
     values = codes.without_codes(values, np.concatenate([declared, in_file]))
-    for note in (*reader.notes(), codes.any_code_note(values)):
-        if note:
-            warn(InputWarning(note))
+    for warning in (*reader.warnings(), outlying_code(values) or frequent_code(values)):
+        if warning:
+            warn(warning)
     if groups is None or columns.by is None:
         return pd.Series(values, index, name=name, copy=False)
     return long.spread(values, index, groups, table.names[columns.by])
 
 
 def _without_total(values: np.ndarray) -> np.ndarray:
-    """A sum under a bare column has no label to give it away, but it follows an empty row."""
+    """Drop a last value that follows an empty row and is the sum of the others."""
     if len(values) < 10 or not np.isnan(values[-2]) or not values[-1]:
         return values
     if not np.isclose(np.nansum(values[:-1]), values[-1], rtol=1e-6, atol=0):

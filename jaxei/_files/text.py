@@ -10,6 +10,7 @@ import numpy as np
 
 from jaxei._data import timeaxis
 from jaxei._files import source
+from jaxei._results.messages import Message
 
 BLOCK_BYTES = 2**22
 MAX_LINE = 2**22
@@ -89,7 +90,7 @@ def _last_break(text: str) -> int:
     end = text.rfind("\n") + 1
     if '"' not in text or text.count('"', 0, end) % 2 == 0:
         return end
-    # An odd mark opens a field of several lines, unless it is a stray one further up.
+    # A quotation mark is open. If it opened in the last few lines, cut before it; else it is stray.
     start = end
     for _ in range(_TAIL_LINES):
         stop, start = start, text.rfind("\n", 0, max(start - 1, 0)) + 1
@@ -98,7 +99,9 @@ def _last_break(text: str) -> int:
     return end
 
 
-def survey(file: IO[bytes], packing: str, encoding: str | None) -> tuple[Text, dict[int, str]]:
+def sample_lines(
+    file: IO[bytes], packing: str, encoding: str | None
+) -> tuple[Text, dict[int, str]]:
     """One quick pass, which settles the encoding, checks the limits and samples lines by number."""
     with source.parsing(packing):
         known = encoding or _marked_encoding(source.first_bytes(file, 200))
@@ -111,9 +114,8 @@ def survey(file: IO[bytes], packing: str, encoding: str | None) -> tuple[Text, d
         return text, _sample(text)
     except (UnicodeError, LookupError):
         if known:
-            raise ValueError(
-                f"The file is not text in {known}; give its encoding with encoding=."
-            ) from None
+            advice = "The file is not text in {}; give its encoding with {encoding}."
+            raise ValueError(Message(advice, known, encoding=...)) from None
     # Digits are the same in every legacy code page, so a wrong guess can only misspell names.
     text = Text(file, packing, "cp1252", "replace")
     return text, _sample(text)

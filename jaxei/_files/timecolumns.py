@@ -9,6 +9,7 @@ from jaxei._files import dates, zones
 from jaxei._files.cells import Style, as_text
 from jaxei._files.numbers import try_numbers
 from jaxei._files.table import Table
+from jaxei._results.warnings import InputWarning
 
 _PARTS = {
     "year": "year|yr|yy|yyyy|jahr|ann[ée]e|a[ñn]n?o|år|jaar",
@@ -19,7 +20,7 @@ _PARTS = {
     "minute": "minute",
     "second": "second",
 }
-# These may as well be rain, a minimum or a height, so their values must bear them out.
+# These names may also mean rain, a minimum or a height, so the values are checked too.
 _DOUBTFUL = {
     "hour": "h|hours|he|hour[ _]ending|time|hhmm|hrmn|uur|heure|hora",
     "minute": "mm|mn|mi|min|minutes",
@@ -37,6 +38,14 @@ _ZONE_NAME = re.compile(r"(?i)tz([ _].*)?|time[ _]?zone|utc[ _]?offset")
 # Times that tell of the file, or of some event within the row's own step.
 _STAMP_NAME = re.compile(r"(?i)modif|creat|updat|export|retriev|download|publish")
 _EVENT_NAME = re.compile(r"(?i)time of (?!day|obs)|max|min(?!ute)|peak|gust|sun|duration|length")
+_UNREAD_TIMES = (
+    "Column {!r} was not understood as times, so the rows are taken as consecutive steps; "
+    'set {time_column} to it, or to "none".'
+)
+_UNREAD_PART = (
+    "Column {!r} looks like part of the time but was not understood; write the times in one "
+    "column, or ignore them with {time_column}."
+)
 
 Roles = dict[str, int]
 """The column for each part of the time. The first is a "date" as text, a "compact" date such as
@@ -48,7 +57,7 @@ def names_part(name: str) -> bool:
 
 
 @dataclasses.dataclass
-class Finder:
+class TimeFinder:
     table: Table
     kinds: list[str]
     free: list[int]
@@ -68,18 +77,13 @@ class Finder:
             return self._completed({"date": explicit})
         return self._completed({self._kind_of_number(explicit): explicit})
 
-    def left_out(self, roles: Roles, values: int) -> str | None:
+    def left_out(self, roles: Roles, values: int) -> InputWarning | None:
         """A warning of a column that looks like part of the time, but is not used for it."""
         names = self.table.names
         others = [i for i in range(len(names)) if i != values and i not in roles.values()]
         if not roles:
             unread = [names[i] for i in others if _TIME_LIKE.search(names[i])]
-            return (
-                f"Column {unread[0]!r} was not understood as times, so the rows are taken as "
-                'consecutive steps; set time_column= to it, or to "none".'
-                if unread
-                else None
-            )
+            return InputWarning(_UNREAD_TIMES, unread[0], time_column=...) if unread else None
         if "clock" in roles or self._has_clock(roles):
             return None
         finer = "|".join(_PARTS[part] for part in _PARTS if part not in roles)
@@ -87,13 +91,9 @@ class Finder:
             finer = "|".join(_PARTS[part] for part in _GREATEST if part not in roles)
         for i in others:
             named = finer and re.fullmatch(f"(?i)({finer}){_UNIT}", names[i])
-            if (named or self.kinds[i] == "clock") and self._repeats(roles) > self._repeats(
-                roles, i
-            ):
-                return (
-                    f"Column {names[i]!r} looks like part of the time but was not understood; "
-                    'write the times in one column, or ignore them with time_column="none".'
-                )
+            is_suspect = named or self.kinds[i] == "clock"
+            if is_suspect and self._repeats(roles) > self._repeats(roles, i):
+                return InputWarning(_UNREAD_PART, names[i], time_column="none")
         return None
 
     def numbers(self, column: int) -> np.ndarray:

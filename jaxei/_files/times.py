@@ -9,16 +9,17 @@ from jaxei._files.cells import Style, as_labels, as_text
 from jaxei._files.numbers import NumberReader, try_numbers
 from jaxei._files.table import Table
 from jaxei._files.timecolumns import DATE_NAME, Roles
+from jaxei._results.messages import Message
 
 _AS_TEXT = ("date", "clock", "zone")
-_WAY_OUT = 'mend it, or ignore the times with time_column="none"'
+_WAY_OUT = Message("mend it, or ignore the times with {time_column}", time_column="none")
 
 
 class TimeReader:
     def __init__(self, table: Table, roles: Roles, style: Style) -> None:
         self.roles = roles
         self.names = table.names
-        # A code for missing readings, such as 99 or 0, is a good year or hour.
+        # Codes for missing readings do not apply to times: 99 may be a year, and 0 an hour.
         style = style._replace(missing=frozenset())
         self.readers = {
             role: NumberReader(table.names[i], table.sample[i], style)
@@ -89,7 +90,7 @@ class TimeReader:
             days = self._from_parts(cells.index, parts)
             if np.isnat(days).any():
                 line = cells.index[np.argmax(np.isnat(days))]
-                raise ValueError(f"Line {line} has no valid date; {_WAY_OUT}.")
+                raise ValueError(Message("Line {} has no valid date; {}.", line, _WAY_OUT))
             return days
         if "compact" in parts:
             days = dates.from_compact(parts["compact"], dates.count_digits(self.sampled["compact"]))
@@ -149,7 +150,5 @@ class TimeReader:
         if np.isnat(times).any():
             row, column = int(np.argmax(np.isnat(times))), self.roles[role]
             cell = str(cells[column].iloc[row]).removesuffix(".0")
-            raise ValueError(
-                f"Line {cells.index[row]} has {cell[:40]!r} in column {self.names[column]!r}, "
-                f"which is not a {what}; {_WAY_OUT}."
-            )
+            place = f"Line {cells.index[row]} has {cell[:40]!r} in column {self.names[column]!r}"
+            raise ValueError(Message("{}, which is not a {}; {}.", place, what, _WAY_OUT))

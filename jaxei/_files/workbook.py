@@ -14,6 +14,7 @@ from jaxei._files import layout
 from jaxei._files.cells import Style
 from jaxei._files.source import parsing
 from jaxei._files.table import Piece, Table, by_position
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     from openpyxl.worksheet._read_only import ReadOnlyWorksheet
@@ -76,7 +77,8 @@ def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
     filled = [name for name, rows in contents.items() if len(rows) > 1] or list(contents)
     tables = [name for name in filled if _count_values(contents[name]) > 1]
     if len(tables) > 1:
-        raise ValueError(f"Several sheets hold data ({', '.join(tables)}); pick one with sheet=.")
+        text = "Several sheets hold data ({}); pick one with {sheet}."
+        raise ValueError(Message(text, ", ".join(tables), sheet=...))
     return contents[(tables or filled)[0]] if filled else {}
 
 

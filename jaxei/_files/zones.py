@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pandas as pd
 
+from jaxei._results.messages import Message
+
 _HOURS = {
     **{"Z": 0, "UT": 0, "UTC": 0, "GMT": 0, "WET": 0, "WEST": 1, "BST": 1, "CET": 1, "CEST": 2},
     **{"MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3, "JST": 9, "KST": 9, "AWST": 8},
@@ -57,9 +59,10 @@ def localised(wall: np.ndarray, zones: pd.Categorical) -> pd.DatetimeIndex:
     for zone, ahead in hours.items():
         if ahead is None:
             what = f"the zone {zone!r} is unknown" if zone else "some have no zone"
-            raise ValueError(
-                f"The times are in several zones, and {what}; write offsets such as +01:00, "
-                'or ignore the times with time_column="none".'
+            text = (
+                "The times are in several zones, and {}; write offsets such as +01:00, "
+                "or ignore the times with {time_column}."
             )
+            raise ValueError(Message(text, what, time_column="none"))
     minutes = np.rint(np.array(list(hours.values()), float) * 60).astype(int)
     return (index - minutes.astype("timedelta64[m]")[zones.codes]).tz_localize("UTC")

@@ -165,8 +165,8 @@ class AllExceedances:
         def gain(move: np.ndarray) -> float:
             return side * math.asinh(level(parameters(move)))
 
-        room = np.array([1e-3 * best.theta, 1 - 1e-9]) - best.theta
-        bounds = [(-4 * z, 4 * z)] * 3 + [tuple(room / theta_se) if theta_se else (0, 0)]
+        theta_range = np.array([1e-3 * best.theta, 1 - 1e-9]) - best.theta
+        bounds = [(-4 * z, 4 * z)] * 3 + [tuple(theta_range / theta_se) if theta_se else (0, 0)]
         uphill = _slopes(gain, np.zeros(4))
         found = minimize(
             lambda move: -gain(move),

@@ -7,19 +7,17 @@ import numpy as np
 from jaxei import _checks
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import TimeAxis
+from jaxei._results.messages import Message
 
-NO_DATES = (
-    "The data have no dates, so the length of a year is unknown; give them dates, or pass "
-    "steps_per_year=, such as 365.25 for daily values."
-)
-# Under this many years, a part of the year that was never seen is no sign of a season.
+# A record must span this many years before unseen dates are taken to be out of season.
 _FEWEST_FOR_SEASONS = 1.5
-# A date is out of season if it was observed at most this often, compared with the best.
+# A date is out of season if it was observed at most this share as often as the best-observed ones.
 _OUT_OF_SEASON = 0.25
 _PARTS_OF_A_YEAR = 365
-# Dates in season that were observed under this often make the record lopsided, if they are many.
+# A date in season is thinly observed below the first share. If over the second share of the dates
+# are thin, in a record of at least so many years, the record is lopsided.
 _THIN, _MANY_THIN, _FEWEST_FOR_LOPSIDED = 0.6, 0.15, 8
-# So does this share of the values out of season.
+# It is also lopsided if this share of its values is out of season.
 _MANY_STRAYS = 0.1
 
 
@@ -36,7 +34,11 @@ class Exposure(NamedTuple):
 
 def require_a_year(axis: TimeAxis, steps_per_year: float | None) -> None:
     if steps_per_year is None and axis.seconds is None:
-        raise ValueError(NO_DATES)
+        text = (
+            "The data have no dates, so the length of a year is unknown; give them dates, or pass "
+            "{steps_per_year}, such as 365.25 for daily values."
+        )
+        raise ValueError(Message(text, steps_per_year=...))
     if steps_per_year is None:
         return
     _checks.within("steps_per_year", steps_per_year, 0, np.inf)
@@ -49,18 +51,17 @@ def part_of_year(axis: TimeAxis, parts: int) -> np.ndarray:
     return np.rint(axis.moments_of_rows() / axis.year * parts).astype(int) % parts
 
 
-def exposure(record: Record, steps_per_year: float | None, first: int, stop: int) -> Exposure:
-    """The observed years of some of the series.
+def observed_time(record: Record, steps_per_year: float | None) -> Exposure:
+    """The observed years of each series.
 
     A year is what the record covers of the calendar: one winter, or the trading days. Its count
     is the mean, over those dates, of the years in which each was observed.
     """
-    axis, array = record.axis, record.source.array
-    known = ~np.isnan(np.asarray(array.reshape(-1, array.shape[-1])[first:stop]))
-    known &= axis.steps_of_rows() >= 0
+    axis = record.axis
+    known = ~np.isnan(record.series) & (axis.steps_of_rows() >= 0)
     observed, moments = np.count_nonzero(known, axis=1), axis.moments_of_rows()
 
-    def whole(years: np.ndarray) -> Exposure:
+    def all_year(years: np.ndarray) -> Exposure:
         return Exposure(years, np.ones(len(known)), np.zeros(len(known), bool))
 
     if axis.uneven:
@@ -68,14 +69,14 @@ def exposure(record: Record, steps_per_year: float | None, first: int, stop: int
         span = axis.as_given(float(axis.span)) * axis.length / (axis.length - 1)
         season = _season_of_segments(axis, record.starts)
         years = observed / axis.length * span / (steps_per_year or axis.year) / season
-        return whole(years)._replace(season=np.full(len(known), season))
+        return all_year(years)._replace(season=np.full(len(known), season))
     if steps_per_year is not None or axis.seconds is None:
-        return whole(observed / (steps_per_year or np.nan))
+        return all_year(observed / (steps_per_year or np.nan))
     spanned = (np.ptp(moments) + axis.seconds) / axis.year
     if axis.is_trading:
-        return whole(observed / _trading_days_a_year(axis))
+        return all_year(observed / _trading_days_a_year(axis))
     parts = min(_PARTS_OF_A_YEAR, round(axis.year / axis.seconds))
-    plain = whole(observed * axis.seconds / axis.year)
+    plain = all_year(observed * axis.seconds / axis.year)
     if spanned < _FEWEST_FOR_SEASONS or parts < 2 or (observed == axis.span).all():
         return plain
 

@@ -6,17 +6,21 @@ from typing import Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import findings
 from jaxei._analysis.estimate import estimate
 from jaxei._analysis.result import Estimate
-from jaxei._analysis.threshold import ThresholdSpec
+from jaxei._analysis.threshold import ThresholdSpec, tail_of_one
+from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
-from jaxei._levels import exposure, fit_checks, pareto_fit, settings
+from jaxei._levels import exposure, fit_checks, pareto_fit
 from jaxei._levels.all_exceedances import AllExceedances, Groups, Parameters
 from jaxei._levels.result import ClusterPeaks, Pace, TailFit
-from jaxei._quality import flaws
+from jaxei._levels.settings import PeaksSettings
+from jaxei._quality.checks import check_record
+from jaxei._quality.holes import find_lost_peaks
+from jaxei._results.base import as_notes
+from jaxei._results.status import FEWEST_PEAKS
 from jaxei.estimators._gap_likelihood import Gaps
 
 # Without segments or groups, the series is cut into this many stretches.
@@ -33,6 +37,7 @@ def fit_tail(
     run_length: Duration | None = None,
     groups: Container = None,
     steps_per_year: float | None = None,
+    missing: str | None = None,
     **data_options: Unpack[DataOptions],
 ) -> TailFit:
     """Fit a generalised Pareto tail by maximum likelihood, for the maximum of any number of steps.
@@ -48,11 +53,14 @@ def fit_tail(
             `estimate(x)`. It must be for the same time step as x.
         method: `"exceedances"` fits them all. So does `"lite"`, with θ from `kgaps`, as R's lite
             does. `"peaks"` fits each cluster's peak.
-        run_length: For clusters and θ, in steps or as a duration; by default the data choose.
+        run_length: For clusters and θ, in steps or as a duration. By default, or with `"auto"`,
+            it comes from `choose_k`.
         groups: For intervals from all exceedances, the independent stretches: a label for each
             value, or a length in steps. By default the segments; without those, 30 equal
             stretches, or for `"lite"` each value by itself.
         steps_per_year: For data without dates, so that `steps` can be given in years.
+        missing: How holes are treated in clusters and θ, as for `estimate`. The rate of
+            exceedances is always that among the observed values.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
             `follow` applies to θ alone.
 
@@ -63,7 +71,8 @@ def fit_tail(
     90 exceedances
     """
     _checks.one_of("method", method, ("exceedances", "peaks", "lite"))
-    record = settings.on_host(prepare(x, **data_options))
+    _checks.one_of("missing", missing, (None, *holes.TREATMENTS))
+    record = prepare(x, **data_options).on_host()
     record.require_single("fit_tail")
     if np.ndim(threshold) or record.only_events:
         raise ValueError("fit_tail needs the values of a series, and one constant threshold.")
@@ -71,69 +80,81 @@ def fit_tail(
         raise ValueError("With a run_length, or this method, θ is estimated; leave out theta.")
     if steps_per_year is not None:
         exposure.require_a_year(record.axis, steps_per_year)
-    with _progress.bar("Fitting the tail"):
-        if method != "peaks":
-            cut = ThresholdSpec.of(dataclasses.replace(record, follow=()), quantile, threshold)[1]
-            return _to_all(record, cut, method, theta, run_length, groups, steps_per_year)
+    if method == "peaks":
         if groups is not None:
             raise ValueError("Cluster peaks are independent already; leave out groups.")
-        plan = settings.checked(record, quantile, threshold, run_length, "bridge", steps_per_year)
-        found, peaks = settings.survey_of_one(record, plan)
+        settings = PeaksSettings.of(
+            record, quantile, threshold, run_length, missing or "bridge", steps_per_year
+        )
+        return _to_peaks(record, settings)
+    spec = ThresholdSpec.of(dataclasses.replace(record, follow=()), quantile, threshold)[1]
+    clustering = {"run_length": run_length, "missing": missing}
+    with _progress.bar("Fitting the tail"):
+        return _to_all(record, spec, method, theta, clustering, groups, steps_per_year)
+
+
+def _to_peaks(record: Record, settings: PeaksSettings) -> TailFit:
+    fit, peaks = fit_checks.fit_one(record, settings)
     return TailFit(
-        threshold=record.sign * found.threshold.item(),
-        rate=(found.n_exceedances / found.n_observed).item(),
-        shape=found.shape.item(),
-        scale=found.scale.item(),
-        theta=(found.n_peaks / found.n_exceedances).item(),
+        threshold=record.sign * fit.threshold.item(),
+        rate=(fit.n_exceedances / fit.n_observed).item(),
+        shape=fit.shape.item(),
+        scale=fit.scale.item(),
+        theta=(fit.n_peaks / fit.n_exceedances).item(),
         tail=record.tail,
-        method=method,
-        notes=(*fit_checks.account(record, found, plan), *(f"note: {n}" for n in record.notes)),
-    )._backed_by(
-        _pace(record, found.n_observed.item(), steps_per_year),
-        ClusterPeaks(peaks[:, 0] - found.threshold, found.n_observed.item()),
+        method="peaks",
+        notes=tuple(fit_checks.account(record, fit, settings)),
+    )._with(
+        warnings=tuple(record.warnings),
+        _pace=_pace(record, fit.n_observed.item(), settings.steps_per_year),
+        _evidence=ClusterPeaks(peaks[:, 0] - fit.threshold, fit.n_observed.item()),
     )
 
 
 def _to_all(
     record: Record,
-    cut: ThresholdSpec,
+    spec: ThresholdSpec,
     method: str,
     theta: float | Estimate | None,
-    run_length: Duration | None,
+    clustering: dict[str, Container],
     groups: Container,
     steps_per_year: float | None,
 ) -> TailFit:
-    values, tail, extent, found = findings.checked_tail(record, cut)
-    flaws.check_peaks(record)
+    """`clustering` has the arguments for estimating θ."""
+    check_record(record, clustering["missing"], uses_gaps=False)
+    record.check(find_lost_peaks)
+    (tail, summary), values = tail_of_one(record, spec), np.asarray(record.rows[0])
     steps = np.ravel(tail.events.position)
-    threshold = record.sign * found.threshold.item()
-    excess = values[steps] - found.threshold.item()
-    if len(excess) < pareto_fit.FEWEST_PEAKS or not np.isfinite(excess).all():
+    threshold = record.sign * summary.threshold.item()
+    excess = values[steps] - summary.threshold.item()
+    if len(excess) < FEWEST_PEAKS or not np.isfinite(excess).all():
         raise ValueError(
-            f"A tail needs at least {pareto_fit.FEWEST_PEAKS} exceedances, all finite; "
+            f"A tail needs at least {FEWEST_PEAKS} exceedances, all finite; "
             "choose a less extreme threshold, or make infinite values missing."
         )
     if isinstance(theta, Estimate) and theta.tail != record.tail:
         raise ValueError(f"theta is for the {theta.tail} tail; pass the same tail to both.")
-    if found.ties_matter:
-        record.warn(findings.TIES)
+    summary.warn_of_ties(record)
 
-    gaps = None
+    # θ may have a threshold of its own, so what is noted of it does not describe the tail.
+    gaps, notes = None, as_notes(record.notes)
     if method == "lite":
-        level: dict[str, Container] = (
-            {"quantile": 1 - found.share.item()} if record.follow else {"threshold": threshold}
-        )
-        theta = estimate(record, "kgaps", run_length=run_length, interval="normal", **level)
+        quantile = 1 - summary.share.item()
+        level = {"quantile": quantile} if record.follow else {"threshold": threshold}
+        theta = estimate(record, "kgaps", interval="normal", **clustering | level)
         gaps = _gaps(theta.details)
     elif theta is None:
-        theta = estimate(record, run_length=run_length)
+        theta = estimate(record, **clustering)
     _checks.within("theta", float(theta), 0, 1, "(]")
     with np.errstate(all="ignore"):
         fit = pareto_fit.maximise(pareto_fit.Sample.of(excess[:, None]))
     if np.isnan(fit.shape).any():
-        raise ValueError(pareto_fit.NO_MAXIMUM.format("exceedances"))
+        raise ValueError(
+            "The exceedances pile up at an end point, where a generalised Pareto fit has no "
+            "maximum; transform the data or choose another threshold."
+        )
 
-    observed, group = extent.observed.item(), _group_of_steps(record, groups, method)
+    observed, group = summary.n_observed.item(), _group_of_steps(record, groups, method)
     best = Parameters(len(excess) / observed, fit.scale.item(), fit.shape.item(), float(theta))
     stretches = Groups(group[steps], np.bincount(group[~np.isnan(values)]))
     return TailFit(
@@ -141,10 +162,11 @@ def _to_all(
         **best._asdict(),
         tail=record.tail,
         method=method,
-        notes=(f"{len(excess)} exceedances", *(f"note: {note}" for note in record.notes)),
-    )._backed_by(
-        _pace(record, observed, steps_per_year),
-        AllExceedances(best, excess, stretches, getattr(theta, "se", 0) or 0.0, gaps),
+        notes=(f"{len(excess)} exceedances", *notes),
+    )._with(
+        warnings=tuple(record.warnings),
+        _pace=_pace(record, observed, steps_per_year),
+        _evidence=AllExceedances(best, excess, stretches, getattr(theta, "se", 0) or 0.0, gaps),
     )
 
 
@@ -171,7 +193,7 @@ def _group_of_steps(record: Record, groups: Container, method: str) -> np.ndarra
 
 
 def _pace(record: Record, observed: int, steps_per_year: float | None) -> Pace:
-    axis, seen = record.axis, exposure.exposure(record, steps_per_year, 0, 1)
+    axis, seen = record.axis, exposure.observed_time(record, steps_per_year)
     per_year, season = observed / seen.years.item(), seen.season.item()
     # Among trading days or irregular times, a step stands for the mean time between two.
     irregular = axis.seconds and (axis.is_trading or axis.uneven)

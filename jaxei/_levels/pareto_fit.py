@@ -1,7 +1,8 @@
 """Maximum likelihood for generalised Pareto excesses, for many series at once.
 
 Given τ = ξ/σ, the best σ has a closed form (Grimshaw, 1993), which leaves a search along one line.
-Its coordinate is the *bend*, log(1 + τ × the largest excess): any real number is a valid one.
+We search over log(1 + τ × the largest excess), called the *bend* here. Unlike τ it is unbounded:
+at any bend, every excess lies within the support.
 """
 
 import dataclasses
@@ -10,12 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._core import pareto
-
-FEWEST_PEAKS = 10
-NO_MAXIMUM = (
-    "The {} pile up at an end point, where a generalised Pareto fit has no maximum; "
-    "transform the data or choose another threshold."
-)
+from jaxei._results.status import FEWEST_PEAKS
 
 _MOST_STEPS, _LONGEST_STEP, _DIFFERENCE, _TOLERANCE = 80, 1.5, 1e-3, 1e-7
 # The 5% point of Anderson and Darling's A² when both parameters are fitted, by shape.

@@ -15,7 +15,8 @@ WIDEST_SHARE = 0.1
 _PEAKS_A_YEAR, _LEAST_AT_FIRST = 4, 60
 # While the fit is rejected at this level, the threshold rises to keep this share of the peaks.
 _REJECTED, _KEPT, _LEAST_AT_LAST, _MOST_TRIES = 0.05, 0.7, 30, 8
-# Clusters and their run lengths that fill more of the time than this are chains of several events.
+# If clusters and the run lengths after them fill over this share of the time, separate events are
+# being chained together, and the threshold is raised.
 _CROWDED = 0.5
 
 
@@ -88,7 +89,7 @@ class Highs(NamedTuple):
         return np.bincount(self.lane, busy, len(self.duration)) / self.duration
 
     def halfway_above(self, level: np.ndarray) -> np.ndarray:
-        """Between a level and the next value: for rounded data, where the rounding turns."""
+        """Halfway to the next value. Of rounded data, all that were truly above it then exceed."""
         beyond, following = self.above(level), np.full(len(level), np.inf)
         np.minimum.at(following, beyond.lane, beyond.value)
         halfway = (level + following) / 2
@@ -118,9 +119,10 @@ def _uncrowded(highs: Highs, level: np.ndarray) -> np.ndarray:
 
 
 def automatic_threshold(highs: Highs, floor: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """The lowest of a ladder of thresholds at which the fit passes; else the one that fits best."""
+    """The lowest of a rising list of thresholds at which the fit passes; else the best-fitting."""
     wanted = np.maximum(_PEAKS_A_YEAR * np.nan_to_num(years), _LEAST_AT_FIRST).astype(int)
-    # Clusters at the floor may each hold several of those higher up, so the first rung takes two.
+    # A cluster at a low level may split into several at a higher one, which leaves too many peaks.
+    # So the level is raised to the wanted number once here, and again in the loop.
     level = _leaving(highs, floor, wanted)
     highs = highs.above(level)
     level = _uncrowded(highs, level)

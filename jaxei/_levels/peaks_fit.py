@@ -1,56 +1,23 @@
-"""One pass over a record: peaks, their fit and their return levels, for every series."""
+"""From a record to the generalised Pareto fit of its cluster peaks, and to return levels."""
 
-import enum
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from jaxei._analysis import backend, findings
-from jaxei._analysis.threshold import Extent, ThresholdSpec
+from jaxei._analysis.backend import Chunk
+from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.record import Record
 from jaxei._levels import pareto_fit, peaks, profile
-from jaxei._levels.exposure import exposure as observed_time
+from jaxei._levels.exposure import observed_time
 from jaxei._levels.run_length import automatic_run_length
-from jaxei._quality import flaws
+from jaxei._levels.settings import PeaksSettings
+from jaxei._quality import holes
+from jaxei._quality.checks import check_record
+from jaxei._quality.stuck import find_stuck_sensor
+from jaxei._results.status import FEWEST_PEAKS, Status, first_status
 
 # Leaving out this share of the exceedances as out of season makes a record lopsided.
 _MANY_LEFT_OUT = 0.05
-
-
-class Failure(enum.IntEnum):
-    NONE = 0
-    ALL_MISSING = enum.auto()
-    CONSTANT = enum.auto()
-    INFINITE = enum.auto()
-    TOO_FEW = enum.auto()
-    NO_MAXIMUM = enum.auto()
-    TOO_COMMON = enum.auto()
-    LONGER_STEP = enum.auto()
-
-
-FAILURES = {
-    Failure.NONE: "",
-    Failure.ALL_MISSING: findings.REASONS[findings.Reason.ALL_MISSING],
-    Failure.CONSTANT: findings.REASONS[findings.Reason.CONSTANT],
-    Failure.INFINITE: "A peak is infinite; make such values missing.",
-    Failure.TOO_FEW: f"A tail needs at least {pareto_fit.FEWEST_PEAKS} cluster peaks; choose a "
-    "less extreme threshold or a shorter run length, or use a longer record.",
-    Failure.NO_MAXIMUM: pareto_fit.NO_MAXIMUM.format("peaks"),
-    Failure.TOO_COMMON: "So short a return period has its level short of the threshold; ask for "
-    "more years, or choose a less extreme threshold.",
-    Failure.LONGER_STEP: flaws.LONGER_STEP,
-}
-
-
-class PeaksSettings(NamedTuple):
-    cut: ThresholdSpec
-    """The empty one leaves the threshold to the data."""
-    run_length: int | None
-    missing: str
-    steps_per_year: float | None
-    periods: tuple[float, ...] = ()
-    confidence: float = 0.95
 
 
 class PeaksFit(NamedTuple):
@@ -63,76 +30,80 @@ class PeaksFit(NamedTuple):
     n_observed: np.ndarray
     observed_years: np.ndarray
     season: np.ndarray
+    """The share of the calendar year that the record covers."""
     shape: np.ndarray
     scale: np.ndarray
     fit_p_value: np.ndarray
     drift: np.ndarray
     """How late in the record the peaks fall on average, in standard errors."""
     is_lopsided: np.ndarray
+    """Whether some seasons were observed far less often than others."""
     filled_share: np.ndarray
-    """Of the exceedances: those that stand in for short holes."""
+    """The share of the exceedances that are bridged holes."""
     surplus_at_top: np.ndarray
-    failure: np.ndarray
+    status: np.ndarray
 
 
-ROW = np.dtype([(name, float) for name in (*profile.Band._fields, *PeaksFit._fields)])
+class Levels(NamedTuple):
+    """A row for each series. The first four have a column for each return period, the rest one."""
+
+    level: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    status: np.ndarray
+    threshold: np.ndarray
+    run_length: np.ndarray
+    n_peaks: np.ndarray
+    observed_years: np.ndarray
+    shape: np.ndarray
+    scale: np.ndarray
+    fit_p_value: np.ndarray
 
 
-def of_record(record: Record, settings: PeaksSettings) -> Iterator[tuple[PeaksFit, np.ndarray]]:
-    """For each chunk of series, its survey and its peaks."""
-    first = 0
-    for chunk in backend.chunks(record, with_jax=False):
-        with np.errstate(all="ignore"):
-            found = _of_chunk(record, chunk, first, settings)
-        yield found
-        first += len(chunk.rows)
+OF_A_SERIES = Levels._fields[4:]
 
 
-def _of_chunk(
-    record: Record, chunk: backend.Chunk, first: int, settings: PeaksSettings
-) -> tuple[PeaksFit, np.ndarray]:
-    lanes, is_automatic = len(chunk.rows), settings.cut == ThresholdSpec()
-    exposure = observed_time(record, settings.steps_per_year, first, first + lanes)
-    left_out = np.empty((lanes, 0))
+@np.errstate(all="ignore")
+def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.ndarray]:
+    """For series in memory: their fit, and their peaks in a column each, padded with NaN."""
+    coarser = check_record(record, "bridge", uses_gaps=False)
+    record.check(holes.find_lost_peaks)
+    record.check(holes.find_gap_in_times)
+    chunk, lanes = Chunk.of(record, with_jax=False), len(record.rows)
+    exposure, left_out = observed_time(record, settings.steps_per_year), np.empty((lanes, 0))
     if exposure.out_of_season is not None:
         strays = record.axis.place(exposure.out_of_season) == 1
         left_out = np.where(strays, chunk.rows, np.nan)
         chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
-    series = chunk.series()
-    extent = Extent.of(series)
-    findings.warn_of_sentinels(chunk, extent, record)
-    coarser = flaws.check_holes(chunk, extent.observed, record, "bridge")
-    run_length = (
-        automatic_run_length(chunk, series, record.axis)
-        if settings.run_length is None
-        else np.full(lanes, settings.run_length)
-    )
-    cut = ThresholdSpec(share=peaks.WIDEST_SHARE) if is_automatic else settings.cut
-    tail = cut.tail(series)
-    _, found = cut.measure(tail)
-    highs = peaks.Highs.of(tail, run_length, settings.missing)
-    threshold = np.broadcast_to(np.ravel(found.threshold), lanes)
+    series, is_automatic = chunk.series(), settings.threshold.is_default
+    if settings.run_length is None:
+        run_length = automatic_run_length(chunk, series, record.axis)
+    else:
+        run_length = np.full(lanes, settings.run_length)
+    spec = ThresholdSpec(share=peaks.WIDEST_SHARE) if is_automatic else settings.threshold
+    tail = spec.tail(series)
+    summary, highs = spec.summarise(tail), peaks.Highs.of(tail, run_length, settings.missing)
+    least, greatest, observed, threshold = map(chunk.per_series, summary[:4])
     if is_automatic:
         threshold = peaks.automatic_threshold(highs, threshold, exposure.years)
-    elif found.ties_matter.any():
-        record.warn(findings.TIES)
+    else:
+        summary.warn_of_ties(record)
+    record.check(find_stuck_sensor, threshold)
 
-    flaws.check_stuck(chunk, threshold, record)
     clusters = highs.above(threshold).peaks()
     excess, number = clusters.value - threshold, clusters.number
-    fit = pareto_fit.maximise(pareto_fit.Sample.of(excess))
-    low, high, observed = (np.broadcast_to(np.ravel(part), lanes) for part in extent)
+    best = pareto_fit.maximise(pareto_fit.Sample.of(excess))
     seen = clusters.n_exceedances if series.complete else np.sum(chunk.rows > threshold[:, None], 1)
     lost = np.sum(left_out > threshold[:, None], 1)
-    failures = {
-        Failure.ALL_MISSING: observed == 0,
-        Failure.LONGER_STEP: coarser,
-        Failure.CONSTANT: low == high,
-        Failure.INFINITE: high == np.inf,
-        Failure.TOO_FEW: number < pareto_fit.FEWEST_PEAKS,
-        Failure.NO_MAXIMUM: np.isnan(fit.shape),
+    obstacles = {
+        Status.ALL_MISSING: observed == 0,
+        Status.LONGER_STEP: coarser,
+        Status.CONSTANT: least == greatest,
+        Status.INFINITE_PEAK: greatest == np.inf,
+        Status.FEW_PEAKS: number < FEWEST_PEAKS,
+        Status.NO_MAXIMUM: np.isnan(best.shape),
     }
-    survey = PeaksFit(
+    fit = PeaksFit(
         threshold=np.where(observed > 0, threshold, np.nan),
         run_length=run_length,
         n_peaks=number,
@@ -140,31 +111,27 @@ def _of_chunk(
         n_observed=observed,
         observed_years=exposure.years,
         season=exposure.season,
-        shape=fit.shape,
-        scale=fit.scale,
-        fit_p_value=pareto_fit.goodness(excess, fit),
+        shape=best.shape,
+        scale=best.scale,
+        fit_p_value=pareto_fit.goodness(excess, best),
         drift=np.nansum(clusters.moment - 0.5, 0) * np.sqrt(12 / number),
         is_lopsided=exposure.is_lopsided | (lost > np.maximum(2, _MANY_LEFT_OUT * seen)),
         filled_share=1 - seen / clusters.n_exceedances,
         surplus_at_top=clusters.surplus_at_top,
-        failure=np.select([*failures.values()], [*failures], Failure.NONE),
+        status=np.asarray(first_status(obstacles)),
     )
-    return survey, clusters.value
+    return fit, clusters.value
 
 
-def rows_of(survey: PeaksFit, values: np.ndarray, settings: PeaksSettings) -> np.ndarray:
-    """A `ROW` for each series and return period."""
-    chances = 1 / np.array(settings.periods)[:, None]
-    with np.errstate(all="ignore"):
-        rarities = profile.rarity(survey.n_peaks / survey.observed_years, chances)
-        sample = pareto_fit.Sample.of(values - survey.threshold)
-        bend = np.log1p(survey.shape / survey.scale * sample.largest)
-        fit = pareto_fit.ParetoFit(survey.shape, survey.scale, bend)
-        band = profile.band(sample, fit, rarities, settings.confidence)
-    rows = np.empty(rarities.shape, ROW)
-    for name, column in survey._asdict().items():
-        rows[name] = column
-    rows["failure"][(rarities < 0) & (survey.failure == Failure.NONE)] = Failure.TOO_COMMON
-    for name, excess in band._asdict().items():
-        rows[name] = np.where(rows["failure"] == Failure.NONE, survey.threshold + excess, np.nan)
-    return rows.T
+@np.errstate(all="ignore")
+def levels_of(
+    fit: PeaksFit, peak_values: np.ndarray, periods: tuple[float, ...], confidence: float
+) -> Levels:
+    rarities = profile.rarity(fit.n_peaks / fit.observed_years, 1 / np.array(periods)[:, None])
+    sample = pareto_fit.Sample.of(peak_values - fit.threshold)
+    bend = np.log1p(fit.shape / fit.scale * sample.largest)
+    best = pareto_fit.ParetoFit(fit.shape, fit.scale, bend)
+    band = profile.band(sample, best, rarities, confidence)
+    status = np.where((rarities < 0) & (fit.status == Status.OK), Status.SHORT_PERIOD, fit.status)
+    level, lower, upper = (np.where(status, np.nan, fit.threshold + excess).T for excess in band)
+    return Levels(level, lower, upper, status.T, *(getattr(fit, n)[:, None] for n in OF_A_SERIES))

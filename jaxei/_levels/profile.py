@@ -15,7 +15,7 @@ from jaxei._levels.pareto_fit import ParetoFit, Sample
 from jaxei.estimators._spread import z_for
 
 _BENDS, _DOUBLINGS, _HALVINGS, _REBALANCINGS = 33, 7, 18, 3
-# b as a series in r, where exp(b) - 1 - b = r²/2.
+# The coefficients of b as a power series in r, where exp(b) - 1 - b = r²/2.
 _LOG_FACTOR = np.array([1 / 17010, 1 / 4320, -1 / 270, 1 / 36, -1 / 6, 1, 0])
 _LOG_FACTOR_SLOPE = np.polyder(_LOG_FACTOR)
 
@@ -39,7 +39,7 @@ def band(sample: Sample, fit: ParetoFit, rarities: np.ndarray, confidence: float
     allowed = z_for(confidence) ** 2 / 2 / sample.number
     floor = sample.at(fit.bend).mean_log_likelihood - allowed
     low, high = (_last_bend(sample, fit.bend, floor, side) for side in (-1, 1))
-    # Crowding the ends makes the level a smooth function of the row.
+    # The level changes fastest at the two ends, so the bends are spaced more closely there.
     bends = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _BENDS)))[:, None] / 2
     shape, scale, height = (np.array(part) for part in zip(*map(sample.at, bends), strict=True))
     radius = np.sqrt(2 * np.maximum(height - floor, 0))
@@ -48,7 +48,7 @@ def band(sample: Sample, fit: ParetoFit, rarities: np.ndarray, confidence: float
     for period, rare in enumerate(rarities):
         for end, side in enumerate((-1, 1)):
             edge = np.asarray(pareto.excess_at(_stretched(rare, side * radius), shape, scale))
-            ends[end, period] = side * _summit(side * edge) * sample.largest
+            ends[end, period] = side * _interpolated_maximum(side * edge) * sample.largest
     level = np.asarray(pareto.excess_at(rarities, fit.shape, fit.scale))
     return Band(level, ends[0].clip(0), ends[1])
 
@@ -86,7 +86,7 @@ def _stretched(rare: np.ndarray, radius: np.ndarray) -> np.ndarray:
     return np.exp(-np.polyval(_LOG_FACTOR, -for_scale)) * rest
 
 
-def _summit(heights: np.ndarray) -> np.ndarray:
+def _interpolated_maximum(heights: np.ndarray) -> np.ndarray:
     """Each column's maximum, between its rows: the top of a parabola through the highest three."""
     middle = heights.argmax(0).clip(1, len(heights) - 2)
     before, at, after = np.take_along_axis(heights, middle + np.array([[-1], [0], [1]]), 0)

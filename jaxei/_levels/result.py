@@ -1,4 +1,4 @@
-"""What θ is for: the distribution of the maximum of the next N values."""
+"""`TailFit`, the result of `fit_tail`: the distribution of the maximum of the next N values."""
 
 import dataclasses
 import re
@@ -14,6 +14,7 @@ from jaxei._data import timeaxis
 from jaxei._data.aliases import Duration
 from jaxei._levels import pareto_fit, profile
 from jaxei._levels.all_exceedances import AllExceedances
+from jaxei._results.base import Result
 from jaxei.estimators._spread import z_for
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ class ClusterPeaks:
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class TailFit:
+class TailFit(Result):
     """A generalised Pareto tail with an extremal index: P(max of N ≤ z) = F(z)^(Nθ).
 
     Attributes:
@@ -96,22 +97,20 @@ class TailFit:
     _pace: ClassVar[Pace] = Pace()
     _evidence: ClassVar[AllExceedances | ClusterPeaks | None] = None
 
-    def _backed_by(self, pace: Pace, evidence: AllExceedances | ClusterPeaks) -> "TailFit":
-        vars(self).update(_pace=pace, _evidence=evidence)
-        return self
+    _columns = ("threshold", "rate", "shape", "scale", "theta")
 
     @property
     def _sign(self) -> int:
         return 1 if self.tail == "upper" else -1
 
-    def __repr__(self) -> str:
+    def _headline(self) -> list[str]:
         side = "above" if self.tail == "upper" else "below"
-        lines = [
+        return [
             f"Generalised Pareto tail {side} {self.threshold:.6g} (method: {self.method})",
             f"shape = {self.shape:.3f}, scale = {self.scale:.4g}, θ = {self.theta:.3f}, "
             f"{100 * self.rate:.3g}% of values exceed",
+            *self.notes,
         ]
-        return "\n".join([*lines, *self.notes])
 
     def probability(self, value: "ArrayLike", steps: Duration) -> "pd.DataFrame":
         """The chance that any of the next `steps` values is beyond `value`, and if θ were 1.

@@ -6,13 +6,17 @@ from typing import TYPE_CHECKING, Unpack
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import labels
+from jaxei._analysis import backend
+from jaxei._analysis.threshold import threshold_attribute
 from jaxei._data.aliases import Container, Duration
+from jaxei._data.mapping import concatenated, map_series
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
-from jaxei._levels import fit_checks, peaks_fit, settings
+from jaxei._levels import fit_checks, tables
 from jaxei._levels.exposure import require_a_year
-from jaxei._levels.peaks_fit import FAILURES, Failure, PeaksFit, PeaksSettings
+from jaxei._levels.peaks_fit import Levels, fit_peaks, levels_of
+from jaxei._levels.settings import PeaksSettings
+from jaxei._results.status import Status
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -48,7 +52,7 @@ def return_levels(
             year, and rises while a test rejects the fit.
         threshold: One number, instead.
         run_length: This many steps without an exceedance end a cluster. It may be a duration.
-            By default it is `choose_k`'s k - 1, and at least 1.
+            `"auto"` is `choose_k`'s k - 1, and at least 1. That is not `decluster`'s rule.
         steps_per_year: For data without dates. For a record of one season, the steps in it.
         level: The confidence level of the intervals.
         missing: Whether a hole ends a cluster, as for `decluster`. It is never observed time.
@@ -60,29 +64,28 @@ def return_levels(
     >>> levels["level"].round(3).tolist()
     [0.035, 0.075]
     """
-    from jaxei._levels import tables
-
-    units = labels.units_of(x)
-    x, data_options["by"] = labels.by_season(x, data_options.get("by"))
-    record = settings.on_host(prepare(x, **data_options))
+    # Peaks are few, so they are fitted on the host wherever the data are.
+    record = prepare(x, **data_options).on_host()
     _checks.within("level", level, 0, 1)
-    plan = settings.checked(record, quantile, threshold, run_length, missing, steps_per_year)
-    plan = plan._replace(periods=checked_periods(years), confidence=level)
+    settings = PeaksSettings.of(record, quantile, threshold, run_length, missing, steps_per_year)
+    periods = _checked_periods(years)
     require_a_year(record.axis, steps_per_year)
     if not record.is_single:
-        rows = record.map(functools.partial(_rows, plan=plan), peaks_fit.ROW, len(plan.periods))
-        rule = labels.threshold_rule(quantile, threshold, "chosen from the data")
-        return tables.of_many(record, plan, rows, rule, units)
+        on_block = functools.partial(_of_batch, settings=settings, periods=periods, level=level)
+        levels = map_series(record, on_block, Levels, len(periods))
+        rule = threshold_attribute(quantile, threshold, "chosen from the data")
+        return tables.of_many(record, levels, periods, level, rule)
 
-    found, peaks = settings.survey_of_one(record, plan)
-    (rows,) = peaks_fit.rows_of(found, peaks, plan)
-    if rows["failure"].any():
-        shortest = -1 / np.expm1(-(found.n_peaks / found.observed_years).item())
-        raise ValueError(f"{FAILURES[Failure.TOO_COMMON]} This one allows {shortest:.3g} and more.")
-    return tables.of_one(record, plan, found, peaks, rows)
+    fit, peaks = fit_checks.fit_one(record, settings, max(periods))
+    levels = levels_of(fit, peaks, periods, level)
+    if levels.status.any():
+        shortest = -1 / np.expm1(-(fit.n_peaks / fit.observed_years).item())
+        raise ValueError(f"{Status.SHORT_PERIOD.reason} This one allows {shortest:.3g} and more.")
+    account = fit_checks.account(record, fit, settings)
+    return tables.of_one(record, levels, periods, level, peaks[:, 0], account)
 
 
-def checked_periods(years: "ArrayLike") -> tuple[float, ...]:
+def _checked_periods(years: "ArrayLike") -> tuple[float, ...]:
     periods = np.atleast_1d(years)
     is_list = periods.ndim == 1 and periods.size and periods.dtype.kind in "fiu"
     if not (is_list and ((periods > 1) & (periods < 1e15)).all()):
@@ -92,12 +95,14 @@ def checked_periods(years: "ArrayLike") -> tuple[float, ...]:
     return tuple(dict.fromkeys(periods.astype(float).tolist()))
 
 
-def _rows(record: Record, plan: PeaksSettings) -> np.ndarray:
-    surveys, rows = [], []
+def _of_batch(
+    record: Record, settings: PeaksSettings, periods: tuple[float, ...], level: float
+) -> Levels:
+    fits, levels = [], []
     with _progress.bar("Fitting return levels"):
-        for found, peaks in peaks_fit.of_record(record, plan):
-            surveys.append(found)
-            rows.append(peaks_fit.rows_of(found, peaks, plan))
-    whole = PeaksFit(*map(np.concatenate, zip(*surveys, strict=True)))
-    fit_checks.warn(record, whole, plan.periods)
-    return np.concatenate(rows)
+        for part in backend.parts(record, with_jax=False):
+            fit, peaks = fit_peaks(part, settings)
+            fits.append(fit)
+            levels.append(levels_of(fit, peaks, periods, level))
+    fit_checks.warn_of_doubts(record, concatenated(fits), max(periods))
+    return concatenated(levels)

@@ -8,7 +8,8 @@ from jaxei._data.timeaxis import DAY, TimeAxis
 from jaxei._levels.exposure import part_of_year
 from jaxei.diagnostics._choice import choice_share, choice_tail, default_tests
 
-# A run length this long may be a season's doing, if half of the year has this share of the highs.
+# A run length of over four days may come from a season and not from clusters. It is chosen again
+# without the season if one half of the year has over this share of the exceedances.
 _SUSPECT, _SEASONAL = 4 * DAY, 0.75
 _PARTS, _FEWEST_YEARS = 24, 3
 

@@ -1,33 +1,52 @@
-"""From a user's keywords to the settings of a survey, and the survey of one series."""
+"""The options of a fit to cluster peaks, once they are checked."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from jaxei import _checks, _progress
+from jaxei import _checks
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.record import Record
-from jaxei._levels import fit_checks, peaks_fit
-from jaxei._levels.peaks_fit import PeaksFit, PeaksSettings
-from jaxei._quality import flaws
+from jaxei._results.messages import Message
 
 
-def on_host(record: Record) -> Record:
-    """Peaks are few, so they are fitted on the host wherever the data are."""
-    return record.holding(np.asarray(record.source.array)) if record.on_device else record
+class PeaksSettings(NamedTuple):
+    threshold: ThresholdSpec
+    """By default the data choose it."""
+    run_length: int | None
+    """None if the data choose it."""
+    missing: str
+    steps_per_year: float | None
+
+    @classmethod
+    def of(
+        cls,
+        record: Record,
+        quantile: float | None,
+        threshold: Container,
+        run_length: Duration | None,
+        missing: str,
+        steps_per_year: float | None,
+    ) -> "PeaksSettings":
+        _checks.one_of("missing", missing, holes.TREATMENTS)
+        _require_one_threshold_for_values(record, threshold)
+        axis, spec = record.axis, ThresholdSpec.of(record, quantile, threshold)[1]
+        if not _checks.is_automatic(run_length):
+            steps = min(axis.whole_steps("run_length", run_length, 0), axis.span)
+            return cls(spec, steps, missing, steps_per_year)
+        if axis.uneven:
+            text = (
+                "{}, so the data cannot choose a run length; pass the time that parts two events, "
+                "such as {run_length}."
+            )
+            raise ValueError(Message(text, axis.uneven.cause, run_length="48h"))
+        return cls(spec, None, missing, steps_per_year)
 
 
-def checked(
-    record: Record,
-    quantile: float | None,
-    threshold: Container,
-    run_length: Duration | None,
-    missing: str,
-    steps_per_year: float | None,
-) -> PeaksSettings:
-    _checks.one_of("missing", missing, holes.TREATMENTS)
+def _require_one_threshold_for_values(record: Record, threshold: Container) -> None:
     if record.only_events:
         raise ValueError("Event times have no sizes, and so no return level; pass the values.")
     if record.axis.seconds and record.axis.seconds > record.axis.year / 2:
@@ -45,24 +64,3 @@ def checked(
             "A return level needs one constant threshold, not one that varies or follows a cycle; "
             "leave that out, since the peaks of all seasons together give the level of a year."
         )
-    flaws.check_peaks(record)
-    cut = ThresholdSpec.of(record, quantile, threshold)[1]
-    if _checks.is_automatic(run_length):
-        if record.axis.uneven:
-            raise ValueError(
-                f"{record.axis.uneven.fault}, so the data cannot choose a run length; pass the "
-                'time that parts two events, such as run_length="48h".'
-            )
-        return PeaksSettings(cut, None, missing, steps_per_year)
-    steps = record.axis.whole_steps("run_length", run_length, 0)
-    return PeaksSettings(cut, min(steps, record.axis.span), missing, steps_per_year)
-
-
-def survey_of_one(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.ndarray]:
-    """With its peaks as a column. It raises if there is no fit, and warns if it is doubtful."""
-    with _progress.bar("Fitting the tail"):
-        ((found, values),) = peaks_fit.of_record(record, settings)
-    if found.failure.item():
-        raise ValueError(fit_checks.refusal(found))
-    fit_checks.warn(record, found, settings.periods)
-    return found, values

@@ -8,19 +8,16 @@ import pandas as pd
 
 from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
+from jaxei._data.mapping import computed
 from jaxei._data.record import Record
-from jaxei._levels import fit_checks
-from jaxei._levels.peaks_fit import FAILURES, PeaksFit, PeaksSettings
-from jaxei._levels.profile import Band
+from jaxei._levels.peaks_fit import OF_A_SERIES, Levels
+from jaxei._results.status import REASONS
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_OF_A_SERIES = (
-    *("threshold", "run_length", "n_peaks", "observed_years"),
-    *("shape", "scale", "fit_p_value"),
-)
-_WITH_UNITS = (*Band._fields, "threshold", "scale")
+_BY_PERIOD = ("level", "lower", "upper")
+_WITH_UNITS = (*_BY_PERIOD, "threshold", "scale")
 
 
 class Explained(pd.DataFrame):
@@ -34,85 +31,70 @@ class Explained(pd.DataFrame):
         return f"{super()._repr_html_() or ''}<p>{notes}</p>"
 
 
-def _years(settings: PeaksSettings) -> pd.Index:
-    periods = np.array(settings.periods)
-    return pd.Index(periods if (periods % 1).any() else periods.astype(int), name="years")
+def _years(periods: tuple[float, ...]) -> pd.Index:
+    years = np.array(periods)
+    return pd.Index(years if (years % 1).any() else years.astype(int), name="years")
 
 
-def _in_users_terms(columns: dict[str, Container], record: Record) -> dict[str, Container]:
-    shown = columns | {"n_peaks": columns["n_peaks"].astype(int)}
-    steps = columns["run_length"]
+def _in_users_terms(record: Record, levels: Levels) -> dict[str, Container]:
+    """With whole counts, the user's unit of time, and the sign of the data."""
+    shown = {name: getattr(levels, name) for name in _BY_PERIOD + OF_A_SERIES}
+    steps = levels.run_length
     shown["run_length"] = record.axis.as_given(steps) if record.axis.uneven else steps.astype(int)
+    shown["n_peaks"] = levels.n_peaks.astype(int)
     if record.sign < 0:
         mirrored = {"level": "level", "lower": "upper", "upper": "lower", "threshold": "threshold"}
-        shown |= {name: -columns[source] for name, source in mirrored.items()}
+        shown |= {name: -shown[source] for name, source in mirrored.items()}
     return shown
 
 
-def _attributes(record: Record, settings: PeaksSettings) -> dict[str, object]:
-    return {"method": "peaks", "tail": record.tail, "level": settings.confidence}
-
-
 def of_one(
-    record: Record, settings: PeaksSettings, survey: PeaksFit, peaks: np.ndarray, rows: np.ndarray
+    record: Record,
+    levels: Levels,
+    periods: tuple[float, ...],
+    confidence: float,
+    peaks: np.ndarray,
+    account: list[str],
 ) -> pd.DataFrame:
-    columns = _in_users_terms({name: rows[name] for name in Band._fields + _OF_A_SERIES}, record)
-    table = Explained({name: columns[name] for name in Band._fields}, _years(settings))
+    columns = _in_users_terms(record, levels)
+    table = Explained({name: columns[name][0] for name in _BY_PERIOD}, _years(periods))
     model = (
-        f"{100 * settings.confidence:g}% profile-likelihood intervals; generalised Pareto shape "
-        f"{survey.shape.item():.3f}, scale {survey.scale.item():.4g}"
+        f"{100 * confidence:g}% profile-likelihood intervals; generalised Pareto shape "
+        f"{levels.shape.item():.3f}, scale {levels.scale.item():.4g}"
     )
-    notes = [f"note: {note}" for note in record.notes]
     table.attrs = {
-        **_attributes(record, settings),
-        **{name: columns[name][0].item() for name in _OF_A_SERIES},
+        **{"method": "peaks", "tail": record.tail, "level": confidence},
+        **{name: columns[name].item() for name in OF_A_SERIES},
         "name": record.source.name,
-        "notes": (model, *fit_checks.account(record, survey, settings), *notes),
-        # pandas compares attributes when it joins tables, which an array would not survive.
-        "peaks": tuple((record.sign * peaks[:, 0]).tolist()),
+        "notes": (model, *account),
+        # pandas compares attributes when it joins tables, which fails for an array.
+        "peaks": tuple((record.sign * peaks).tolist()),
     }
     return table
 
 
 def of_many(
-    record: Record,
-    settings: PeaksSettings,
-    rows: Container,
-    rule: float | str,
-    units: dict[str, str],
+    record: Record, levels: Levels, periods: tuple[float, ...], confidence: float, rule: float | str
 ) -> "pd.DataFrame | xr.Dataset":
-    def fields(period: int) -> dict[str, Container]:
-        names = Band._fields + _OF_A_SERIES
-        columns = _in_users_terms({n: record.column(rows, n, period) for n in names}, record)
-        reason = record.unpack_text(record.column(rows, "failure", period), [*FAILURES.values()])
-        return {name: record.unpack(column) for name, column in columns.items()} | {
-            "reason": reason
-        }
+    years, units = _years(periods), record.source.units
+    attributes = {"method": "peaks", "tail": record.tail, "level": confidence, "threshold": rule}
+    if is_xarray(record.labelled_zeros()):
+        import xarray as xr
 
-    years, attributes = _years(settings), _attributes(record, settings) | {"threshold": rule}
-    if record.is_lazy and not is_xarray(record.labelled_zeros()):
-        rows, record = rows.compute(), record.holding(np.empty((*record.batch, 0)))
-    periods = [fields(period) for period in range(len(years))]
-    if is_xarray(periods[0]["level"]):
-        dataset = _dataset(periods, years, units).assign_attrs(attributes | units)
-        return dataset.assign(level=dataset["level"].assign_attrs(attributes))
+        fields, each = {}, range(len(years))
+        for name, values in _in_users_terms(record, levels).items():
+            parts = [record.labelled(values[..., i]) for i in (each if name in _BY_PERIOD else [0])]
+            fields[name] = xr.concat(parts, years) if name in _BY_PERIOD else parts[0]
+            fields[name].attrs = units if name in _WITH_UNITS else {}
+        fields["level"].attrs = units | attributes
+        reasons = [record.labelled_text(levels.status[..., i], REASONS) for i in each]
+        return xr.Dataset(fields | {"reason": xr.concat(reasons, years)}, attrs=attributes | units)
 
-    series = record.series_labels()
+    levels, series = computed(levels), record.series_labels()
+    columns = _in_users_terms(record, levels)
+    columns["reason"] = np.array(REASONS, object)[levels.status.astype(int)]
     index = pd.MultiIndex.from_product([series, years], names=[series.name or "series", "years"])
-    columns = {name: np.stack([p[name] for p in periods], -1).ravel() for name in periods[0]}
-    table = pd.DataFrame(columns, index)
+    shape = levels.level.shape
+    table = pd.DataFrame({n: np.broadcast_to(v, shape).ravel() for n, v in columns.items()}, index)
     table.attrs = attributes
     return table
-
-
-def _dataset(
-    periods: list[dict[str, "xr.DataArray"]], years: pd.Index, units: dict[str, str]
-) -> "xr.Dataset":
-    import xarray as xr
-
-    by_period = {
-        name: xr.concat([period[name] for period in periods], years)
-        for name in (*Band._fields, "reason")
-    }
-    fields = periods[0] | by_period
-    return xr.Dataset(fields | {name: fields[name].assign_attrs(units) for name in _WITH_UNITS})

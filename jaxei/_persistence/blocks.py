@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 # The product runs at full speed from about this many rows. A power of two would make the rows of
 # a tile share a few cache lines when it is transposed.
 _PRODUCT_ROWS = 720
-# The terms of this many neighbours stay in the cache.
+# The host works on this many neighbours at a time, which fit in the processor's cache.
 _CACHED_NEIGHBOURS = 2**15
 _FEWEST_LANES = 24
 

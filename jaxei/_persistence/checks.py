@@ -1,12 +1,12 @@
 """What a user should be told about the input to `persistence`, and about its results."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from jaxei._data.record import Record
 from jaxei._persistence.fields import Field
 from jaxei._results.status import REASONS, Status
+from jaxei._results.warnings import EstimationWarning
 from jaxei.dynamics._local import Local
 from jaxei.dynamics._settings import PersistenceSettings
 from jaxei.dynamics._space import Space
@@ -14,7 +14,7 @@ from jaxei.dynamics._visits import Timeline
 from jaxei.estimators._method import Named
 
 _FEW_NEIGHBOURS = 10
-# A cut after this share of the states raises θ by up to as much.
+# If this share of the states is followed by a hole or a break, θ can be too high by as much.
 _MANY_CUTS = 0.02
 # How many times farther from the centre than every state a reference may lie.
 _FARTHEST = 10
@@ -32,41 +32,42 @@ def require_within_reach(space: Space) -> None:
 def note_dropped_cells(fields: Sequence[Field]) -> None:
     for name, field in zip(("states", "other"), fields, strict=False):
         if not field.cells.all():
-            field.record.notes.append(
+            field.record.note(
                 f"{(~field.cells).sum()} of the {field.cells.size} cells of {name} are always "
                 "missing or have no weight, and were dropped."
             )
 
 
-def warn_of_design(
-    record: Record, line: Timeline, settings: PersistenceSettings, missing: str | None
-) -> None:
+def of_design(
+    line: Timeline, settings: PersistenceSettings, missing: str | None
+) -> Iterator[EstimationWarning]:
     """`missing` is what the user gave."""
     n = len(line.position)
     neighbours = int(settings.neighbours_among(n))
     if neighbours < _FEW_NEIGHBOURS:
-        record.warn(
+        yield EstimationWarning(
             f"Each state has only {neighbours} neighbours, so its estimates are very noisy; "
             "lower the quantile."
         )
     if 3 * line.filled.sum() > line.length:
-        record.warn(
+        yield EstimationWarning(
             "Over a third of the steps are short holes, too many to bridge reliably; "
             "resample the states to a longer step."
         )
-    cuts = 0 if line.start is None else np.count_nonzero(np.diff(line.start))
+    cuts = 0 if line.start is None else int(np.count_nonzero(np.diff(line.start)))
     if missing is None and settings.method.missing == "split" and cuts > _MANY_CUTS * n:
-        record.warn(
-            f"{cuts} holes or segment ends cut visits apart, which inflates this method's θ; "
-            'pass missing="bridge".'
+        text = (
+            "{} holes or segment ends cut visits apart, which inflates this method's θ; "
+            "pass {missing}."
         )
+        yield EstimationWarning(text, cuts, missing="bridge")
 
 
-def warn_of_results(record: Record, found: Local, cautions: Named) -> None:
+def of_results(found: Local, of_method: Named) -> Iterator[EstimationWarning]:
     total = len(found.status)
-    for status, number in zip(*np.unique(found.status, return_counts=True), strict=True):
-        if status not in (Status.OK, Status.MISSING_STATE):
-            record.warn(f"{number} of {total} states have no estimate. {REASONS[status]}")
-    for caution, applies in cautions.items():
+    for code, number in zip(*np.unique(found.status, return_counts=True), strict=True):
+        if code not in (Status.OK, Status.MISSING_STATE):
+            yield EstimationWarning(f"{number} of {total} states have no estimate. {REASONS[code]}")
+    for text, applies in of_method.items():
         if applies.any():
-            record.warn(f"{caution} ({applies.sum()} of {total} states)")
+            yield EstimationWarning("{} ({} of {} states)", text, int(applies.sum()), total)

@@ -9,12 +9,14 @@ import numpy as np
 from jaxei import _checks
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import is_instance
-from jaxei._data.codes import sentinel_note, without_codes
+from jaxei._data.codes import without_codes
 from jaxei._data.containers import is_pandas, is_xarray, numbers, sole_variable
 from jaxei._data.prepare import prepare
 from jaxei._data.record import Record
 from jaxei._data.segments import TABLES
 from jaxei._kernels import namespace
+from jaxei._quality.codes import outlying_code
+from jaxei._results.warnings import DataQualityWarning
 from jaxei.dynamics._pure import check_weights_fit
 
 Label = Callable[[np.ndarray], Container]
@@ -22,7 +24,7 @@ Label = Callable[[np.ndarray], Container]
 
 
 def _as_table(values: np.ndarray, name: str) -> np.ndarray:
-    """Float32 stays, since its products take half the time."""
+    """With a state in each row. Float32 is kept, since its products take half the time."""
     narrow = values.dtype.kind == "f" and values.dtype.itemsize <= 4
     table = np.ascontiguousarray(values, np.float32 if narrow else float).reshape(len(values), -1)
     if np.isinf(table).any():
@@ -72,9 +74,8 @@ class Field:
             table, absent = table.compress(cells, 1), absent.compress(cells, 1)
         complete = ~absent.any(1)
         _check_partly_missing(name, complete, absent, record)
-        note = sentinel_note(table, np.fmin.reduce(table, None), np.fmax.reduce(table, None))
-        if note:
-            record.warn(note)
+        if warning := outlying_code(table):
+            record.warn(warning)
 
         dim = index = None
         if is_xarray(x):
@@ -179,4 +180,4 @@ def _check_partly_missing(
     cure = "fill those cells, or give them a weight of 0"
     if partly > complete.sum():
         raise ValueError(f"{cause}, which leaves too few whole states; {cure}.")
-    record.warn(f"{cause}, and count as missing; to use them, {cure}.")
+    record.warn(DataQualityWarning(f"{cause}, and count as missing; to use them, {cure}."))

@@ -3,9 +3,8 @@
 import numpy as np
 
 from jaxei import _checks
-from jaxei._analysis.backend import worth_moving
+from jaxei._analysis.backend import uses_jax
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.record import Record
 from jaxei._kernels import Array
 from jaxei._persistence import blocks, checks
 from jaxei._persistence.fields import Field
@@ -89,7 +88,7 @@ def persistence(
     if other is not None:
         fields.append(Field.of(other, "other", weights, **options))
         field.require_same_times(fields[1])
-    rows, clock = _whole_states(fields)
+    rows, clock = _complete_states(fields)
     settings.check_length(len(rows))
     checks.note_dropped_cells(fields)
 
@@ -103,11 +102,13 @@ def persistence(
     spaces = _spaces(fields, rows, targets)
     checks.require_within_reach(spaces[0])
     plan, line, lanes = lay_out(len(places), clock, settings, np.dtype(float))
-    checks.warn_of_design(record, line, settings, missing)
-    with_jax = _uses_jax(record, len(rows) * len(places))
-    found, cautioned = blocks.run(spaces, line, lanes, plan, memory, with_jax)
-    found = _spread(found, places, total)
-    checks.warn_of_results(record, found, cautioned)
+    for warning in checks.of_design(line, settings, missing):
+        record.warn(warning)
+    with_jax = uses_jax(record, work=len(rows) * len(places))
+    found, of_method = blocks.run(spaces, line, lanes, plan, memory, with_jax)
+    found = _in_input_order(found, places, total)
+    for warning in checks.of_results(found, of_method):
+        record.warn(warning)
 
     return Persistence(
         theta=label(np.clip(found.theta, 0, 1)),
@@ -124,10 +125,10 @@ def persistence(
         n=clock.length,
         n_missing=clock.length - len(rows),
         notes=tuple(dict.fromkeys(note for each in fields for note in each.record.notes)),
-    )
+    )._with(warnings=tuple(warning for each in fields for warning in each.record.warnings))
 
 
-def _whole_states(fields: list[Field]) -> tuple[np.ndarray, Clock]:
+def _complete_states(fields: list[Field]) -> tuple[np.ndarray, Clock]:
     """The rows that no field lacks, in time order."""
     record = fields[0].record
     record.axis.require_steps()
@@ -148,13 +149,7 @@ def _spaces(fields: list[Field], rows: np.ndarray, targets: np.ndarray | None) -
     ]
 
 
-def _uses_jax(record: Record, distances: int) -> bool:
-    if record.backend != "auto":
-        return record.backend == "jax"
-    return record.on_device or worth_moving(distances)
-
-
-def _spread(found: Local, places: np.ndarray, total: int) -> Local:
+def _in_input_order(found: Local, places: np.ndarray, total: int) -> Local:
     """In the order of the input, with its missing states."""
 
     def placed(values: Array, fill: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import dataclasses
 
 import numpy as np
 
-from jaxei._analysis.result import PerSeries, Result
+from jaxei._results.base import PerSeries, Result, as_notes, method_line
 
 
 @dataclasses.dataclass(frozen=True, repr=False, eq=False)
@@ -47,9 +47,6 @@ class Persistence(Result):
 
     _columns = ("theta", "dimension", "co_recurrence", "radius", "reason")
 
-    def _extras(self) -> dict[str, object]:
-        return {name: value for name, value in vars(self).items() if name not in self._columns}
-
     def _headline(self) -> list[str]:
         theta, dimension = np.asarray(self.theta), np.asarray(self.dimension)
         known = np.isfinite(theta)
@@ -64,9 +61,7 @@ class Persistence(Result):
             "itself": self.itself,
             "window": self.window or None,
         }
-        settings = [f"{name} = {value}" for name, value in chosen.items() if value is not None]
         data = f"data: {self.n} steps"
         if self.n_missing:
             data += f', {self.n_missing} missing ("{self.missing}")'
-        notes = [f"note: {note}" for note in self.notes]
-        return [title, ", ".join([f"method: {self.method}", *settings]), data, *notes]
+        return [title, method_line(self.method, chosen), data, *as_notes(self.notes)]

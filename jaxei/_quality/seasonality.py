@@ -1,33 +1,40 @@
-"""Noticing that the rate of exceedances follows a cycle or a trend.
+"""A rate of exceedances that follows a season, another cycle or a trend.
 
-Clusters raise the spectrum of the exceedances smoothly; a cycle is a spike on it, and a trend a
-spike at zero. So each is judged against the frequencies next to it.
+In the periodogram of the exceedances, clusters give a smooth rise, a cycle gives a spike, and a
+trend gives a spike at frequency 0. So each frequency is compared with those next to it.
 """
 
 import collections
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.follow import TIDAL_PERIODS
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import DAY, TimeAxis
+from jaxei._kernels import Array
+from jaxei._quality.sampling import sampled_rows
+from jaxei._results.messages import Message
+from jaxei._results.warnings import NonStationaryWarning
 
 # The chance of a false alarm from each test.
 _CYCLE_P, _TREND_P = 0.001, 0.003
 # A swing of less than this share of the mean rate does no harm.
 _HARMFUL_SWING = 0.15
-# Few exceedances hide a cycle that this larger share of the values shows.
+# A cycle is also looked for in this wider tail, unless the exceedances are as many as the second.
 _WIDER_SHARE, _ENOUGH_EXCEEDANCES = 0.15, 20_000
+# The exceedances needed to test the named cycles, and to search for a cycle of any period.
 _FEWEST_TO_TEST, _FEWEST_TO_SEARCH = 20, 100
-_FEWEST_STEPS, _MOST_SERIES = 200, 32
-_NEIGHBOURS, _FEWEST_CYCLES = 60, 1.8
-# A longer record is summed into bins, but finely enough for the tide if it has dates.
+# A record must have so many steps, and span a cycle so many times.
+_FEWEST_STEPS, _FEWEST_CYCLES = 200, 1.8
+# A spike is compared with up to this many frequencies on each side.
+_NEIGHBOURS = 60
+# A record of more than the first number of steps is summed into about the second number of bins.
+# With dates, a bin is at most the third number of seconds, so that the tide still shows.
 _UNBINNED, _BINS, _WIDEST_BIN = 2**17, 2**13, 3 * 3600.0
-DROP_THRESHOLD = ", and leave out your threshold"
 _WORDS = {
     "year": "the year (the seasons)",
     "tide": "the tide (a period of 12.42 hours)",
@@ -46,39 +53,41 @@ class _Rate(NamedTuple):
     width: float
 
 
-def check(record: Record, thresholds: np.ndarray, cut: ThresholdSpec) -> None:
-    """Warn of what the rate follows. `thresholds` has one for each series, or NaN."""
-    if record.on_device or record.axis.length < _FEWEST_STEPS:
+def find_seasonality(
+    record: Record, thresholds: Array, is_constant: bool, is_given: bool
+) -> Iterator[NonStationaryWarning]:
+    """`thresholds` has one for each series, or NaN. `is_given` says that the user set them."""
+    if record.axis.length < _FEWEST_STEPS:
         return
-    series = record.source.array.reshape(-1, record.source.array.shape[-1])
-    checked = range(0, len(series), -(-len(series) // _MOST_SERIES))
+    sample = sampled_rows(record.series)
     counts: collections.Counter[str] = collections.Counter()
-    for i in checked:
-        row = series[i] if record.sign > 0 else -series[i].astype(float)
-        counts.update(_in_series(row, thresholds[i], cut.is_constant, record))
-    names = [name for name, count in counts.items() if count > len(checked) // 10]
-    if names:
-        scope = f" (in {max(counts.values())} of {len(checked)} series checked)"
-        record.warn(_message(names, record, cut, "" if record.is_single else scope))
+    for i, row in sample:
+        upwards = row if record.sign > 0 else -row.astype(float)
+        counts.update(_in_series(upwards, thresholds[i].item(), is_constant, record))
+    if names := [name for name, count in counts.items() if count > len(sample) // 10]:
+        unit = "" if record.axis.seconds else " steps"
+        what = " and ".join(_WORDS.get(name, f"a cycle of {name}{unit}") for name in names)
+        scope = f" (in {max(counts.values())} of {len(sample)} series checked)"
+        yield NonStationaryWarning(
+            "The rate of exceedances follows {}, which can pass for clustering and distort θ; {}.",
+            what if record.is_single else what + scope,
+            _advice(names, record, is_given),
+        )
 
 
-def _message(names: list[str], record: Record, cut: ThresholdSpec, scope: str) -> str:
-    unit = "" if record.axis.seconds else " steps"
-    what = " and ".join(_WORDS.get(name, f"a cycle of {name}{unit}") for name in names)
-    cure = ",".join(dict.fromkeys([*(cycle.name for cycle in record.follow), *names]))
-    advice = f'pass follow="{cure}" for a threshold that follows its own quantile'
-    if cut.level is not None and not record.follow:
-        advice += DROP_THRESHOLD
-    if record.only_events or set(names) <= {cycle.name for cycle in record.follow}:
-        advice = "analyse each part of it by itself"
-    return (
-        f"The rate of exceedances follows {what}{scope}, which can pass for clustering and "
-        f"distort θ; {advice}."
-    )
+def _advice(names: list[str], record: Record, is_given: bool) -> str:
+    followed = [term.name for term in record.follow]
+    if record.only_events or set(names) <= set(followed):
+        return "analyse each part of it by itself"
+    follow = ",".join(dict.fromkeys([*followed, *names]))
+    advice = Message("pass {follow} for a threshold that follows its own quantile", follow=follow)
+    if is_given and not followed:
+        return Message("{}, and leave out your threshold", advice, threshold=None)
+    return advice
 
 
 def _in_series(row: np.ndarray, threshold: float, is_constant: bool, record: Record) -> list[str]:
-    # A threshold that the user varies may have any rhythm of its own.
+    # Unnamed periods are not searched for if the user varies the threshold, which may cause them.
     axis, search = record.axis, is_constant or bool(record.follow)
     known = None if row.dtype.kind != "f" or row.min() == row.min() else ~np.isnan(row)
     levels = [] if math.isnan(threshold) else [row > threshold]
@@ -130,7 +139,7 @@ def _in_rate(rate: _Rate, axis: TimeAxis, search: bool) -> list[str]:
     # Padding puts frequencies between the Fourier ones, so that no spike falls through.
     padded = 1 << (2 * size - 1).bit_length()
     spectrum = np.fft.rfft(rate.surplus - slope * weighted, padded)
-    power = _Power(spectrum.real**2 + spectrum.imag**2, padded / size, rate.exceedances)
+    power = _Periodogram(spectrum.real**2 + spectrum.imag**2, padded / size, rate.exceedances)
 
     span, found = size * rate.width, []
     periods = _named_periods(axis) if axis.seconds else {}
@@ -166,18 +175,19 @@ def _t_tail(t_squared: float, freedom: int) -> float:
 def _named_periods(axis: TimeAxis) -> dict[str, list[float]]:
     return {
         "year": [axis.year, axis.year / 2],
-        # M2 and O1, which cannot be mistaken for the day.
+        # The constituents M2 and O1, whose periods are not close to 12 or 24 hours.
         "tide": [TIDAL_PERIODS[0], TIDAL_PERIODS[3]],
         "day": [DAY, DAY / 2],
         "week": [7 * DAY],
     }
 
 
-class _Power(NamedTuple):
-    """The periodogram. A frequency is given as the number of cycles in the record."""
+class _Periodogram(NamedTuple):
+    """A frequency is given as the number of cycles in the record."""
 
     values: np.ndarray
     density: float
+    """The values per unit of frequency."""
     exceedances: float
 
     @property
@@ -205,13 +215,13 @@ class _Power(NamedTuple):
         """The strongest cycle of any period, if it stands out among so many."""
         first = int(3 * self.density)
         cycles = (first + int(self.values[first:].argmax())) / self.density
-        # Slow cycles, which are few, are given as much of the chance as fast ones.
+        # The chance of a false alarm is spread evenly over the logarithm of the frequency.
         chance = _CYCLE_P / (2 * cycles * math.log(self.highest_frequency))
         return cycles if self.is_spike(cycles, chance) else None
 
 
 def _refined(rate: _Rate, cycles: float) -> float:
-    """The frequency of the spike's very top: a threshold must keep in phase throughout."""
+    """The frequency of the spike's very top. A small error would put a threshold out of phase."""
     turns = -2j * np.pi * np.arange(len(rate.surplus)) / len(rate.surplus)
     for width in (0.25, 0.05):
         near = cycles + width * np.array([-1.0, 0, 1])
@@ -226,7 +236,7 @@ def _name_of(period: float, span: float, axis: TimeAxis) -> str:
     digits = 4 + int(math.log10(span / period))
     if not axis.seconds:
         return f"{max(period, 2):.{digits}g}"
-    # Thresholds by month leave the year's twelfth harmonic.
+    # Harmonics of the year count as the year, up to the twelfth, which monthly thresholds leave.
     harmonic = max(1, round(axis.year / period))
     if (
         harmonic <= 12

@@ -153,7 +153,7 @@ def local_indices(
         {
             Status.REPEATED_STATE: xp.stack([field.repeated for field in found]).any(0),
             Status.TIED_DISTANCES: xp.stack([field.tied for field in found]).any(0),
-            Status.ONE_VISIT: ~returns,
+            Status.ONE_VISIT: xp.logical_not(returns),
             Status.UNDEFINED_NEARBY: ~xp.isfinite(theta + near.dimension),
         }
     )

@@ -6,14 +6,16 @@ from jaxei._core.arithmetic import Lag, bisect
 from jaxei._core.events import Events
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, namespace
+from jaxei._results.messages import Message
 from jaxei.estimators import _gap_likelihood as likelihood
 from jaxei.estimators._gap_likelihood import Gaps
 from jaxei.estimators._method import Additive, Named
 from jaxei.estimators._spread import Spread, z_for
 
-_INFLATED = (
+_INFLATED = Message(
     "Holes or segment ends cut clusters apart, which inflates this estimate as it does exdex's; "
-    'pass missing="bridge".'
+    "pass {missing}.",
+    missing="bridge",
 )
 _LONG_RUN = (
     "The run length is above the mean time between exceedances, "

@@ -15,6 +15,7 @@ from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, namespace, take
+from jaxei._results.messages import Message
 from jaxei.estimators._spread import Spread
 
 Named = dict[str, Array]
@@ -147,14 +148,14 @@ class Method(_Traits, abc.ABC):
     def check_length(self, n: int, k: object) -> None:
         """Refuse settings that no series of this length can support."""
         if isinstance(k, int) and self.takes == "k" and k > n // 2 + 1:
-            raise ValueError(f"k={k} is too large for {n} values; lower it.")
+            raise ValueError(Message("{k} is too large for {} values; lower it.", n, k=k))
         if isinstance(k, int) and self.takes == "run_length" and k > n:
-            raise ValueError(f"run_length={k - 1} is too large for {n} values; lower it.")
+            text = "{run_length} is too large for {} values; lower it."
+            raise ValueError(Message(text, n, run_length=k - 1))
         block_size = self.options.get("block_size")
         if isinstance(block_size, int) and 2 * block_size > n:
-            raise ValueError(
-                f"block_size={block_size} leaves fewer than two blocks in {n} values; lower it."
-            )
+            text = "{block_size} leaves fewer than two blocks in {} values; lower it."
+            raise ValueError(Message(text, n, block_size=block_size))
 
 
 class Additive(Method, Generic[Sums]):

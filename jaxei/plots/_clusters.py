@@ -16,6 +16,7 @@ _MOST_POINTS = 5000
 # A long series is drawn as the envelope of this many slices, each a pixel or more wide.
 _SLICES = 1200
 _MOST_BARS = 40
+_THRESHOLD: dict[str, Container] = {"color": "black", "ls": "--", "lw": 0.9, "label": "threshold"}
 
 
 def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Axes:
@@ -43,7 +44,7 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
         if dated
         else slots
     )
-    values = data.axis.place(data.source.array)
+    values = data.axis.place(np.asarray(data.source.array))
     rows = data.axis.rows_at(np.arange(len(values)))
     if len(values) <= 4 * _MOST_POINTS:
         ax.plot(times[rows], values, color=GREY, linewidth=0.6)
@@ -52,17 +53,11 @@ def series(x: Container, *, ax: Axes | None = None, **settings: Container) -> Ax
         low, high = np.fmin.reduceat(values, edges), np.fmax.reduceat(values, edges)
         ax.fill_between(times[rows[edges]], low, high, color=GREY, linewidth=0.4, step="post")
 
-    style: dict[str, Container] = {
-        "color": "black",
-        "linestyle": "--",
-        "linewidth": 0.9,
-        "label": "threshold",
-    }
     if np.isnan(clusters.attrs["threshold"]):
         excess, _ = ThresholdSpec.of(data, settings.get("quantile"), settings.get("threshold"))
-        ax.plot(times[rows], np.broadcast_to(excess.subtracted, times.shape)[rows], **style)
+        ax.plot(times[rows], np.broadcast_to(excess.subtracted, times.shape)[rows], **_THRESHOLD)
     else:
-        ax.axhline(clusters.attrs["threshold"], **style)
+        ax.axhline(clusters.attrs["threshold"], **_THRESHOLD)
     shown = clusters.loc[(data.sign * clusters["peak"]).nlargest(_MOST_POINTS).index]
     spans = shown[shown["size"] > 1]
     ax.hlines(

@@ -11,14 +11,19 @@ from jaxei import _checks, _progress
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import pareto
 from jaxei._data.aliases import Container, Duration
+from jaxei._data.mapping import concatenated
 from jaxei._data.prepare import DataOptions, prepare
-from jaxei._levels import pareto_fit, peaks_fit, profile, settings
+from jaxei._levels import pareto_fit, profile
 from jaxei._levels.exposure import require_a_year
+from jaxei._levels.fit_checks import fit_one
+from jaxei._levels.peaks_fit import fit_peaks, levels_of
+from jaxei._levels.settings import PeaksSettings
 from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal, shade
 
 _SHORTEST_PERIOD = 1.05
 _SIMULATIONS = 999
-# The thresholds that are compared leave from so many times the peaks used, down to this number.
+# The lowest threshold tried has so many times the exceedances of the chosen one, and the highest
+# leaves so many peaks.
 _MOST_PEAKS, _FEWEST_PEAKS, _THRESHOLDS = 4, 20, 16
 # No band is shown further from the estimates than this many times their largest excess.
 _WIDEST = 3
@@ -33,7 +38,7 @@ def _fitted(levels: pd.DataFrame) -> tuple[np.ndarray, int]:
 
 
 def _limit(ax: Axes, threshold: float, sign: int, largest: float) -> None:
-    """The far end of a band can be so far that it would flatten all else."""
+    """Limit the vertical axis, or a very wide band would flatten the rest of the plot."""
     ax.set_ylim(
         np.clip(ax.get_ylim(), *sorted(threshold + sign * largest * np.array([-0.05, _WIDEST])))
     )
@@ -140,16 +145,16 @@ def level_stability(
     >>> import jaxei
     >>> ax = jaxei.plots.level_stability(jaxei.datasets.dax_returns(), 20, steps_per_year=250)
     """
-    record = settings.on_host(prepare(x, **data_options))
+    record = prepare(x, **data_options).on_host()
     record.require_single("plots.level_stability")
     _checks.within("years", years, 1, np.inf)
     _checks.within("level", level, 0, 1)
-    plan = settings.checked(record, quantile, threshold, run_length, missing, steps_per_year)
+    settings = PeaksSettings.of(record, quantile, threshold, run_length, missing, steps_per_year)
     require_a_year(record.axis, steps_per_year)
-    used, peaks = settings.survey_of_one(record, plan)
-    plan = plan._replace(run_length=used.run_length.item(), periods=(years,), confidence=level)
+    used, peaks = fit_one(record, settings)
+    settings = settings._replace(run_length=used.run_length.item())
 
-    values = np.asarray(record.rows())
+    values = np.asarray(record.rows)
     share = (used.n_exceedances / used.n_observed).item()
     lowest = np.nanquantile(values, 1 - min(_MOST_PEAKS * share, max(0.25, share)), method="lower")
     highest = np.sort(peaks[:, 0])[-min(_FEWEST_PEAKS, len(peaks))]
@@ -158,23 +163,18 @@ def level_stability(
     places = np.searchsorted(distinct, np.linspace(lowest, highest, _THRESHOLDS)).clip(1)
     tried = np.unique([*(distinct[places - 1] + distinct[places]) / 2, *used.threshold])
     with _progress.bar("Varying the threshold"):
-        plans = [plan._replace(cut=ThresholdSpec(level=float(each))) for each in tried]
-        rows = np.concatenate(
-            [
-                peaks_fit.rows_of(*found, each)[0]
-                for each in _progress.over(plans)
-                for found in peaks_fit.of_record(record, each)
-            ]
-        )
+        each = [settings._replace(threshold=ThresholdSpec(level=float(u))) for u in tried]
+        fits = [fit_peaks(record, own) for own in _progress.over(each)]
+        found = concatenated([levels_of(*fit, (years,), level) for fit in fits])
 
     ax, sign = axes(ax), record.sign
-    across, estimate = sign * tried, sign * rows["level"]
+    across, estimate = sign * tried, sign * found.level[:, 0]
     ax.plot(across, estimate, "o-", color=BLUE, markersize=3.5, label=f"{years:g}-year level")
-    label, ends = f"{100 * level:g}% interval", (sign * rows["lower"], sign * rows["upper"])
+    label, ends = f"{100 * level:g}% interval", (sign * found.lower[:, 0], sign * found.upper[:, 0])
     shade(ax, across, ends, label)
     ax.axvline(sign * used.threshold.item(), color=GREY, linestyle="--", label="threshold used")
     ax.set(xlabel="threshold", ylabel=literal(record.source.name or "return level"))
     if not np.isnan(estimate).all():
-        _limit(ax, sign * tried[0], sign, np.nanmedian(rows["level"]) - tried[0])
+        _limit(ax, sign * tried[0], sign, np.nanmedian(found.level[:, 0]) - tried[0])
     legend_above(ax)
     return ax

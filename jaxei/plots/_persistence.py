@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from jaxei._data.aliases import Container
-from jaxei._persistence.persistence import Persistence
+from jaxei._persistence.result import Persistence
 from jaxei.plots._style import BLUE, GREY, THETA, axes, literal
 
 

@@ -55,7 +55,8 @@ def test_clusters_the_choice_of_k_and_the_gaps_test(batch):
     assert_same(lambda **on: jaxei.gaps_test(batch[2], "dgaps", quantile=0.9, run_length=2, **on))
 
 
-def test_data_on_a_device_never_come_to_the_host(batch, monkeypatch):
+def test_data_on_a_device_are_estimated_there(batch, monkeypatch):
+    """The series that the checks sample are not counted: on a CPU, NumPy reads them in place."""
     x, sizes = jax.numpy.asarray(batch, "float32"), []
     wanted = jaxei.estimate(x, tail="lower", interval=None)
     array_type, to_host = type(x), type(x)._value

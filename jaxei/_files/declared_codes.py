@@ -1,0 +1,41 @@
+"""The codes for missing values that a file declares in its titles and comments."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from jaxei._data.codes import is_usual_code
+
+_NUMBER = r"(?<![\w.:/-])[-+]?\d+(?:\.\d+)?(?:e[-+]?\d+)?(?![\w%/:-]|\.\d)"
+_MISSING = (
+    r"missing|no[ _-]?data|(?:fill|null)[ _]?value|fehlwert|fehlkennung|manquante?s?|ontbrekende?"
+)
+_LINK = (
+    r"[\s_:=,;'\"(]+|values?|data|code[ds]?|flag(?:ged)?|is|are|as|by|with|indicated|marked|denoted"
+)
+_DECLARATION = re.compile(rf"(?:{_MISSING})(?:{_LINK})*+(?P<code>{_NUMBER})(?![\s=]*[a-z])")
+_LEGEND = re.compile(rf"(?P<code>{_NUMBER})\s*(?:[=:]|means|indicates|denotes)\s*(?:{_MISSING})")
+
+
+def declared_in(lines: Iterable[str], column: str, others: Iterable[str]) -> np.ndarray:
+    """The codes that these lines declare for one column, and not for the others."""
+    own, foreign = column.lower(), {name.lower() for name in others if not name.isdigit()}
+    codes = []
+    for line in (line.lower()[:1000] for line in lines):
+        if not (keyword := re.search(_MISSING, line)):
+            continue
+        subjects = set(re.findall(r"\w+", line[: keyword.start()])) - {"data", "value", "a"}
+        if subjects & foreign and own not in subjects:
+            continue
+        numbers = [float(number) for number in re.findall(_NUMBER, line)]
+        codes += [number for number in numbers if number < 0 and is_usual_code(number)]
+        codes += [code for entry in _LEGEND.finditer(line) if (code := float(entry["code"])) < 0]
+        if found := _DECLARATION.search(line):
+            code = float(found["code"])
+            # "Missing values: 12" is a count, and so may 99 be.
+            is_plain = re.search(r"value\b|code|flag|indicated|marked|\bas\b", found[0])
+            is_count = re.search(r"number|count|total|days|percent", line[: found.start()])
+            if code < 0 or (not is_count and (is_plain or (is_usual_code(code) and code != 99))):
+                codes.append(code)
+    return np.array(codes, float)

@@ -1,0 +1,35 @@
+"""A series that wanders like a random walk, and so has no stationary tail."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from jaxei._data.record import Record
+from jaxei._kernels import Array
+from jaxei._quality.sampling import MOST_SERIES
+from jaxei._results.warnings import NonStationaryWarning
+
+SUSPECT_THETA = 0.12
+"""Only a series with a lower estimate of θ is looked into."""
+# The squared steps of a random walk sum to under so many times its variance. For a stationary
+# series that ratio grows with the length.
+_WALK_RATIO = 50
+_FEWEST_TURNS = 20
+
+
+def find_random_walk(record: Record, thetas: Array) -> Iterator[NonStationaryWarning]:
+    suspects = () if record.only_events else np.flatnonzero(thetas < SUSPECT_THETA)[:MOST_SERIES]
+    if any(_wanders(np.asarray(record.rows[i])) for i in suspects):
+        yield NonStationaryWarning(
+            "The series wanders, as prices do, so its exceedances are one or two high spells and "
+            "θ means little; analyse its differences or log returns."
+        )
+
+
+def _wanders(row: np.ndarray) -> bool:
+    values = row[np.isfinite(row)]
+    steps = np.diff(values)
+    # A walk turns often, unlike a smooth cycle or a series of plateaus.
+    turns = np.count_nonzero(steps[1:] * steps[:-1] < 0)
+    is_rough = turns > max(_FEWEST_TURNS, len(steps) / 10)
+    return bool(is_rough and np.square(steps).sum() < _WALK_RATIO * values.var())
