@@ -1,4 +1,4 @@
-"""Checks of arguments. Concrete values are validated; tracers pass."""
+"""Checks of arguments; those of a record are in `_quality`. JAX's tracers pass unchecked."""
 
 import difflib
 import sys

@@ -45,7 +45,7 @@ class Chunk(NamedTuple):
 
     def per_series(self, values: Array) -> np.ndarray:
         """A result as a flat array, also if it is one number for all series."""
-        return np.broadcast_to(np.ravel(values), len(self.rows))
+        return np.full(len(self.rows), np.ravel(values))
 
     def series(self) -> Series:
         series = Series.of(self.rows.T, self.starts)
@@ -53,7 +53,7 @@ class Chunk(NamedTuple):
         return series
 
     def most_above(self, level: float) -> float:
-        """A bound on the share of values above a level, rounded up so that JAX seldom recompiles."""
+        """A bound on the share of values above a level, coarse so that JAX seldom recompiles."""
         if isinstance(self.rows, np.ndarray):
             return 1.0
         observed = (~namespace(self.rows).isnan(self.rows)).sum(1).clip(1)

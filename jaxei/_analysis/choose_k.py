@@ -60,7 +60,7 @@ class KChoice(Result):
     critical_p: float
     _bands: Bands
     _tests: Container
-    """The evidence, by name."""
+    """The evidence by name: a dict, or a structured array in a pickle from 0.2."""
 
     _columns = ("k", "status", "threshold", "n_exceedances")
 

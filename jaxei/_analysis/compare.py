@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Unpack
 
+import pandas as pd
+
 from jaxei._analysis import engine
 from jaxei._analysis.estimate import NameOrFunction
 from jaxei._analysis.jobs import Job
@@ -87,8 +89,6 @@ def estimate_each(
 
 
 def as_table(results: list[Estimate]) -> Container:
-    import pandas as pd
-
     names = [result.method for result in results]
     if is_xarray(results[0].theta):
         import xarray as xr

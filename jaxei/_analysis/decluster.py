@@ -2,9 +2,10 @@
 
 import math
 import re
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from jaxei import _checks, _progress
 from jaxei._analysis import backend
@@ -20,9 +21,6 @@ from jaxei._kernels import count
 from jaxei._quality.checks import check_record
 from jaxei._quality.holes import find_lost_peaks
 from jaxei._results.warnings import EstimationWarning
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # It is worth a warning if holes cut so many clusters in two, and such a share of all.
 _MANY_CUT, _SHARE_CUT = 5, 0.05
@@ -40,7 +38,7 @@ def decluster(
     missing: str = "below",
     min_duration: Duration | None = None,
     **data_options: Unpack[DataOptions],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """Group the exceedances into clusters, with one row for each.
 
     The columns are `first`, `last`, `size`, `peak` and `peak_position`, where positions count rows
@@ -73,8 +71,6 @@ def decluster(
     0      1     2     2   9.0              2         2     6.0           1
     1      5     5     1   8.0              5         1     3.0           1
     """
-    import pandas as pd
-
     record = prepare(x, **data_options)
     _checks.one_of("missing", missing, holes.TREATMENTS)
     if lower_threshold is not None or k is not None:
@@ -207,7 +203,7 @@ def _summarise(
     return {name: column[lasts >= shortest] for name, column in columns.items()}
 
 
-def cluster_sizes(clusters: "pd.DataFrame") -> "pd.DataFrame":
+def cluster_sizes(clusters: pd.DataFrame) -> pd.DataFrame:
     """How many clusters have each size, and their share. The mean size is 1/θ.
 
     Args:
@@ -218,8 +214,6 @@ def cluster_sizes(clusters: "pd.DataFrame") -> "pd.DataFrame":
     >>> jaxei.cluster_sizes(clusters)["clusters"].to_dict()
     {1: 1, 2: 1}
     """
-    import pandas as pd
-
     if not isinstance(clusters, pd.DataFrame) or "size" not in clusters:
         raise TypeError("cluster_sizes takes the table that jaxei.decluster returns.")
     counts = np.bincount(clusters["size"])[1:]

@@ -1,8 +1,9 @@
 """`extremogram`: how likely an exceedance is at each lag after another."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from jaxei import _checks
 from jaxei._analysis.threshold import ThresholdSpec, tail_of_one
@@ -10,9 +11,6 @@ from jaxei._core import holes
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._quality.checks import check_record
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Up to this many lags are counted directly, and more by Fourier transform.
 _DIRECT = 64
@@ -29,7 +27,7 @@ def extremogram(
     level: float = 0.95,
     missing: str | None = None,
     **data_options: Unpack[DataOptions],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """The share of exceedances that have another exactly h steps later (Davis and Mikosch, 2009).
 
     The table is indexed by the lag h, from 1. `lower` and `upper` bound what shuffled values would
@@ -51,8 +49,6 @@ def extremogram(
     >>> table["extremogram"].round(2).tolist()
     [0.0, 0.5, 0.33]
     """
-    import pandas as pd
-
     record = prepare(x, **data_options).on_host()
     record.require_single("extremogram")
     record.axis.require_steps()

@@ -1,8 +1,9 @@
 """`gaps_test`: whether the K-gaps or D-gaps model fits."""
 
-from typing import TYPE_CHECKING, Unpack
+from typing import Unpack
 
 import numpy as np
+import pandas as pd
 
 from jaxei import _checks, _progress
 from jaxei._analysis import backend
@@ -13,9 +14,6 @@ from jaxei._data.prepare import DataOptions, prepare
 from jaxei._quality.checks import check_record
 from jaxei.diagnostics._information import InformationTest, information_test
 from jaxei.estimators._gaps import DGaps, KGaps
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _TESTED = {method.name: method for method in (KGaps(), DGaps())}
 
@@ -31,7 +29,7 @@ def gaps_test(
     peer_sign: bool | None = None,
     missing: str = "split",
     **data_options: Unpack[DataOptions],
-) -> "pd.DataFrame":
+) -> pd.DataFrame:
     """The information matrix test of the K-gaps or D-gaps model, over a grid.
 
     A small p-value says that the model does not fit at that threshold and run length.
@@ -55,8 +53,6 @@ def gaps_test(
     >>> table["theta"].round(2).tolist()
     [0.91, 0.75]
     """
-    import pandas as pd
-
     _checks.one_of("method", method, _TESTED)
     model = _TESTED[method].configured(missing, censored=bool(censored))
     record = prepare(x, **data_options)

@@ -1,8 +1,7 @@
 """`scan`: one series at many values of a setting."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
+import pandas as pd
 
 from jaxei import _progress
 from jaxei._analysis.engine import Options
@@ -12,14 +11,11 @@ from jaxei._data.aliases import Container
 from jaxei._data.prepare import prepare, take_data_options
 from jaxei.estimators._table import DEFAULT
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 _SCANNED = ("quantile", "threshold", "k", "run_length", "block_size")
 QUANTILES = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.975, 0.985, 0.99)
 
 
-def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) -> "pd.DataFrame":
+def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) -> pd.DataFrame:
     """`estimate` at each value of one setting, to see where it is stable.
 
     The result is indexed by that setting, and `jaxei.plots.stability` draws it. The record is
@@ -36,8 +32,6 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
     >>> table["theta"].round(3).tolist()
     [0.911, 0.722]
     """
-    import pandas as pd
-
     record = prepare(x, **take_data_options(settings))
     record.require_single("scan")
     listed = [name for name in _SCANNED if np.ndim(settings.get(name, 0)) == 1]

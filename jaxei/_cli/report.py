@@ -32,7 +32,7 @@ _SEASONS_DO_NO_HARM = (
 
 
 @dataclasses.dataclass
-class _Findings:
+class _Analysis:
     """What every section shares."""
 
     data: Record
@@ -61,7 +61,7 @@ def _own_settings(arguments: Namespace, method: str) -> dict[str, Container]:
     return {n: v for n, v in settings.items() if n != "block_size" or method in ("blocks", "spm")}
 
 
-def _findings(data: Record, arguments: Namespace) -> _Findings:
+def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
     where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
     levels: pd.DataFrame | str
     try:
@@ -92,10 +92,10 @@ def _findings(data: Record, arguments: Namespace) -> _Findings:
     elif not (data.axis.uneven or clustering.keys() & {"k", "run_length"}):
         clustering["k"] = max(jaxei.choose_k(data).k, 2)
     clusters = jaxei.decluster(data, **clustering)
-    return _Findings(data, arguments, levels, fit, where, clustering, clusters)
+    return _Analysis(data, arguments, levels, fit, where, clustering, clusters)
 
 
-def _return_levels(found: _Findings) -> list[str]:
+def _return_levels(found: _Analysis) -> list[str]:
     levels, arguments = found.levels, found.arguments
     if isinstance(levels, str):
         return [page.paragraph(f"There are none. {levels}")]
@@ -127,7 +127,7 @@ def _return_levels(found: _Findings) -> list[str]:
     ]
 
 
-def _clusters(found: _Findings) -> list[str]:
+def _clusters(found: _Analysis) -> list[str]:
     data, clusters = found.data, found.clusters
     largest = clusters.loc[(data.sign * clusters["peak"]).nlargest(_LARGEST).index]
     places = [name for name in ("peak_time", "first_time", "last_time") if name in largest]
@@ -162,7 +162,7 @@ def _clusters(found: _Findings) -> list[str]:
     ]
 
 
-def _extremal_index(found: _Findings) -> list[str]:
+def _extremal_index(found: _Analysis) -> list[str]:
     headline, *lines = dataclasses.replace(found.fit, notes=())._headline()
     own = _own_settings(found.arguments, found.method)
     parts = [
@@ -183,7 +183,7 @@ def _extremal_index(found: _Findings) -> list[str]:
     ]
 
 
-def _methods(found: _Findings) -> list[str]:
+def _methods(found: _Analysis) -> list[str]:
     settings = analyse.settings(found.arguments) | found.where
     settings["interval"] = settings["interval"] and "auto"
     block_size = settings.pop("block_size", None)
@@ -213,7 +213,7 @@ def _methods(found: _Findings) -> list[str]:
     ]
 
 
-def _dependence(found: _Findings) -> list[str]:
+def _dependence(found: _Analysis) -> list[str]:
     data = found.data
     if data.axis.uneven:
         return [page.paragraph("The times are irregular, so there are no lags to examine.")]
@@ -254,7 +254,7 @@ def report(arguments: Namespace) -> None:
     ):
         data = load(arguments)
         data.require_single("A report")
-        found = _findings(data, arguments)
+        found = _analyse_once(data, arguments)
         given = {str(w.message): w.message for w in caught if isinstance(w.message, JaxeiWarning)}
         for title, write in _progress.over([*_SECTIONS.items()]):
             seen = len(data.warnings)
@@ -276,7 +276,7 @@ def report(arguments: Namespace) -> None:
     output.say(f"Wrote {target}")
 
 
-def _as_told(warning: JaxeiWarning, found: _Findings) -> str:
+def _as_told(warning: JaxeiWarning, found: _Analysis) -> str:
     is_seasonal = str(warning.cure.get("follow")).startswith("year")
     has_levels = not isinstance(found.levels, str)
     return for_shell(warning) + _SEASONS_DO_NO_HARM * (is_seasonal and has_levels)

@@ -60,8 +60,8 @@ def _blank_rows(array: Container) -> np.ndarray | None:
         return None
     xp, series = namespace(array), array.reshape(-1, array.shape[-1])
     # A few series are enough to rule it out.
-    some = series[:: len(series) // 3 + 1]
-    if not xp.isnan(some.min()) or xp.isnan(some).all(0).mean() < 0.02:
+    some = xp.isnan(series[:: len(series) // 3 + 1])
+    if not some.any() or some.all(0).mean() < 0.02:
         return None
     return np.asarray(xp.isnan(series).all(0))
 

@@ -39,14 +39,14 @@ def run(
         raise ValueError(f"One state needs {cost:,} bytes of scratch memory; raise memory to that.")
     blocks = _on_devices if with_jax else _on_host
     with backend.in_float64(with_jax), _progress.bar("Finding neighbours"):
-        found, cautions = zip(*blocks(spaces, line, lanes, plan, memory, cost), strict=True)
+        found, warnings = zip(*blocks(spaces, line, lanes, plan, memory, cost), strict=True)
 
     def joined(parts: Sequence[Array]) -> np.ndarray:
         return np.concatenate(parts)[: len(lanes.reference)]
 
     return BlockResult(
         Local(*map(joined, zip(*found, strict=True))),
-        {text: joined([block[text] for block in cautions]) for text in cautions[0]},
+        {text: joined([block[text] for block in warnings]) for text in warnings[0]},
     )
 
 

@@ -15,12 +15,14 @@ def check_record(record: Record, missing: str | None, uses_gaps: bool = True) ->
     """
     record = record.original or record
     record.check(codes.find_codes)
-    coarser = holes.have_longer_step(record)
-    if coarser.any():
-        record.warn(DataQualityWarning(holes.LONGER_STEP))
-    if missing != "below":
-        record.check(holes.find_missing_zeros, ~coarser)
-    elif uses_gaps:
+    coarser = np.zeros(len(record.rows), bool)
+    if counts := holes.count_holes(record):
+        coarser = holes.have_longer_step(record, counts)
+        if coarser.any():
+            record.warn(DataQualityWarning(holes.LONGER_STEP))
+        if missing != "below":
+            record.check(holes.find_missing_zeros, counts, ~coarser)
+    if uses_gaps and missing == "below":
         record.check(holes.find_mostly_absent)
     if uses_gaps:
         record.check(holes.find_outage)

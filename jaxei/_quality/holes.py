@@ -1,6 +1,7 @@
 """Missing steps that are not what they seem: zeros, a longer step, or an outage."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -43,30 +44,37 @@ _MANY_ABSENT, _TINY_AMOUNTS = 0.25, 0.18
 _LONG_GAP, _SHARE_IN_GAP = 15, 0.02
 
 
-def _counts(record: Record) -> tuple[np.ndarray, np.ndarray] | None:
-    """Each series' values, and those with a hole on both sides; None if no step can be a hole."""
+class HoleCounts(NamedTuple):
+    """One number for each series."""
+
+    observed: np.ndarray
+    isolated: np.ndarray
+    """The values with a hole on both sides."""
+
+
+def count_holes(record: Record) -> HoleCounts | None:
+    """None if there are none, or if the times are irregular or the user said to ignore them."""
     if record.axis.uneven or record.axis.is_literal:
         return None
-    known = ~namespace(record.rows).isnan(record.rows)
-    if known.all():
+    absent = namespace(record.rows).isnan(record.rows)
+    if not absent.any():
         return None
-    isolated = known[:, 1:-1] & ~(known[:, :-2] | known[:, 2:])
-    return np.asarray(known.sum(1)), np.asarray(isolated.sum(1))
+    isolated = ~absent[:, 1:-1] & absent[:, :-2] & absent[:, 2:]
+    return HoleCounts(record.axis.length - np.asarray(absent.sum(1)), np.asarray(isolated.sum(1)))
 
 
-def have_longer_step(record: Record) -> np.ndarray:
+def have_longer_step(record: Record, counts: HoleCounts) -> np.ndarray:
     """For each series of a batch, whether it is like a weekly station among daily ones."""
     coarser = np.zeros(len(record.rows), bool)
-    if not record.is_single and (counts := _counts(record)):
-        for i in np.flatnonzero(counts[1] >= STRETCH):
-            steps = np.flatnonzero(~np.isnan(np.asarray(record.rows[i])))
-            coarser[i] = lasting_gap(np.diff(steps), 1) is not None
+    for i in () if record.is_single else np.flatnonzero(counts.isolated >= STRETCH):
+        steps = np.flatnonzero(~np.isnan(np.asarray(record.rows[i])))
+        coarser[i] = lasting_gap(np.diff(steps), 1) is not None
     return coarser
 
 
-def find_missing_zeros(record: Record, among: np.ndarray) -> Iterator[DataQualityWarning]:
-    if not (counts := _counts(record)):
-        return
+def find_missing_zeros(
+    record: Record, counts: HoleCounts, among: np.ndarray
+) -> Iterator[DataQualityWarning]:
     (observed, isolated), axis = counts, record.axis
     scattered = isolated >= np.maximum(STRETCH, _MANY_ISOLATED * observed)
     scattered &= observed < _FEW_OBSERVED * axis.length

@@ -37,7 +37,7 @@ class Local(NamedTuple):
 
 class BlockResult(NamedTuple):
     local: Local
-    cautions: Named
+    warnings: Named
     """The method's warnings, each with the references to which it applies."""
 
 
