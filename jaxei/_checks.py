@@ -1,6 +1,5 @@
 """Checks of arguments; those of a record are in `_quality`. JAX's tracers pass unchecked."""
 
-import difflib
 import sys
 from collections.abc import Collection
 from typing import TYPE_CHECKING
@@ -37,6 +36,8 @@ def whole_number(name: str, value: object, least: int) -> int:
 
 def one_of(name: str, value: object, choices: Collection[object]) -> None:
     if value not in list(choices):
+        import difflib
+
         close = difflib.get_close_matches(str(value), [str(choice) for choice in choices], 1)
         hint = f" (did you mean {close[0]!r}?)" if close else ""
         listed = ", ".join(map(repr, choices))

@@ -23,7 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             print(f"jaxei: warning: {for_shell(message)}", file=sys.stderr)
 
     if arguments.command != "persistence" and "numpy" not in sys.modules:
-        # The other commands' matrix products are small, and threads would only spin.
+        # Only persistence has large matrix products. For small ones, idle threads waste CPU time.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         import jaxei

@@ -110,7 +110,7 @@ def levels(arguments: Namespace) -> None:
     if not isinstance(table, pd.DataFrame):
         table = table.compute().to_dataframe()
     if arguments.json:
-        # `level` and a batch's `threshold` are columns too.
+        # The confidence level is renamed, since a column is called `level`.
         about["confidence"] = about.pop("level")
         print(json.dumps(jsonable(about | table.reset_index().to_dict("list"))))
         return

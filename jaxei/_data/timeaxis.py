@@ -192,7 +192,7 @@ def as_index(times: Container) -> "pd.Index | None":
     if index.dtype.kind in "Mmiuf" or (len(index) and hasattr(index[0], "calendar")):
         return index
     try:
-        # Of changing offsets from UTC, pandas 2 warns where pandas 3 raises.
+        # If the offset from UTC changes, pandas 3 raises, and pandas 2 only warns.
         with warnings.catch_warnings(action="error", category=FutureWarning):
             return pd.to_datetime(index, format="ISO8601")
     except (ValueError, TypeError, FutureWarning):

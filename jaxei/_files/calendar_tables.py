@@ -68,7 +68,7 @@ class _Calendar:
         fillers = pd.unique(values[~is_day])
         if down.max() != most or len(fillers) != 1:
             return False
-        # An ordinary table may have as many columns, with nothing in the last few.
+        # An ordinary table of this width could pass so far, if its last columns are empty.
         is_repeated = sample.iloc[:, : self.year + 2].duplicated().any()
         return not is_repeated and sample.iloc[:, -1].nunique(dropna=False) > 1
 

@@ -33,7 +33,7 @@ def declared_in(lines: Iterable[str], column: str, others: Iterable[str]) -> np.
         codes += [code for entry in _LEGEND.finditer(line) if (code := float(entry["code"])) < 0]
         if found := _DECLARATION.search(line):
             code = float(found["code"])
-            # "Missing values: 12" is a count, and so may 99 be.
+            # "Missing values: 12" counts them and is no code. Even 99 may be such a count.
             is_plain = re.search(r"value\b|code|flag|indicated|marked|\bas\b", found[0])
             is_count = re.search(r"number|count|total|days|percent", line[: found.start()])
             if code < 0 or (not is_count and (is_plain or (is_usual_code(code) and code != 99))):

@@ -29,7 +29,7 @@ def choose(given: str | None, lines: list[str], decimal: str | None) -> str:
 def split(lines: dict[int, str], delimiter: str) -> pd.DataFrame:
     """Cells by the number of their row's first line. None stands for a field that a row lacks."""
     numbers = list(lines)
-    # The empty line at the end stays a row of its own, unless a quotation mark swallows it.
+    # An empty line is added. If it becomes part of another row, a quotation mark was left open.
     texts = [_retab(line) if delimiter == "whitespace" else line for line in (*lines.values(), "")]
     mark = "\t" if delimiter == "whitespace" else delimiter
     reader = csv.reader((text + "\n" for text in texts), delimiter=mark, skipinitialspace=True)
@@ -91,7 +91,7 @@ def _find_delimiter(lines: list[str], decimal: str | None) -> str:
             continue
         if not whole or delimiter not in (",", "whitespace"):
             return delimiter
-        # Each line is also a single value, such as 1,5 or 1 234. A header can tell.
+        # Each line could also be one number, such as 1,5 or 1 234. A header may show which it is.
         names = [line for line in lines[:50] if kind_of(line.strip()) == "text"]
         width = widths.most_common(1)[0][0]
         if delimiter == "whitespace" and any(kind_of(line.strip()) == "date" for line in body):

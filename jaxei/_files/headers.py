@@ -45,14 +45,15 @@ def choose(
     used = np.flatnonzero((body != "").any())
     rows = {n: row for n, row in above.items() if not _is_rule(row)}
     remarks = [n for n, row in comments.items() if not _is_rule(row)]
-    # Further up, a sentence may have as many words as there are columns by chance.
+    # Only the last three comments can be the header, unless one names the wanted column: an
+    # earlier sentence may by chance have as many words as there are columns.
     fitting = {
         n: comments[n]
         for n in remarks
         if used[-1] < len(comments[n]) <= body.shape[1]
         and (n in remarks[-3:] or str(wanted).lower() in map(str.lower, comments[n]))
     }
-    # A comment is the header if the plain rows above it are too short to be, as a legend is.
+    # A comment is the header only if the other rows above the data have too few fields for one.
     is_legend = all(len(row) <= used[-1] for row in rows.values())
     in_comment = fitting and is_legend and max(fitting) > max(rows, default=0)
     candidates = list((fitting if in_comment else rows).values())
@@ -84,7 +85,7 @@ def aligned(header: list[str], body: pd.DataFrame) -> list[str]:
     width = np.flatnonzero((body != "").any())[-1] + 1
     if not header or len(header) != width - 1 or (body[width - 1] == "").mean() > 0.5:
         return header
-    # Spaces split a date from its time of day, but not their common name.
+    # With spaces as delimiters, "2020-01-31 12:00" makes two fields under one name.
     for i, name in enumerate(header):
         split = kind_of(body[i].iloc[0]) == "date" and kind_of(body[i + 1].iloc[0]) == "clock"
         if split and _TIME.search(name) and not any(map(_TIME.search, header[i + 1 : i + 2])):
@@ -106,7 +107,8 @@ def _lacks_first_name(header: list[str], body: pd.DataFrame) -> bool:
     is_count = bool(first.str.fullmatch(r"\d+").all()) and len(first) > 2
     if not (is_text or is_count):
         return False
-    # A name such as "id" fits the labels, unless the next column is just as much of a label.
+    # A first name such as "id" belongs to the first column, unless that column counts from 1
+    # and the second rises too. Then the first is R's row number, and the second is the id.
     if _ROW_LABEL.fullmatch(header[0]) or _TIME.search(header[0]):
         second = pd.to_numeric(body[1], errors="coerce")
         return first.iloc[0] == "1" and second.is_monotonic_increasing

@@ -126,7 +126,7 @@ def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style
 
 def check_spare(extra: pd.Series, ends_in_numbers: bool) -> None:
     """A few rows with more fields than the header have a stray delimiter, and shifted values."""
-    # Words after a last column of numbers are a remark, which has moved nothing.
+    # Text after a last column of numbers is only a remark: it has not shifted any value.
     distinct = extra.cat.categories if extra.dtype == "category" else extra.unique()
     filled = [cell for cell in distinct if cell.strip()]
     stray = [cell for cell in filled if not ends_in_numbers or kind_of(cell.strip()) != "text"]
@@ -143,7 +143,7 @@ def _shape(rows: pd.DataFrame, style: Style) -> _Shape:
     typed = typed or [i for i, kind in enumerate(kinds) if kind == "mixed"]
     if not typed:
         raise ValueError(_NO_NUMBERS)
-    # A column that only titles fill says nothing of the data.
+    # Ignore columns that are empty in the lower half: only titles have filled them.
     typed = [i for i in typed if rows.iloc[len(rows) // 2 :, i].any()] or typed
     return _Shape(["number" if kind == "mixed" else kind for kind in kinds], typed, style)
 
@@ -182,7 +182,7 @@ def _is_bad_value(cell: str) -> bool:
 def _after_numeric_titles(head: list[list[str]], shape: _Shape, start: int) -> int | None:
     """Where the data begin, if a row of names follows titles that passed for data."""
     found, alike = None, 0
-    # Under a full header, rows that fit it are data, whatever comes later.
+    # Once a row of names has been seen, the first full row is data and ends the search.
     has_header = any(shape.is_names(row) for row in head[:start])
     for i in range(start, len(head) // 2 + 1):
         if shape.is_full(head[i]):

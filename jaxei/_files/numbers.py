@@ -59,7 +59,7 @@ class NumberReader:
         return values
 
     def _read_odd(self, cells: pd.Series) -> np.ndarray:
-        # Such cells repeat, so each spelling is read once, at the line where it first stands.
+        # Words and formatted numbers repeat, so each spelling is read once, at its first line.
         codes, _ = pd.factorize(cells)
         _, first, counts = np.unique(codes, return_index=True, return_counts=True)
         text = cells.iloc[first]

@@ -53,7 +53,7 @@ class Parser:
             self._check_fields(cells, block)
             chosen = {i: _stripped(cells[columns[i]]) for i in wanted}
             yield Piece(pd.DataFrame(chosen, cells.index, copy=False), waiting[waiting < lines[-1]])
-            # Empty lines count only once data follow them.
+            # Empty lines wait until data follow, so those at the end are not missing steps.
             waiting = waiting[waiting > lines[-1]]
 
     def _blocks(self) -> Iterator[tuple[str, pd.Index]]:
@@ -83,7 +83,7 @@ class Parser:
         return column.dtype.kind in "fiuM" and not column.hasnans
 
     def _has_other_lines(self, block: str) -> bool:
-        # Most lines are let through at their first character.
+        # For speed, the pattern skips each line that starts with a digit or a sign.
         other = rf"\n(?=[^0-9+-])(?:{self._empty}(?=\n)|{self._skipped})"
         return re.search(other, "\n" + block) is not None
 

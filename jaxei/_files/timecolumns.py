@@ -35,7 +35,7 @@ _TIME_NAME = re.compile(
 )
 _TIME_LIKE = re.compile(r"(?i)date|datum|time|(^|[ _])(year|doy|y+m+d*)$")
 _ZONE_NAME = re.compile(r"(?i)tz([ _].*)?|time[ _]?zone|utc[ _]?offset")
-# Times that tell of the file, or of some event within the row's own step.
+# Columns such as "last modified" or "time of maximum" hold times, but not those of the rows.
 _STAMP_NAME = re.compile(r"(?i)modif|creat|updat|export|retriev|download|publish")
 _EVENT_NAME = re.compile(r"(?i)time of (?!day|obs)|max|min(?!ute)|peak|gust|sun|duration|length")
 _UNREAD_TIMES = (

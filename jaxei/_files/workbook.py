@@ -40,7 +40,7 @@ def read_table(file: IO[bytes], sheet: str | None, style: Style, hints: layout.H
 
 def _as_text(cell: object) -> str:
     if isinstance(cell, float):
-        # An exponent marks a number whose decimal sign is not in doubt.
+        # With an exponent, the point can never be mistaken for a separator of thousands.
         return f"{cell:.0f}" if cell.is_integer() else f"{cell:.17e}"
     return "" if cell is None else str(cell).strip()
 

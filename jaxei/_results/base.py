@@ -1,7 +1,6 @@
 """What all results share: printing, warnings, and conversion to pandas, xarray and JSON."""
 
 import dataclasses
-import html
 import json
 import math
 from collections.abc import Callable, Iterable, Mapping
@@ -144,6 +143,8 @@ class Result:
     __repr__ = _as_text
 
     def _repr_html_(self) -> str:
+        import html
+
         first, *rest = map(html.escape, self._headline())
         body = self._body()
         text = "<br>".join([f"<strong>{first}</strong>", *rest])

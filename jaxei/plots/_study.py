@@ -48,7 +48,7 @@ def study(
     if table.empty:
         raise ValueError(f"No chosen model has a value of {x}; choose others, or another x.")
     if table.duplicated(["method", x]).any():
-        # Against one parameter of a grid, it is another that has to be fixed, and not the model.
+        # If x is a parameter of a grid, the model varies with it, so ask for other settings first.
         order = settings if x in DIMS else sorted(settings, key=lambda name: name == "model")
         varying = table.groupby(["method", x], sort=False)[order].nunique().max()
         for free in varying.index[varying > 1]:
