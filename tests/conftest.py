@@ -8,6 +8,8 @@ import jax
 import numpy as np
 import pytest
 
+from jaxei._kernels.xla import platform
+
 os.environ["MPLBACKEND"] = "agg"
 # Compiling is nearly all of the suite's time, and jax 0.10 has a much quicker code generator.
 if jax.__version_info__[:2] == (0, 10):
@@ -84,17 +86,8 @@ def compilations():
     jax.monitoring.unregister_event_duration_listener(listen)
 
 
-@pytest.fixture
-def take_branch(monkeypatch):
-    """Run the "cpu" or the "other" version of every kernel on the CPU, in what is traced anew."""
-
-    def take(branch):
-        name = {"cpu": "cpu", "other": "default"}[branch]
-        monkeypatch.setattr(jax.lax, "platform_dependent", lambda *arrays, **by: by[name](*arrays))
-
-    return take
-
-
-@pytest.fixture(params=["cpu", "other"])
-def branch(request, take_branch):
-    take_branch(request.param)
+@pytest.fixture(params=["cpu", "gpu"])
+def branch(request):
+    """Run each platform's version of every kernel on the CPU, in what is traced anew."""
+    with platform.assuming(request.param):
+        yield

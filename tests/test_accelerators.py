@@ -14,7 +14,7 @@ import jaxei
 from jaxei import estimators, fit, processes, smooth
 from jaxei._cli import check, main
 from jaxei.estimators._table import METHODS
-from jaxei.study import _runner, _step
+from jaxei.study import _layout, _step
 
 PATHS = jax.ShapeDtypeStruct((64, 400), jnp.float32)
 
@@ -70,8 +70,8 @@ def test_the_study_step_lowers():
     class Gpu:
         platform = "gpu"
 
-    shape, workers = _runner.chunk_shape(point, np.dtype("f4"), (Gpu(),), 2**30, 5000)
-    assert (shape.width, shape.tile, workers) == (8192, 8192, 1)
+    shape = _layout.choose_layout(400, np.dtype("f4"), 1, 5000, (Gpu(),), 2**30)
+    assert (shape.width, shape.tile, _layout.chunks_at_once(shape, 1, 2**30)) == (8192, 8192, 1)
 
     def chunk(process, shares, key, first):
         paths = _step.draw(shape, process, key, first)
@@ -83,7 +83,7 @@ def test_the_study_step_lowers():
 def test_a_chunk_makes_no_host_transfer():
     study = jaxei.study.Study(processes.MaxAR(0.5), ["runs", "intervals"], n=100, k=2)
     (point,) = study._points
-    shape = _step.Shape(100, np.dtype("f4"), 64, 64, tuple(jax.devices()[:1]))
+    shape = _layout.Layout(100, np.dtype("f4"), 64, 64, tuple(jax.devices()[:1]))
     process, shares, key, first = jax.device_put(
         (point.process, np.float32([0.05]), point.key, np.int32(0))
     )
@@ -110,18 +110,29 @@ def test_users_own_meshes_work_without_gathering(root):
 def test_the_check_command_tells_a_right_device_from_a_wrong_one(monkeypatch, capsys):
     monkeypatch.setattr(check, "METHODS", {"runs": METHODS["runs"]})
     monkeypatch.setattr(check, "_LONG", 100)
-    monkeypatch.setattr(
-        jaxei.paper, "models", lambda: {"MAR": jaxei.study.Model(processes.MaxAR(0.5))}
-    )
     monkeypatch.setattr(jaxei.paper, "simulation_study", lambda *_, **__: None)
+    # As under JAX_PLATFORMS=cuda, no backend can be asked for by name.
+    monkeypatch.setattr(jax, "devices", functools.partial(lambda found: found, jax.devices()))
     assert main(["check", "--dtype", "float32"]) == 0
     printed = capsys.readouterr().out
-    assert printed.count(" ok\n") == 3
+    assert printed.count(" ok\n") == 6
+    assert "accelerator code" in printed
     assert "series of" in printed
 
     right = check._estimates
+    monkeypatch.setattr(check, "_simulator_differences", lambda dtype: [0])
     monkeypatch.setattr(
         check, "_estimates", lambda x: [t + 0.01 * isinstance(x, jax.Array) for t in right(x)]
     )
     assert main(["check", "--dtype", "float32"]) == 1
     assert "disagrees on estimates, every method in float32" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(jax.default_backend() == "gpu", reason="there is a GPU")
+def test_the_check_command_says_what_to_do_if_the_platform_asked_for_is_missing():
+    command = [sys.executable, "-m", "jaxei", "check"]
+    env = os.environ | {"JAX_PLATFORMS": "cuda"}
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
+    assert done.returncode == 1
+    assert "JAX_PLATFORMS=cpu" in done.stderr.splitlines()[-1]
+    assert done.stderr.splitlines()[-1].startswith("jaxei: error: JAX cannot start on")

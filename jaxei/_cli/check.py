@@ -1,6 +1,11 @@
-"""`jaxei check`: whether JAX's default device gives NumPy's results, and how fast it is."""
+"""`jaxei check`: whether JAX's default device gives NumPy's results, and how fast it is.
 
+JAX may have no CPU backend, so every reference is computed by NumPy.
+"""
+
+import contextlib
 import functools
+import platform as host
 import statistics
 import time
 import warnings
@@ -9,16 +14,16 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import jax
+import jaxlib
 import numpy as np
 
 import jaxei
-from jaxei._cli import output
+from jaxei._cli import output, plain_numpy
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._kernels.xla import native
+from jaxei._kernels.xla import native, platform
 from jaxei.estimators._table import METHODS
 
-# Long enough for the recursions to run in blocks, as they do on long series.
 _LENGTH, _SERIES, _K, _QUANTILE = 2000, 64, 3, 0.95
 _TOLERANCE = {"float32": 2e-3, "float64": 1e-8}
 _LONG = 10**6
@@ -35,25 +40,62 @@ class _Comparison(NamedTuple):
 
 
 def check(arguments: Namespace) -> None:
-    device = jax.devices()[0]
-    output.say(f"jaxei {jaxei.__version__}, jax {jax.__version__}, on {device.device_kind}")
-    if device.platform == "cpu":
-        output.say('JAX sees no accelerator. For an NVIDIA GPU, install "jaxei[cuda]".')
-        output.say(f"Studies sort with {'the native kernel' if native.target() else 'XLA alone'}.")
-    output.say("\nThe largest difference from NumPy, or for series and gradients from the CPU:")
+    device, dtypes = _default_device(), arguments.dtype or list(_TOLERANCE)
+    _describe(device)
+    # A CPU runs the accelerators' code too, so that anyone can check it.
+    versions = {"CPU": "cpu"} if device.platform == "cpu" else {}
     failed = []
-    for dtype in arguments.dtype or list(_TOLERANCE):
-        for found in _comparisons(dtype):
-            verdict = "ok" if found.passes else f"WRONG: above {found.allowed:.0e}"
-            output.say(f"  {dtype} {found.what:<28}{found.difference:8.1e}  {verdict}")
-            failed += [] if found.passes else [f"{found.what} in {dtype}"]
+    for title, target in (versions | {"accelerator": "gpu"}).items():
+        output.say(f"\nThe {title} code's largest difference from NumPy:")
+        with _tracing_for(target):
+            for dtype in dtypes:
+                for found in _comparisons(dtype):
+                    verdict = "ok" if found.passes else f"WRONG: above {found.allowed:.0e}"
+                    output.say(f"  {dtype} {found.what:<28}{found.difference:8.1e}  {verdict}")
+                    failed += [] if found.passes else [f"{found.what} in {dtype}"]
     if failed:
         raise ValueError(
-            f"This device disagrees on {', '.join(failed)}; do not use it for those, and report "
-            "this output to the project. JAX_PLATFORMS=cpu keeps JAX on the CPU."
+            f"This device disagrees on {', '.join(dict.fromkeys(failed))}; do not use it for "
+            "those, and report this output to the project. JAX_PLATFORMS=cpu keeps JAX on the CPU."
         )
     if arguments.benchmark:
-        _benchmark(arguments.dtype or list(_TOLERANCE), arguments.replicates)
+        _benchmark(dtypes, arguments.replicates)
+    if device.platform != "cpu":
+        output.say("\nAll agree. The project would be glad of this output, pasted into a report.")
+
+
+def _default_device() -> jax.Device:
+    try:
+        return jax.devices()[0]
+    except (RuntimeError, AssertionError) as error:  # JAX asserts if it found no backend at all
+        raise ValueError(
+            f"JAX cannot start on the platforms {jax.config.values['jax_platforms']!r}: "
+            f"{str(error).rstrip('.') or 'it finds no such device'}. For an NVIDIA GPU, install "
+            'the "cuda" extra and check that nvidia-smi works; or set JAX_PLATFORMS=cpu.'
+        ) from None
+
+
+def _describe(device: jax.Device) -> None:
+    """All that a report needs."""
+    libraries = (f"{each.__name__} {each.__version__}" for each in (jaxei, jax, jaxlib, np))
+    output.say(f"{', '.join(libraries)}, Python {host.python_version()}, {host.platform()}")
+    limit = (device.memory_stats() or {}).get("bytes_limit")
+    memory = f", {limit / 2**30:.0f} GB for JAX" if limit else ""
+    runtime = " ".join(device.client.platform_version.split())
+    output.say(f"Devices: {jax.device_count()} of {device.device_kind} ({runtime}){memory}")
+    if device.platform == "cpu":
+        output.say('JAX sees no accelerator. For an NVIDIA GPU, install the "cuda" extra.')
+        output.say(f"Studies sort with {'the native kernel' if native.target() else 'XLA alone'}.")
+
+
+@contextlib.contextmanager
+def _tracing_for(target: str) -> Iterator[None]:
+    jax.clear_caches()
+    try:
+        with platform.assuming(target):
+            yield
+    finally:
+        jax.clear_caches()
 
 
 def _difference(found: object, wanted: object) -> float:
@@ -65,16 +107,10 @@ def _difference(found: object, wanted: object) -> float:
 
 def _comparisons(dtype: str) -> Iterator[_Comparison]:
     compared = functools.partial(_Comparison, allowed=_TOLERANCE[dtype])
+    x = plain_numpy.max_ar(0.5, _LENGTH, _SERIES, dtype).astype(dtype)
     with jax.enable_x64(dtype == "float64"):
-        paths = _simulate(dtype)
-        with jax.default_device(jax.devices("cpu")[0]):
-            wanted_paths = _simulate(dtype)
-            x = np.array(wanted_paths["MAR"])
-            wanted_gradient = _gradient(x)
-        yield compared(
-            "simulated series", max(map(_difference, *map(dict.values, (paths, wanted_paths))))
-        )
-        yield compared("smooth gradient", _difference(_gradient(x), wanted_gradient))
+        yield compared("simulated series", max(_simulator_differences(dtype)))
+        yield compared("gradient", _gradient_difference(dtype))
         yield compared(
             "estimates, every method",
             _difference(jax.jit(_estimates)(x), _estimates(x.astype(float))),
@@ -86,19 +122,26 @@ def _comparisons(dtype: str) -> Iterator[_Comparison]:
         )
 
 
-def _simulate(dtype: str) -> dict[str, np.ndarray]:
-    return {
-        name: np.asarray(model.process.sample(jax.random.key(0), _LENGTH, _SERIES, dtype=dtype))
-        for name, model in jaxei.paper.models().items()
-    }
+def _sample(process: "jaxei.processes.Process", dtype: str) -> jax.Array:
+    return process.sample(jax.random.key(0), _LENGTH, _SERIES, dtype)
 
 
-def _gradient(x: np.ndarray) -> np.ndarray:
-    def total(values: jax.Array) -> jax.Array:
-        return jaxei.smooth.intervals(values, temperature=0.5).sum()
+def _simulator_differences(dtype: str) -> Iterator[float]:
+    """A constant factor, varying ones, and a recursion that has no parallel scan."""
+    for family, plain in (
+        (jaxei.processes.MaxAR, plain_numpy.max_ar),
+        (jaxei.processes.MM1Queue, plain_numpy.queue),
+        (jaxei.processes.LogisticMarkov, plain_numpy.logistic_markov),
+    ):
+        yield _difference(_sample(family(0.9), dtype), plain(0.9, _LENGTH, _SERIES, dtype))
 
-    gradient = np.asarray(jax.jit(jax.grad(total))(np.log(x)))
-    return gradient / gradient.std()
+
+def _gradient_difference(dtype: str) -> float:
+    """The slope of the mean of log X in φ, against a central difference."""
+    phi, step = 0.5, 1e-7
+    slope = jax.grad(lambda phi: jax.numpy.log(_sample(jaxei.processes.MaxAR(phi), dtype)).mean())
+    low, high = (plain_numpy.max_ar(phi + side, _LENGTH, _SERIES, dtype) for side in (-step, step))
+    return _difference(slope(phi), np.log(high / low).mean() / (2 * step))
 
 
 def _estimates(x: jax.Array | np.ndarray) -> list[object]:

@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from jaxei._kernels import Array, namespace, repeat
+from jaxei._kernels import Array, namespace, repeat_elementwise
 
 T = TypeVar("T")
 Sums = TypeVar("Sums", bound=tuple[Array, ...])
@@ -43,7 +43,7 @@ def bisect(is_above: Callable[[Array], Array], low: Array, high: Array) -> Array
         above = is_above(middle)
         return xp.where(above, ends[0], middle), xp.where(above, middle, ends[1])
 
-    low, high = repeat(np.finfo(low.dtype).nmant + 2, halve, (low, high), like=low)
+    low, high = repeat_elementwise(np.finfo(low.dtype).nmant + 2, halve, (low, high), like=low)
     return (low + high) / 2
 
 

@@ -54,7 +54,7 @@ class Series(Remembers):
     clock: Array | None = None
     """If the rows are irregular in time, the whole tick of each."""
     shortest_cycle: int = 1
-    """No cycles will be asked for that are shorter; it bounds their number if k is traced."""
+    """If k is traced and this is above 1, cycles have from this many steps to twice as many."""
 
     @classmethod
     def of(cls, values: Array, starts: Array | None = None, complete: bool = False) -> "Series":
@@ -154,7 +154,7 @@ class Series(Remembers):
         elif self.starts is None and np.ndim(size) == 0 and self.shortest_cycle > 1:
             origin = row_numbers(len(self.keys) // self.shortest_cycle, self.keys) * size
             maxima, length, starts = (
-                _kernels.block_maxima(self.keys, size, len(origin)),
+                _kernels.block_maxima(self.keys, size, len(origin), 2 * self.shortest_cycle),
                 self.length // size,
                 None,
             )

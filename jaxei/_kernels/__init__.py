@@ -134,9 +134,9 @@ def sliding_max(array: Array, width: int, fill: float | Array) -> Array:
     return array
 
 
-def block_maxima(keys: Array, size: int | Array, blocks: int) -> Array:
+def block_maxima(keys: Array, size: int | Array, blocks: int, largest_size: int) -> Array:
     """The maxima of the first blocks of one traced size. Those past the end are of no use."""
-    return _backend(keys, size).block_maxima(keys, size, blocks)
+    return _backend(keys, size).block_maxima(keys, size, blocks, largest_size)
 
 
 def quotient(steps: Array, size: int | Array, bound: int) -> Array:
@@ -190,9 +190,9 @@ def count_of_rank_at_most(ascending: Array, reference: Array, rank: Array) -> Ar
     return _backend(ascending).count_of_rank_at_most(ascending, reference, rank)
 
 
-def binomial_tail(successes: Array, trials: Array, chance: Array) -> Array:
-    """The probability of at least so many successes."""
-    return _backend(successes, trials, chance).binomial_tail(successes, trials, chance)
+def binomial_tail(successes: Array, trials: Array, chance: Array, bound: int) -> Array:
+    """The probability of at least so many successes, in at most `bound` trials."""
+    return _backend(successes, trials, chance).binomial_tail(successes, trials, chance, bound)
 
 
 def erfc(x: Array) -> Array:
@@ -204,6 +204,13 @@ def repeat(
 ) -> State:
     """`state = step(i, state)` for i below `times`, in the array library of `like`."""
     return _backend(like).repeat(times, step, state, like)
+
+
+def repeat_elementwise(
+    times: int, step: Callable[[Array, State], State], state: State, like: Array
+) -> State:
+    """`repeat` for a step of elementwise arithmetic, of which an accelerator fuses several."""
+    return _backend(like).repeat_elementwise(times, step, state, like)
 
 
 def repeat_while(

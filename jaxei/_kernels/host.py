@@ -215,7 +215,9 @@ def count_of_rank_at_most(
     return np.where(rank < len(reference), count(ascending < first_beyond), len(ascending))
 
 
-def binomial_tail(successes: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.ndarray:
+def binomial_tail(
+    successes: np.ndarray, trials: np.ndarray, chance: np.ndarray, bound: int
+) -> np.ndarray:
     # Summed here, since importing SciPy would take longer than all the rest of an analysis.
     # Ten standard deviations from the mean, the terms no longer count.
     mean, reach = trials * chance, 10 * np.sqrt(trials * chance * (1 - chance)) + 20
@@ -240,6 +242,9 @@ def repeat(times: int, step: Callable[[int, State], State], state: State, like: 
     for index in _progress.over(range(int(times))):
         state = step(index, state)
     return state
+
+
+repeat_elementwise = repeat
 
 
 def repeat_while(

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 _ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
 # `jax.random` counts from (0, 0); the top bit keeps jaxei's draws apart from its own.
 OWN_STREAMS = np.uint32(0x80000000)
+# The stream from which each series gets a key of its own.
+KEY_STREAM = np.uint32(0xFFFFFFFF)
 
 
 class Key(NamedTuple):

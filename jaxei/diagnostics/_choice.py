@@ -146,7 +146,7 @@ def lag_tests(tail: Tail, bands: Bands) -> Choice:
     observed, exposure = beyond[:-1] - beyond[1:], waiting[:-1] - waiting[1:]
     allowed = exposure * xp.where(first > bands.singles + 1, _SEASONAL, 1)
     p_value = _kernels.binomial_tail(
-        observed, beyond[:-1], allowed / (allowed + waiting[1:]).clip(1)
+        observed, beyond[:-1], allowed / (allowed + waiting[1:]).clip(1), len(times)
     )
     expected = exposure * beyond[1:] / waiting[1:].clip(1)
 

@@ -12,7 +12,8 @@ from jax import lax
 from jaxei import _checks
 from jaxei._core.arithmetic import ratio
 from jaxei._core.series import Series, order_statistics_above
-from jaxei._kernels import Array, count, lowest, pick, shift, sort
+from jaxei._kernels import Array, count, lowest, pick, row_numbers, shift, sort, take
+from jaxei._kernels.xla.platform import by_platform
 from jaxei.estimators._arrays import (
     Values,
     as_series_array,
@@ -80,7 +81,8 @@ def local_dependence(
     blocks = np.maximum(np.floor(np.log(lengths) ** exponents[:, None]), 1)
     window = (lengths // blocks).astype(np.int32)
     shares = taus / lengths[:, None]
-    p, d = _trajectories(x, ks, shares, lengths, window, size, min(n, math.ceil(taus.max())) + 1)
+    kept, longest = min(n, math.ceil(taus.max())) + 1, int(np.diff(lengths, prepend=0).max())
+    p, d = _trajectories(x, ks, shares, lengths, window, size, kept, longest)
     return Trajectories(p, d, *map(jnp.asarray, (ks, taus, exponents, lengths, window)))
 
 
@@ -94,11 +96,21 @@ def _prefix_lengths(prefixes: Values, n: int) -> np.ndarray:
     return lengths.astype(np.int32)
 
 
-@functools.partial(jax.jit, static_argnums=(5, 6))
+@functools.partial(jax.jit, static_argnums=(5, 6, 7))
 def _trajectories(
-    x: Array, ks: Array, shares: Array, lengths: Array, window: Array, size: int, kept: int
+    x: Array,
+    ks: Array,
+    shares: Array,
+    lengths: Array,
+    window: Array,
+    size: int,
+    kept: int,
+    longest: int,
 ) -> tuple[Array, Array]:
-    """One pass keeps the `kept` largest values so far; a prefix needs nothing else."""
+    """One pass keeps the `kept` largest values so far; a prefix needs nothing else.
+
+    A prefix has at most `longest` values more than the one before it.
+    """
     dtype = float_type(x)
     flat = keys_like(x, x).reshape(-1, x.shape[-1]).T[:, None]
     series = Series(flat, dtype, len(flat)).cycles(size)
@@ -111,9 +123,21 @@ def _trajectories(
         top = jnp.maximum(top, jnp.minimum(above, new))
         return top, where, observed + (new > lowest(new))
 
+    def one_by_one(begin: Array, end: Array, state: _Largest) -> _Largest:
+        return lax.fori_loop(begin, end, insert, state)
+
+    def by_sorting(begin: Array, end: Array, state: _Largest) -> _Largest:
+        top, where, observed = state
+        time = begin + row_numbers(longest, top)
+        new = jnp.where(time < end, take(series.keys, time), lowest(top))
+        pairs = jnp.vstack([top, new]), jnp.vstack([where, jnp.broadcast_to(time, new.shape)])
+        top, where = (part[::-1][:kept] for part in lax.sort(pairs, 0, False, num_keys=1))
+        return top, where, observed + count(new > lowest(new))
+
     def prefix(state: _Largest, bounds: tuple[Array, ...]) -> tuple[_Largest, tuple[Array, Array]]:
         begin, m, share, r = bounds
-        top, where, observed = state = lax.fori_loop(begin, m, insert, state)
+        state = by_platform(begin, m, state, cpu=one_by_one, accelerator=by_sorting)
+        top, where, observed = state
         share = share.astype(dtype)[:, None]
         exceeds = top > pick(top, order_statistics_above(observed, share))
         position = sort(jnp.where(exceeds, where, _NEVER))

@@ -76,7 +76,7 @@ class UserFunction(Method):
         import jax
         import jax.numpy as jnp
 
-        from jaxei._kernels.xla import native
+        from jaxei._kernels.xla import native, platform
 
         def one(x: jax.Array, quantile: jax.Array, traced_k: jax.Array) -> jax.Array:
             arguments = self.options
@@ -97,7 +97,7 @@ class UserFunction(Method):
 
         series = tail.series
         x = jnp.moveaxis(from_keys(series.keys), 0, -1)
-        # The user's own `jit` would remember the native kernel after the study.
-        with native.using(None):
+        # The user's own `jit` would remember these choices after the study.
+        with native.using(None), platform.assuming(None):
             theta = jnp.vectorize(one, signature="(n),(),()->()")(x, 1 - tail.share, k)
         return jnp.where(series.observed == series.length, theta, np.nan)

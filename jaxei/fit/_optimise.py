@@ -23,6 +23,42 @@ class Solution(NamedTuple):
     steps: Array
 
 
+def _step(
+    loss: Callable[[Array], Array],
+    optimizer: optax.GradientTransformation,
+    parameters: Array,
+    value_and_gradient: tuple[Array, Array],
+    state: optax.OptState,
+) -> tuple[Array, optax.OptState]:
+    value, gradient = value_and_gradient
+    updates, new_state = optax.with_extra_args_support(optimizer).update(
+        gradient, state, parameters, value=value, grad=gradient, value_fn=loss
+    )
+    # With x64 on, some optimisers change the float type of their state.
+    new_state = jax.tree.map(lambda new, old: new.astype(old.dtype), new_state, state)
+    return optax.apply_updates(parameters, updates), new_state
+
+
+def descend(
+    loss: Callable[[Array], Array],
+    start: Array,
+    optimizer: optax.GradientTransformation,
+    steps: int,
+) -> Array:
+    """Take every step. With no test of convergence, the host never waits for an accelerator."""
+
+    def step(_: Array, carry: tuple[Array, optax.OptState]) -> tuple[Array, optax.OptState]:
+        parameters, state = carry
+        value, gradient = jax.value_and_grad(loss)(parameters)
+        moved, state = _step(loss, optimizer, parameters, (value, gradient), state)
+        # A line search gives NaN once the gradient is zero.
+        return jnp.where(jnp.isnan(moved), parameters, moved), state
+
+    return lax.fori_loop(0, steps, step, (start, jax.tree.map(jnp.asarray, optimizer.init(start))))[
+        0
+    ]
+
+
 def minimise(
     loss: Callable[[Array], Array],
     start: Array,
@@ -31,16 +67,11 @@ def minimise(
     tolerance: float,
 ) -> Solution:
     """Step until no entry of the gradient is above `tolerance`."""
-    optimizer = optax.with_extra_args_support(optimizer)
     evaluate = jax.value_and_grad(loss)
 
     def step(carry: _Carry) -> _Carry:
-        parameters, (value, gradient), state, steps = carry
-        extra = {"value": value, "grad": gradient, "value_fn": loss}
-        updates, new_state = optimizer.update(gradient, state, parameters, **extra)
-        # With x64 on, some optimisers change the float type of their state.
-        state = jax.tree.map(lambda new, old: new.astype(old.dtype), new_state, state)
-        parameters = optax.apply_updates(parameters, updates)
+        parameters, found, state, steps = carry
+        parameters, state = _step(loss, optimizer, parameters, found, state)
         return parameters, evaluate(parameters), state, steps + 1
 
     def unfinished(carry: _Carry) -> Array:

@@ -17,6 +17,7 @@ from jax import lax
 from jaxei import _checks
 from jaxei._core.series import Series
 from jaxei._kernels import Array, shift
+from jaxei._kernels.xla.loops import for_each
 from jaxei.estimators._arrays import (
     Values,
     as_series_array,
@@ -26,7 +27,7 @@ from jaxei.estimators._arrays import (
     with_batch_axes,
 )
 from jaxei.fit._gradients import without_gradient
-from jaxei.fit._optimise import minimise
+from jaxei.fit._optimise import descend
 from jaxei.processes import MovingMaxima
 from jaxei.processes._moving_maxima import least_k
 
@@ -120,26 +121,33 @@ def _empirical(series: Series, weights: Array, quantile: float | None) -> Array:
     """log ℓ at each weight vector."""
     uniform = series.ranks.astype(series.dtype) / (series.observed + 1)
     gumbel = jnp.where(series.present, -jnp.log(-jnp.log(uniform)), jnp.nan)
-    windows = jnp.stack([shift(gumbel, -i, jnp.nan) for i in range(weights.shape[1])])
+    later = [shift(gumbel, -i, jnp.nan) for i in range(weights.shape[1])]
+    whole = ~jnp.isnan(sum(later))
 
-    def at(weight: Array) -> Array:
-        peak = (windows + jnp.log(weight)[:, None]).max(0)
-        whole = ~jnp.isnan(windows).any(0)
+    def at(log_weight: Array) -> Array:
+        peak = functools.reduce(jnp.maximum, map(jnp.add, later, log_weight))
         if quantile is None:
             return peak.mean(where=whole) - jnp.nanmean(gumbel)
         below = (peak <= -jnp.log(-jnp.log(quantile))).astype(peak.dtype).mean(where=whole)
         return jnp.log(jnp.log(below) / jnp.log(quantile))
 
-    return lax.map(at, weights)
+    return for_each(at, jnp.log(weights))
 
 
 def _model(table: Array, weights: Array) -> Array:
     """log ℓ at each weight vector."""
-    width = weights.shape[1]
-    # Column s of the i-th copy holds the coefficient with which shock s reaches step i.
-    copies = [jnp.pad(table, [(0, 0), (width - 1 - i, i)]).reshape(-1, 1) for i in range(width)]
-    reached = [copy * weight for copy, weight in zip(copies, weights.T, strict=True)]
-    return jnp.log(functools.reduce(jnp.maximum, reached).sum(0))
+    width, lags, held = weights.shape[1], table.shape[1], lax.stop_gradient(table)[..., None]
+    # In the i-th of these, column s holds the weighted size at step i of a shock at time s.
+    reached = [
+        jnp.pad(held, [(0, 0), (width - 1 - i, i), (0, 0)]) * weights[:, i] for i in range(width)
+    ]
+    peaks = functools.reduce(jnp.maximum, reached)
+    # ℓ is linear in the entries that make a peak. Saying so spares the gradient of each maximum.
+    slopes = sum(
+        jnp.where(held * weight >= peaks[:, width - 1 - i :][:, :lags], weight, 0)
+        for i, weight in enumerate(weights.T)
+    )
+    return jnp.log(peaks.sum((0, 1)) + (slopes * (table[..., None] - held)).sum((0, 1)))
 
 
 def _canonical(table: Array, tolerance: Array) -> Array:
@@ -149,7 +157,7 @@ def _canonical(table: Array, tolerance: Array) -> Array:
     return table[jnp.argsort(-table[:, 0])]
 
 
-@functools.partial(jax.jit, static_argnums=3)
+@functools.partial(jax.jit, static_argnums=(3, 4))
 def _fit(
     x: Array,
     first: Array,
@@ -170,18 +178,17 @@ def _fit(
         def loss(roots: Array) -> Array:
             return ((_model(to_table(roots), weights) - target) ** 2).mean()
 
-        fits = jax.vmap(lambda start: minimise(loss, start, optimizer, steps, 0.0))(first)
-        best = jnp.nanargmin(fits.loss)
+        roots = jax.vmap(lambda start: descend(loss, start, optimizer, steps))(first)
+        losses = jax.vmap(loss)(roots)
+        best = jnp.nanargmin(losses)
         used = series.observed * (1 if quantile is None else 1 - quantile)
         tolerance = (_NOISE / jnp.sqrt(used)).astype(first.dtype)
         # A series without spread has no ranks to speak of.
-        defined = jnp.isfinite(fits.loss[best]) & (series.ascending[series.absent] < keys.max())
-        table = jnp.where(defined, _canonical(to_table(fits.parameters[best]), tolerance), jnp.nan)
+        defined = jnp.isfinite(losses[best]) & (series.ascending[series.absent] < keys.max())
+        table = jnp.where(defined, _canonical(to_table(roots[best]), tolerance), jnp.nan)
         process = MovingMaxima(table)
         k = jnp.where(defined, least_k(table, tolerance), 0)
-        return SignatureFit(
-            table, process.extremal_index(), k, tolerance, jnp.sqrt(fits.loss[best])
-        )
+        return SignatureFit(table, process.extremal_index(), k, tolerance, jnp.sqrt(losses[best]))
 
-    fits = lax.map(one_series, keys_like(x, x).reshape(-1, x.shape[-1]))
+    fits = for_each(one_series, keys_like(x, x).reshape(-1, x.shape[-1]))
     return with_batch_axes(fits, x.shape[:-1])

@@ -1,15 +1,17 @@
 """Markov chains given by the copula of a pair. Each step inverts the conditional law."""
 
 import math
+from typing import Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 from jax.scipy.special import erfc
 
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
+from jaxei._kernels.xla.loops import repeat_elementwise
 from jaxei._kernels.xla.recursions import recurse
 from jaxei.processes._base import Process, at_start
 from jaxei.processes._random_walk import exponential_nodes, gaussian_walk_index, walk_index
@@ -40,15 +42,15 @@ class HuslerReissMarkov(Process):
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         # The next value is the larger of two: the storm that made this one, and all the others.
-        def step(last: Array, draws: tuple[Array, Array, Array]) -> Array:
+        def step(chain: Self, last: Array, draws: tuple[Array, Array, Array]) -> Array:
             normal, log_exponential, first = draws
-            others = self._reach_of_others(log_exponential + last)
-            following = last + self.delta * jnp.maximum(normal - self.delta / 2, others)
+            others = chain._reach_of_others(log_exponential + last)
+            following = last + chain.delta * jnp.maximum(normal - chain.delta / 2, others)
             return jnp.where(first, -log_exponential, following)
 
         logs, normals = log(noise.exponential(key, n, dtype)), noise.normal(key, n, dtype, 1)
         first = jnp.broadcast_to(at_start(key, n), logs.shape)
-        return jnp.exp(recurse(step, 0, (normals, logs, first)))
+        return jnp.exp(recurse(step, self, 0, (normals, logs, first), unroll=2))
 
     def extremal_index(self) -> Array:
         return gaussian_walk_index(self.delta)
@@ -66,7 +68,8 @@ class HuslerReissMarkov(Process):
             return w + (log(value) - target) * value / (delta * leading)
 
         normal_bound = jnp.maximum(jnp.sqrt(jnp.maximum(-2 * target, 1e-6)) - delta / 2, delta / 2)
-        return lax.fori_loop(0, _NEWTON_STEPS, improve, jnp.minimum(-target / delta, normal_bound))
+        start = jnp.minimum(-target / delta, normal_bound)
+        return repeat_elementwise(_NEWTON_STEPS, improve, start, like=target)
 
 
 class ClaytonMarkov(Process):
@@ -88,13 +91,13 @@ class ClaytonMarkov(Process):
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         # The state is -log(1 - X), which is a unit exponential.
-        def step(last: Array, rise: Array) -> Array:
-            power = self.c * (last + rise)
-            return (jnp.maximum(power, 0) + log1p(jnp.exp(-jnp.abs(power)))) / self.c
+        def step(chain: Self, last: Array, rise: Array) -> Array:
+            power = chain.c * (last + rise)
+            return (jnp.maximum(power, 0) + log1p(jnp.exp(-jnp.abs(power)))) / chain.c
 
         draws = noise.exponential(key, n, dtype)
         rises = jnp.where(at_start(key, n), _log_expm1(self.c * draws) / self.c, self._rise(draws))
-        return -jnp.expm1(-recurse(step, 0, rises))
+        return -jnp.expm1(-recurse(step, self, 0, rises))
 
     def extremal_index(self) -> Array:
         draws, log_density = exponential_nodes()
@@ -129,17 +132,17 @@ class AsymmetricLogisticMarkov(Process):
 
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         # The conditional law is a product of three, so X is the largest of three draws.
-        def step(last: Array, draws: tuple[Array, Array, Array]) -> Array:
+        def step(chain: Self, last: Array, draws: tuple[Array, Array, Array]) -> Array:
             exponential, limit, fresh = draws
-            power = jnp.minimum(log1p(exponential * last / self.psi1) / self.alpha, limit)
-            return jnp.maximum(last * jnp.exp(self._rise(power)), fresh)
+            power = jnp.minimum(log1p(exponential * last / chain.psi1) / chain.alpha, limit)
+            return jnp.maximum(last * jnp.exp(chain._rise(power)), fresh)
 
         first, exponentials = at_start(key, n), noise.exponential(key, n, dtype)
         linked = (noise.uniform(key, n, dtype, 1) < self.psi1) & ~first
         limits = jnp.where(linked, noise.exponential(key, n, dtype, 2) / (1 - self.alpha), jnp.inf)
         fresh = (1 - self.psi2) / noise.exponential(key, n, dtype, 3)
         # With no limit, a step from far above lands in the stationary law.
-        return recurse(step, 1e20, (exponentials, limits, fresh))
+        return recurse(step, self, 1e20, (exponentials, limits, fresh))
 
     def extremal_index(self) -> Array:
         draws, log_density = exponential_nodes()

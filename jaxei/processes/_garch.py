@@ -14,11 +14,17 @@ from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.lanes import matmul, window
 from jaxei._kernels.xla.loops import varying_like
+from jaxei._kernels.xla.platform import by_platform
 from jaxei._kernels.xla.recursions import linear
 from jaxei.processes._base import FORGOTTEN, Process, TailChainIndex, as_key, at_start
 
 _BURN_IN_BLOCK = 32
+# On an accelerator the host waits after each turn of the burn-in, so a turn runs this many blocks.
+_BLOCKS_AT_ONCE = 8
 _MOST_STEPS = 2**20
+
+_Sums = tuple[Array, Array]
+"""The series 1 + A_1 + A_1 A_2 + ... so far, and the product of its A or the logarithm of that."""
 
 
 class GARCH(Process):
@@ -119,25 +125,40 @@ def _burn_in(process: GARCH, key: Array) -> Array:
     heaviness = (second - first**2 / mass) / (-2 * first)
     forgotten = lax.stop_gradient(math.log(FORGOTTEN) * jnp.maximum(1, heaviness))
 
-    def older(sums: tuple[Array, Array], growth: Array) -> tuple[tuple[Array, Array], None]:
+    def older(sums: _Sums, growth: Array) -> tuple[_Sums, None]:
         return (sums[0] + sums[1], sums[1] * growth), None
 
-    def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        block, series, log_weight = state
-        # Otherwise XLA moves each word of the key out of the loop, and compiles a kernel for it.
-        same_key, stream = lax.optimization_barrier((key, block))
-        z = process._innovations(same_key, _BURN_IN_BLOCK, omega.dtype, stream)
-        (part, product), _ = lax.scan(older, (zero, zero + 1), process._growth(z))
+    def add_block(so_far: _Sums, block: _Sums) -> tuple[_Sums, None]:
+        (series, log_weight), (part, product) = so_far, block
         going = log_weight > forgotten
         series = jnp.where(going, series + jnp.exp(log_weight) * part, series)
-        return block + 1, series, jnp.where(going, log_weight + jnp.log(product), log_weight)
+        return (series, jnp.where(going, log_weight + jnp.log(product), log_weight)), None
 
-    def remembers(state: tuple[Array, Array, Array]) -> Array:
-        return (state[2] > forgotten).any() & (state[0] < _MOST_STEPS // _BURN_IN_BLOCK)
+    def growth_in(stream: Array) -> Array:
+        # Otherwise XLA moves each word of the key out of the loop, and compiles a kernel for it.
+        same_key, stream = lax.optimization_barrier((key, stream))
+        return process._growth(process._innovations(same_key, _BURN_IN_BLOCK, omega.dtype, stream))
+
+    def one_block(first: Array, so_far: _Sums) -> tuple[Array, _Sums]:
+        block, _ = lax.scan(older, (zero, zero + 1), growth_in(first))
+        return first + 1, add_block(so_far, block)[0]
+
+    def several_blocks(first: Array, so_far: _Sums) -> tuple[Array, _Sums]:
+        streams = first + lax.iota(jnp.uint32, _BLOCKS_AT_ONCE)
+        growth = lax.optimization_barrier(jax.vmap(growth_in, out_axes=1)(streams))
+        blocks, _ = lax.scan(older, (jnp.ones_like(growth[0]), growth[0]), growth[1:], unroll=True)
+        so_far, _ = lax.scan(add_block, so_far, lax.optimization_barrier(blocks), unroll=True)
+        return first + _BLOCKS_AT_ONCE, so_far
+
+    def remembers(state: tuple[Array, _Sums]) -> Array:
+        block, (_, log_weight) = state
+        return (log_weight > forgotten).any() & (block < _MOST_STEPS // _BURN_IN_BLOCK)
 
     zero = varying_like(jnp.zeros(key.shape, omega.dtype), key, process)
-    _, series, log_weight = lax.while_loop(
-        remembers, extend, varying_like((jnp.uint32(1), zero, zero))
+    _, (series, log_weight) = lax.while_loop(
+        remembers,
+        lambda state: by_platform(*state, cpu=one_block, accelerator=several_blocks),
+        varying_like((jnp.uint32(1), (zero, zero))),
     )
     return jnp.where(log_weight > forgotten, jnp.nan, omega * series)
 
@@ -148,9 +169,9 @@ _stationary_variance = jax.custom_jvp(_burn_in)
 @_stationary_variance.defjvp
 def _(primals: tuple[GARCH, Array], tangents: tuple[GARCH, object]) -> tuple[Array, Array]:
     # A loop of unknown length has no reverse mode, but there are only four parameters.
-    slopes = jax.tree.leaves(jax.jacfwd(_burn_in)(*primals))
-    changes = jax.tree.leaves(tangents[0])
-    return _burn_in(*primals), sum(s * c for s, c in zip(slopes, changes, strict=True))  # type: ignore[return-value]
+    slopes, variance = jax.jacfwd(lambda *given: (_burn_in(*given),) * 2, has_aux=True)(*primals)
+    pairs = zip(jax.tree.leaves(slopes), jax.tree.leaves(tangents[0]), strict=True)
+    return variance, sum(slope * change for slope, change in pairs)  # type: ignore[return-value]
 
 
 @jax.jit

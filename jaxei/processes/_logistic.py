@@ -38,14 +38,15 @@ class LogisticMarkov(Process):
     def path(self, key: Array, n: int, dtype: np.dtype) -> Array:
         # With s = exp(-X) and W = min(1 + E/s, U^(-α/(1-α))), the next s is s (W^(1/α) - 1)^α.
         # Working with log W keeps W off 1 and its power from overflowing.
-        def step(last: Array, draws: tuple[Array, Array]) -> Array:
+        def step(alpha: Array, last: Array, draws: tuple[Array, Array]) -> Array:
             log_w = jnp.minimum(log1p(draws[0] * jnp.exp(last)), draws[1])
-            return last + _move(self.alpha, log_w)
+            return last + _move(alpha, log_w)
 
         limits = _odds(self.alpha) * noise.exponential(key, n, dtype, 1)
         # With no limit, a step from far above lands on -log E, which is the stationary law.
         limits = jnp.where(at_start(key, n), jnp.inf, limits)
-        return recurse(step, 60, (noise.exponential(key, n, dtype), limits), simple=True)
+        draws = noise.exponential(key, n, dtype), limits
+        return recurse(step, jnp.asarray(self.alpha, dtype), 60, draws, simple=True, unroll=20)
 
     def extremal_index(self) -> Array:
         draws, log_density = exponential_nodes()

@@ -13,6 +13,7 @@ from jaxei._kernels import Array as Table
 from jaxei._kernels import namespace
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.loops import varying_like
+from jaxei._kernels.xla.platform import by_platform
 from jaxei.processes._base import Process
 
 if TYPE_CHECKING:
@@ -57,8 +58,13 @@ class MovingMaxima(Process):
             reached = lag[1] * lax.dynamic_slice_in_dim(shocks, lag[0], n)
             return jnp.maximum(peak, reached.max(1)), None
 
-        empty = varying_like(jnp.zeros((n, *key.shape), dtype), key, weights)
-        return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights), unroll=lags <= 4)[0]
+        def over_lags(unroll: int) -> Array:
+            empty = varying_like(jnp.zeros((n, *key.shape), dtype), key, weights)
+            return lax.scan(add_lag, empty, (jnp.arange(lags)[::-1], weights), unroll=unroll)[0]
+
+        return by_platform(
+            cpu=lambda: over_lags(lags <= 4), accelerator=lambda: over_lags(min(lags, 32))
+        )
 
     def extremal_index(self) -> Array:
         return jnp.asarray(self.signatures.max(axis=1).sum())

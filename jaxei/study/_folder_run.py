@@ -10,9 +10,10 @@ import numpy as np
 from jaxei import _warn
 from jaxei.processes._observed import underlying
 from jaxei.study import _hosts, _recheck
+from jaxei.study._chunks import Point
 from jaxei.study._describe import Design, Parameters, is_built_in
 from jaxei.study._design import Model, true_theta
-from jaxei.study._runner import Part, Point
+from jaxei.study._runner import Part
 from jaxei.study._storage import Reader, StorageError, Store, missing_parts
 
 Keep = Callable[[Part, np.ndarray], None]

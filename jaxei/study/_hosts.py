@@ -7,7 +7,8 @@ from typing import TypeVar
 import jax
 import numpy as np
 
-from jaxei.study._runner import Part, Point
+from jaxei.study._chunks import Point
+from jaxei.study._runner import Part
 from jaxei.study._storage import StorageError
 
 Result = TypeVar("Result")

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from jaxei.study._runner import Part, Point
+from jaxei.study._chunks import Point
+from jaxei.study._runner import Part
 
 # Rounding, as it differs between devices and library versions, by the bytes in a float.
 _TOLERANCE = {4: 1e-4, 8: 1e-9}

@@ -20,35 +20,17 @@ from jaxei import _uncertainty
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Key, lowest
-from jaxei._kernels.xla import compiler, native, noise
+from jaxei._kernels.xla import compiler, native, noise, platform
 from jaxei.diagnostics._choice import Bands, automatic_k, choice_tail, lag_tests
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
 from jaxei.processes._observed import underlying
-from jaxei.study import _shelf
 from jaxei.study._describe import is_built_in
 from jaxei.study._design import Column
+from jaxei.study._layout import Layout
 
 _AXIS = "replicates"
 _WHOLE, _SPLIT = PartitionSpec(), PartitionSpec(None, _AXIS)
-
-
-class Shape(NamedTuple):
-    """How a chunk is laid out."""
-
-    n: int
-    dtype: np.dtype
-    width: int
-    """Replicates on each device."""
-    tile: int
-    """Replicates estimated at a time; it divides `width`."""
-    devices: tuple[jax.Device, ...]
-    kernel: str | None = None
-    """The native kernel that sorts, if any."""
-
-    @property
-    def replicates(self) -> int:
-        return self.width * len(self.devices)
 
 
 class Task(NamedTuple):
@@ -66,17 +48,17 @@ class Task(NamedTuple):
     """Whether one program serves several k, of which `k` is the least."""
 
 
-def _indices(shape: Shape, first: Array) -> Array:
-    device = lax.axis_index(_AXIS) if len(shape.devices) > 1 else 0
-    return first + device * shape.width + jnp.arange(shape.width, dtype=jnp.int32)
+def _indices(layout: Layout, first: Array) -> Array:
+    device = lax.axis_index(_AXIS) if len(layout.devices) > 1 else 0
+    return first + device * layout.width + jnp.arange(layout.width, dtype=jnp.int32)
 
 
 def _key(data: Array) -> Array:
     return jax.random.wrap_key_data(data, impl="threefry2x32")
 
 
-def draw(shape: Shape, process: Process, key: Array, first: Array) -> Array:
-    return simulate(process, _key(key), _indices(shape, first), shape.n, shape.dtype)
+def draw(layout: Layout, process: Process, key: Array, first: Array) -> Array:
+    return simulate(process, _key(key), _indices(layout, first), layout.n, layout.dtype)
 
 
 def _estimate_tile(
@@ -103,7 +85,7 @@ def _estimate_tile(
 
 
 def estimate(
-    shape: Shape,
+    layout: Layout,
     task: Task,
     paths: Array,
     shares: Array,
@@ -114,71 +96,62 @@ def estimate(
     """Shape (θ or θ, se, lower, upper; replicates; methods; quantiles)."""
 
     def tile(start: Array) -> Array:
-        indices = lax.dynamic_slice_in_dim(_indices(shape, first), start, shape.tile)
+        indices = lax.dynamic_slice_in_dim(_indices(layout, first), start, layout.tile)
         keys = noise.words_of(noise.child_keys(_key(~key), indices))
-        part = lax.dynamic_slice_in_dim(paths, start, shape.tile, 1)
+        part = lax.dynamic_slice_in_dim(paths, start, layout.tile, 1)
         return _estimate_tile(task, part, shares, keys, k if task.k_is_traced else None)
 
-    tiles = lax.map(tile, jnp.arange(0, shape.width, shape.tile))
-    return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], shape.width, *tiles.shape[2:4])
+    tiles = lax.map(tile, jnp.arange(0, layout.width, layout.tile))
+    return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], layout.width, *tiles.shape[2:4])
 
 
 def _compile(
-    function: Callable[..., Array],
-    shape: Shape,
-    arguments: tuple[object, ...],
-    split: int | None,
-    name: str = "study",
+    function: Callable[..., Array], layout: Layout, arguments: tuple[object, ...], estimates: bool
 ) -> Compiled:
-    """Compile for the devices. Axis 1 of the result, and of argument `split`, is replicates."""
-    specs = tuple(_SPLIT if i == split else _WHOLE for i in range(len(arguments)))
-    mesh = Mesh(np.array(shape.devices), (_AXIS,))
-    if len(shape.devices) > 1:
+    """Compile for the devices. Axis 1 of the result, and of the paths, is replicates."""
+    specs = (_SPLIT if estimates else _WHOLE, *[_WHOLE] * (len(arguments) - 1))
+    mesh = Mesh(np.array(layout.devices), (_AXIS,))
+    if len(layout.devices) > 1:
         function = jax.shard_map(
             function, mesh=mesh, in_specs=specs, out_specs=_SPLIT, check_vma=False
         )
 
-    def named(*given: object) -> Array:
+    def study(*given: object) -> Array:
         return function(*given)
 
-    named.__name__ = name
     # Estimates are gathered, since one host writes them all. Paths stay where they are.
-    gathered = split is not None and jax.process_count() > 1
+    gathered = estimates and jax.process_count() > 1
     program = jax.jit(
-        named,
+        study,
         in_shardings=tuple(NamedSharding(mesh, spec) for spec in specs),
         out_shardings=NamedSharding(mesh, _WHOLE if gathered else _SPLIT),
     )
-    estimates = split is not None
-    with native.using(shape.kernel if estimates else None):
+    with jax.enable_x64(layout.dtype.itemsize == 8):
         lowered = program.lower(*arguments)
-    return lowered.compile(compiler.options(shape.devices[0].platform, integer_work=estimates))
+        return lowered.compile(compiler.options(layout.devices[0].platform, estimates))
 
 
-_KEY_AND_FIRST = jax.ShapeDtypeStruct((2,), np.uint32), jax.ShapeDtypeStruct((), np.int32)
+_INTEGER = jax.ShapeDtypeStruct((), np.int32)
+_KEY = jax.ShapeDtypeStruct((2,), np.uint32)
 
 
 @functools.lru_cache(maxsize=128)
 def compiled_draw(
-    shape: Shape, structure: PyTreeDef, leaves: tuple[jax.ShapeDtypeStruct, ...]
-) -> Callable[..., Array]:
+    layout: Layout, structure: PyTreeDef, leaves: tuple[jax.ShapeDtypeStruct, ...]
+) -> Compiled:
     process = structure.unflatten(leaves)
-    arguments = (process, *_KEY_AND_FIRST)
-    make = functools.partial(_compile, functools.partial(draw, shape), shape, arguments, None)
-    if not (is_built_in(process) and is_built_in(underlying(process))):
-        return make()
-    identity = repr((shape._replace(devices=()), structure, leaves))
-    return _shelf.kept(make, identity, arguments, shape.devices)
+    # A `jit` in a user's own code would remember the assumption after the study.
+    is_ours = is_built_in(process) and is_built_in(underlying(process))
+    with platform.assuming(layout.platform if is_ours else None):
+        arguments = process, _KEY, _INTEGER
+        return _compile(functools.partial(draw, layout), layout, arguments, estimates=False)
 
 
 @functools.lru_cache(maxsize=128)
-def compiled_estimate(shape: Shape, task: Task) -> Callable[..., Array]:
-    paths = jax.ShapeDtypeStruct((shape.n, shape.replicates), shape.dtype)
-    shares = jax.ShapeDtypeStruct((task.n_quantiles,), shape.dtype)
-    arguments = (paths, shares, *_KEY_AND_FIRST, jax.ShapeDtypeStruct((), np.int32))
-    make = functools.partial(
-        _compile, functools.partial(estimate, shape, task), shape, arguments, 0
-    )
-    if any(column.method.needs_jax or not is_built_in(column.method) for column in task.columns):
-        return make()
-    return _shelf.kept(make, (shape._replace(devices=()), task), arguments, shape.devices)
+def compiled_estimate(layout: Layout, task: Task) -> Compiled:
+    paths = jax.ShapeDtypeStruct((layout.n, layout.replicates), layout.dtype)
+    shares = jax.ShapeDtypeStruct((task.n_quantiles,), layout.dtype)
+    arguments = paths, shares, _KEY, _INTEGER, _INTEGER
+    with platform.assuming(layout.platform), native.using(layout.kernel):
+        function = functools.partial(estimate, layout, task)
+        return _compile(function, layout, arguments, estimates=True)

@@ -16,11 +16,12 @@ from jaxei import _checks, _progress, _uncertainty
 from jaxei._data.aliases import Container
 from jaxei.processes import Observed, Process
 from jaxei.processes._observed import underlying
-from jaxei.study import _describe, _design, _hosts, _programs, _runner, _step, _storage
+from jaxei.study import _describe, _design, _fingerprint, _hosts, _layout, _runner, _step, _storage
+from jaxei.study._chunks import Point
 from jaxei.study._design import Column, MethodLike, Model, as_tuple
 from jaxei.study._folder_run import FolderRun, Keep
 from jaxei.study._results import Results, from_store
-from jaxei.study._runner import Part, Point
+from jaxei.study._runner import Part
 
 Parsed = TypeVar("Parsed")
 Value = TypeVar("Value", bound=Hashable)
@@ -148,7 +149,7 @@ class Study:
         _checks.one_of("model", model, self._models)
         n = _design.chosen_length(n, self._lengths)
         process = self._models[model].process
-        shape = _step.Shape(n, self._dtype, 1, 1, (jax.devices()[0],))
+        layout = _layout.Layout(n, self._dtype, 1, 1, (jax.devices()[0],))
         first = np.int32(_checks.whole_number("replicate", replicate, 0))
         with jax.enable_x64(self._dtype.itemsize == 8):
             key = _design.point_key(self._seed, process, n)
@@ -156,14 +157,14 @@ class Study:
             draw = _draw_again
             if not _describe.is_built_in(underlying(process)):
                 draw = jax.jit(functools.partial(_step.draw), static_argnums=0)
-            return np.asarray(draw(shape, process, key, first))[:, 0]
+            return np.asarray(draw(layout, process, key, first))[:, 0]
 
     def run(
         self,
         path: str | os.PathLike[str] | None = None,
         *,
         replicates: int | None = None,
-        memory: int = 2**30,
+        memory: int | None = None,
         devices: Sequence[jax.Device] | None = None,
         progress: bool | None = None,
     ) -> Results:
@@ -173,7 +174,8 @@ class Study:
             path: A folder to store results in as they come. Running again resumes or extends,
                 once some stored replicates have been computed again and found the same.
             replicates: Overrides the study's number.
-            memory: Roughly how many bytes of scratch memory to use on each device.
+            memory: Roughly how many bytes of scratch memory to use on each device. By default
+                three quarters of an accelerator's, or 1 GB on a CPU. Results do not depend on it.
             devices: By default, all of JAX's.
             progress: Whether to show a progress bar; by default, in terminals and notebooks.
 
@@ -184,9 +186,11 @@ class Study:
         """
         total = self._replicates if replicates is None else replicates
         total = _checks.whole_number("replicates", total, 1)
-        memory = _checks.whole_number("memory", memory, 1)
         shares = (1 - np.array(self._quantiles)).astype(self._dtype)
         chosen = tuple(devices or jax.devices())
+        if memory is None:
+            memory = _hosts.on_first_host(lambda: _layout.default_memory(chosen))
+        memory = _checks.whole_number("memory", memory, 1)
         show = progress if jax.process_index() == 0 else False
 
         def compute(title: str, points: Sequence[Point], wanted: list[Part], keep: Keep) -> None:
@@ -205,7 +209,7 @@ class Study:
 
         design, models = self._description(), list(self._models.values())
         grid = [getattr(name, "parameters", {}) for name in self._models]
-        fingerprint = _programs.fingerprint(self._points, self._dtype)
+        fingerprint = _fingerprint.fingerprint(self._points, self._dtype)
         if path is not None:
             store = _storage.Store(path)
             run = FolderRun(store, design, grid, models, self._points, fingerprint)

@@ -11,7 +11,7 @@ import jaxei
 from jaxei import processes
 from jaxei._kernels.xla import native, order
 from jaxei._kernels.xla.native import library
-from jaxei.study import _runner
+from jaxei.study import _layout
 
 built = pytest.mark.skipif(native.target() is None, reason="the kernel is not built")
 
@@ -98,7 +98,9 @@ def test_a_study_gives_the_same_without_it(monkeypatch, process, dtype):
 
     def kernel():
         devices = tuple(jax.devices()[:1])
-        return _runner.chunk_shape(study._points[0], np.dtype(dtype), devices, 2**30, 70)[0].kernel
+        return _layout.choose_layout(
+            study._lengths[0], np.dtype(dtype), 1, 70, devices, 2**30
+        ).kernel
 
     assert kernel()
     with_it = study.run().estimates("x")

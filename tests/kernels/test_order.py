@@ -40,7 +40,7 @@ def test_keys_keep_order_and_values(x64, dtype):
 
 @pytest.mark.parametrize("n", [1, 31, 100, 2500])
 @pytest.mark.core
-def test_positions_counts_and_search_match_numpy(n):
+def test_positions_counts_and_search_match_numpy(branch, n):
     rng = np.random.default_rng(n)
     mask = rng.random((n, 4)) < [0, 0.05, 0.5, 1]
     table, queries = (
@@ -48,7 +48,11 @@ def test_positions_counts_and_search_match_numpy(n):
         rng.integers(-1, 52, (9, 4), "i4"),
     )
     run = jax.jit(
-        lambda m, t, q: (order.positions(m, n), lanes.count(m), order.count_at_most(t, q))
+        lambda m, t, q: (
+            order.positions_above(m.astype(int), 0, n, False),
+            lanes.count(m),
+            order.count_at_most(t, q),
+        )
     )
     (found, total), count, at_most = run(mask, table, queries)
     np.testing.assert_array_equal(found, np.sort(np.where(mask, np.arange(n)[:, None], n), 0))
@@ -57,7 +61,7 @@ def test_positions_counts_and_search_match_numpy(n):
 
 
 @pytest.mark.parametrize("n", [5, 3000, 70_000])
-def test_both_libraries_select_rank_and_search_alike(library, n):
+def test_both_libraries_select_rank_and_search_alike(branch, library, n):
     rng = np.random.default_rng(n)
     values = np.stack([rng.random(n), rng.integers(0, 9, n), np.arange(n) % 61 == 0], 1)
     keys, above = _kernels.to_keys(library(values)), np.array([0, n // 5, n // 20])
@@ -70,9 +74,9 @@ def test_both_libraries_select_rank_and_search_alike(library, n):
     np.testing.assert_array_equal(found, table.searchsorted(ranks[:, 0], "right"))
 
 
-def test_the_binomial_tail_is_scipys(library):
+def test_the_binomial_tail_is_scipys(branch, library):
     trials = np.array([0, 1, 10, 10, 500, 500, 500, 90_000, 90_000.0])
     successes = np.array([0, 1, 0, 10, 3, 40, 400, 1, 2000.0])
     chance = np.array([0, 0.3, 0.5, 1, 0.02, 0.02, 0.02, 0.5, 0.02])
-    found = _kernels.binomial_tail(*map(library, (successes, trials, chance)))
+    found = _kernels.binomial_tail(*map(library, (successes, trials, chance)), 90_000)
     np.testing.assert_allclose(found, stats.binom.sf(successes - 1, trials, chance), 1e-8, 1e-300)

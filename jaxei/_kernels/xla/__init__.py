@@ -26,6 +26,7 @@ from jaxei._kernels.xla.loops import (
     each_lane_in_batches,
     in_batches,
     repeat,
+    repeat_elementwise,
     repeat_while,
 )
 from jaxei._kernels.xla.noise import binomial_tail, uniform_pair
@@ -62,6 +63,7 @@ __all__ = [
     "quotient",
     "ranked_sort",
     "repeat",
+    "repeat_elementwise",
     "repeat_while",
     "room",
     "row_numbers",

@@ -10,7 +10,8 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxei._kernels.xla.loops import as_one_kernel, by_platform
+from jaxei._kernels.xla.loops import as_one_kernel
+from jaxei._kernels.xla.platform import by_platform
 from jaxei._kernels.xla.sharding import mesh_of
 
 Tables = TypeVar("Tables")
@@ -53,17 +54,25 @@ def rows_from(array: Array, first: int | Array, size: int) -> Array:
 
 
 def window(array: Array, first: int, size: int, fill: ArrayLike) -> Array:
-    """Rows `first` to `first + size`, with `fill` for those outside the array.
-
-    `lax.pad` would do, but XLA does not vectorise a loop that holds one.
-    """
+    """Rows `first` to `first + size`, with `fill` for those outside the array."""
     if 0 <= first <= len(array) - size:
         return lax.slice_in_dim(array, first, first + size)
-    rows = lax.iota(jnp.int32, size) + first
-    nearest = lax.clamp(np.int32(0), rows, np.int32(len(array) - 1))
-    inside = lax.broadcast_in_dim(rows == nearest, (size, *array.shape[1:]), (0,))
-    moved = array.at[nearest].get(mode="promise_in_bounds", wrap_negative_indices=False)
-    return lax.select(inside, moved, lax.full_like(moved, fill))
+
+    def by_padding(array: Array, fill: Array) -> Array:
+        before = min(max(-first, -len(array)), size)
+        edges = [(before, size - len(array) - before, 0)] + [(0, 0, 0)] * (array.ndim - 1)
+        return lax.pad(array, fill, edges)
+
+    def by_gathering(array: Array, fill: Array) -> Array:
+        # On a CPU, XLA does not vectorise a loop that holds a `lax.pad`.
+        rows = lax.iota(jnp.int32, size) + first
+        nearest = lax.clamp(np.int32(0), rows, np.int32(len(array) - 1))
+        inside = lax.broadcast_in_dim(rows == nearest, (size, *array.shape[1:]), (0,))
+        moved = array.at[nearest].get(mode="promise_in_bounds", wrap_negative_indices=False)
+        return lax.select(inside, moved, lax.full_like(moved, fill))
+
+    fill = jnp.asarray(fill, array.dtype)
+    return by_platform(array, fill, cpu=by_gathering, accelerator=by_padding)
 
 
 def grouped(array: Array, most: int = 32) -> Array:
@@ -74,19 +83,32 @@ def grouped(array: Array, most: int = 32) -> Array:
     return window(array, 0, len(array) + -len(array) % size, 0).reshape(-1, size, *array.shape[1:])
 
 
-def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
-    if not 64 < len(numbers) < 2**24:
-        return numbers.astype(dtype).sum(0)
+def _sum_in_groups(numbers: Array, dtype: np.dtype) -> Array:
     # XLA fuses a sum with the work behind it only up to 32 rows, and vectorises it up to 16. If
     # the sum of those sums had 32 rows or fewer, it would fuse that too, and vectorise nothing.
     groups = grouped(numbers, min(16, (len(numbers) - 1) // 32))
     return groups.sum(1, dtype=jnp.int32).astype(dtype).sum(0)
 
 
+def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
+    def plain(numbers: Array) -> Array:
+        return numbers.astype(dtype).sum(0)
+
+    if not 64 < len(numbers) < 2**24:
+        return plain(numbers)
+    return by_platform(numbers, cpu=lambda given: _sum_in_groups(given, dtype), accelerator=plain)
+
+
 def count(mask: Array) -> Array:
-    if not 64 < len(mask) < 2**24:
+    def plain(mask: Array) -> Array:
         return mask.sum(0, dtype=jnp.int32)
-    return sum_of_whole(mask, np.dtype("f4")).astype(jnp.int32)
+
+    def in_groups(mask: Array) -> Array:
+        return _sum_in_groups(mask, np.dtype("f4")).astype(jnp.int32)
+
+    if not 64 < len(mask) < 2**24:
+        return plain(mask)
+    return by_platform(mask, cpu=in_groups, accelerator=plain)
 
 
 def _running(
@@ -98,7 +120,7 @@ def _running(
         return lax.scan(lambda last, new: (join(last, new),) * 2, array[0] * 0 + first, array)[1]
 
     first = 0 if join is jnp.add else jnp.iinfo(array.dtype).min
-    return by_platform(array, cpu=as_one_kernel(loop), other=native)
+    return by_platform(array, cpu=as_one_kernel(loop), accelerator=native)
 
 
 def running_max(array: Array) -> Array:
@@ -116,13 +138,18 @@ def quotient(steps: Array, size: int | Array, bound: int) -> Array:
     return ((steps.astype(jnp.float32) + 0.5) / size.astype(jnp.float32)).astype(jnp.int32)
 
 
-def block_maxima(keys: Array, size: Array, blocks: int) -> Array:
-    first = lax.iota(jnp.int32, blocks) * size
-
+def block_maxima(keys: Array, size: Array, blocks: int, largest_size: int) -> Array:
     def rows(offset: int | Array) -> Array:
-        return keys.at[first + offset].get(mode="clip", wrap_negative_indices=False)
+        wanted = lax.iota(jnp.int32, blocks) * size + offset
+        return keys.at[wanted].get(mode="clip", wrap_negative_indices=False)
 
-    return lax.fori_loop(1, size, lambda offset, top: jnp.maximum(top, rows(offset)), rows(0))
+    def row_by_row() -> Array:
+        return lax.fori_loop(1, size, lambda offset, top: jnp.maximum(top, rows(offset)), rows(0))
+
+    def all_at_once() -> Array:
+        return rows(jnp.minimum(lax.iota(jnp.int32, largest_size), size - 1)[:, None]).max(0)
+
+    return by_platform(cpu=row_by_row, accelerator=all_at_once)
 
 
 def _targets(rows: Array, values: Array) -> tuple[tuple[Array, ...], Array]:

@@ -1,5 +1,6 @@
 """Loops that JAX can trace."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -8,17 +9,19 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 
+from jaxei._kernels.xla.platform import by_platform
+
 State = TypeVar("State")
 Result = TypeVar("Result")
 
-# A batch holds about this many values: enough for a cache, or for an accelerator.
-_BATCH, _LARGE_BATCH = 2**15, 2**21
+# On a CPU a batch holds about this many values, which stay in the cache.
+_CPU_BATCH = 2**15
+# On an accelerator, a batch must be large enough to outlast its launches. Between these numbers of
+# values, there are `_ACCELERATOR_BATCHES` of them.
+_ACCELERATOR_BATCH, _ACCELERATOR_BATCHES = (2**22, 2**25), 16
 # A loop this short is written out, so that its steps fuse.
 _UNROLLED = 3
-
-
-def by_platform(*arrays: object, cpu: Callable[..., Array], other: Callable[..., Array]) -> Array:
-    return lax.platform_dependent(*arrays, cpu=cpu, default=other)
+_FUSED_STEPS = 9
 
 
 def as_one_kernel(loop: Callable[..., Array]) -> Callable[..., Array]:
@@ -57,10 +60,27 @@ def repeat(
     return lax.fori_loop(jnp.zeros_like(times), times, step, state)
 
 
+def repeat_elementwise(
+    times: int, step: Callable[[Array, State], State], state: State, like: Array
+) -> State:
+    def loop(state: State, unroll: int = 1) -> State:
+        return lax.fori_loop(0, times, step, state, unroll=unroll)
+
+    fused = functools.partial(loop, unroll=min(times, _FUSED_STEPS))
+    return by_platform(varying_like(state, like), cpu=loop, accelerator=fused)
+
+
 def repeat_while(
     going: Callable[[State], Array], step: Callable[[State], State], state: State, like: Array
 ) -> State:
     return lax.while_loop(going, step, varying_like(state, like))
+
+
+def for_each(function: Callable[[Array], Result], rows: Array) -> Result:
+    """`jax.vmap(function)(rows)`. A CPU takes one row at a time, which then stays in its cache."""
+    return by_platform(
+        rows, cpu=functools.partial(lax.map, function), accelerator=jax.vmap(function)
+    )
 
 
 def each_lane(function: Callable[..., Result], arrays: Sequence[Array]) -> Result:
@@ -75,10 +95,19 @@ def _mapped(function: Callable[[Array], Array], total: int, batches: int) -> Arr
     return found.reshape(-1, *found.shape[2:])[:total]
 
 
+def _cpu_batches(values: int) -> int:
+    return -(-values // _CPU_BATCH)
+
+
+def _accelerator_batches(values: int) -> int:
+    most, fewest = (-(-values // size) for size in _ACCELERATOR_BATCH)
+    return max(fewest, min(most, _ACCELERATOR_BATCHES))
+
+
 def in_batches(function: Callable[[Array], Array], total: int, cost: int) -> Array:
     return by_platform(
-        cpu=lambda: _mapped(function, total, -(-total * cost // _BATCH)),
-        other=lambda: _mapped(function, total, -(-total * cost // _LARGE_BATCH)),
+        cpu=lambda: _mapped(function, total, _cpu_batches(total * cost)),
+        accelerator=lambda: _mapped(function, total, _accelerator_batches(total * cost)),
     )
 
 
@@ -86,13 +115,13 @@ def each_lane_in_batches(
     prepare: Callable[..., Callable[[Array], Array]], arrays: Sequence[Array], total: int, cost: int
 ) -> Array:
     def one_by_one(*arrays: Array) -> Array:
-        by_lane, batches = [jnp.moveaxis(x, -1, 0) for x in arrays], -(-total * cost // _BATCH)
+        by_lane, batches = [jnp.moveaxis(x, -1, 0) for x in arrays], _cpu_batches(total * cost)
         return jnp.moveaxis(
             lax.map(lambda lane: _mapped(prepare(*lane), total, batches), by_lane), 0, -1
         )
 
     def side_by_side(*arrays: Array) -> Array:
-        batches = -(-total * cost * arrays[0].shape[-1] // _LARGE_BATCH)
+        batches = _accelerator_batches(total * cost * arrays[0].shape[-1])
         return each_lane(lambda *lane: _mapped(prepare(*lane), total, batches), arrays)
 
-    return by_platform(*arrays, cpu=one_by_one, other=side_by_side)
+    return by_platform(*arrays, cpu=one_by_one, accelerator=side_by_side)

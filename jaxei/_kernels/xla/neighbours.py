@@ -11,6 +11,7 @@ from jax import Array, lax
 
 from jaxei import _kernels
 from jaxei._kernels.neighbours import Nearest, Pairing, doubtful_below, reference_norms
+from jaxei._kernels.xla.platform import by_platform
 
 # Up to this many variables, differences cost no more than products.
 _FEW_VARIABLES = 8
@@ -52,6 +53,7 @@ def _candidates(pairings: Sequence[Pairing], barred: Array, count: int) -> Array
     parts = (pairing.weigh(pairing.states.norms - 2 * pairing.products) for pairing in pairings)
     found, rows = least(sum(parts) + norms[:, None])
     unsure = (found[:, count - _SPARE - 1] < doubtful_below(norms)).any()
+    # Seldom: only where nearly all neighbours of some reference all but coincide with it.
     # A loop of one turn or none: under vmap, `cond` would always run both branches.
     return lax.while_loop(
         lambda state: state[0], lambda _: (jnp.array(False), by_differences()), (unsure, rows)
@@ -59,13 +61,21 @@ def _candidates(pairings: Sequence[Pairing], barred: Array, count: int) -> Array
 
 
 def _all_differences(pairing: Pairing) -> Array:
-    """One variable at a time, so that no array has all three axes."""
+    """No array with all three axes is stored."""
 
     def add(total: Array, columns: tuple[Array, Array]) -> tuple[Array, None]:
         return total + (columns[0][:, None] - columns[1]) ** 2, None
 
-    columns = jnp.asarray(pairing.references.values).T, jnp.asarray(pairing.states.values).T
-    return lax.scan(add, jnp.zeros_like(pairing.products), columns, unroll=_FEW_VARIABLES)[0]
+    def by_variable(references: Array, states: Array) -> Array:
+        nothing = jnp.zeros_like(pairing.products)
+        return lax.scan(add, nothing, (references.T, states.T), unroll=_FEW_VARIABLES)[0]
+
+    def in_one_sum(references: Array, states: Array) -> Array:
+        # An accelerator's compiler fuses the differences into the sum.
+        return ((references[:, None] - states) ** 2).sum(-1)
+
+    points = jnp.asarray(pairing.references.values), jnp.asarray(pairing.states.values)
+    return by_platform(*points, cpu=by_variable, accelerator=in_one_sum)
 
 
 def _measured(pairing: Pairing, rows: Array) -> Array:

@@ -9,13 +9,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
-from jax.scipy.special import betainc
+from jax.scipy.special import betainc, gammaln, xlog1py, xlogy
 
-from jaxei._kernels.threefry import OWN_STREAMS, Key, threefry
+from jaxei._kernels.threefry import KEY_STREAM, OWN_STREAMS, Key, threefry
 from jaxei._kernels.xla.elementary import log, log1p, sin_pi
+from jaxei._kernels.xla.platform import by_platform
 
 _LOW_DIGITS = np.uint32(0x40000000)
-_KEY_STREAM = np.uint32(0xFFFFFFFF)
 
 
 @jax.jit
@@ -31,7 +31,7 @@ def words_of(key: Array) -> Key:
 
 def child_keys(key: Array, indices: Array) -> Array:
     """One independent key for each index."""
-    words = random_words(words_of(key), _KEY_STREAM, indices.astype(jnp.uint32))
+    words = random_words(words_of(key), KEY_STREAM, indices.astype(jnp.uint32))
     return jax.random.wrap_key_data(jnp.stack(words, -1), impl="threefry2x32")
 
 
@@ -56,8 +56,20 @@ def uniform_pair(key: Key, index: Array, stream: int | Array) -> tuple[Array, Ar
     return first, second
 
 
-def binomial_tail(successes: Array, trials: Array, chance: Array) -> Array:
-    return jnp.where(successes > 0, betainc(successes, trials - successes + 1, chance), 1)
+def binomial_tail(successes: Array, trials: Array, chance: Array, bound: int) -> Array:
+    def by_continued_fraction() -> Array:
+        return betainc(successes, trials - successes + 1, chance)
+
+    def term_by_term() -> Array:
+        # The continued fraction is a loop, and at each turn the host would wait for the device.
+        counts = successes + lax.broadcasted_iota(chance.dtype, (bound + 1, *chance.shape), 0)
+        failures = jnp.maximum(trials - counts, 0)
+        logs = gammaln(trials + 1) - gammaln(counts + 1) - gammaln(failures + 1)
+        logs += xlogy(counts, chance) + xlog1py(failures, -chance)
+        return jnp.minimum(jnp.where(counts <= trials, jnp.exp(logs), 0).sum(0), 1)
+
+    tail = by_platform(cpu=by_continued_fraction, accelerator=term_by_term)
+    return jnp.where(successes > 0, tail, 1)
 
 
 def exponential(key: Array, n: int, dtype: np.dtype, stream: int | Array = 0) -> Array:

@@ -1,4 +1,8 @@
-"""Recursions in time. On an accelerator each step of a loop costs a launch, so they take few."""
+"""Recursions in time: a `lax.scan` on a CPU, and a parallel scan on an accelerator if one exists.
+
+No loop is differentiated step by step. The derivative of any recursion is a linear one, which has
+a parallel scan and needs no stored state beyond the path itself.
+"""
 
 import functools
 from collections.abc import Callable
@@ -9,75 +13,121 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from jaxei._kernels.xla import lanes
-from jaxei._kernels.xla.loops import as_one_kernel, by_platform, varying_like
+from jaxei._kernels.xla import parallel_scan
+from jaxei._kernels.xla.lanes import window
+from jaxei._kernels.xla.loops import as_one_kernel, varying_like
+from jaxei._kernels.xla.parallel_scan import Operation
+from jaxei._kernels.xla.platform import by_platform
 
+Parameters = TypeVar("Parameters")
 Inputs = TypeVar("Inputs")
-Operation = Callable[[Array, Array], Array]
-
-_BLOCK, _UNROLL = 64, 16
-# Up to this length the launches are too few to be worth tracing a second version.
-_SHORT = 1024
+Step = Callable[[Parameters, Array, Inputs], Array]
+"""From the parameters, the last value and one row of the inputs to the next value, elementwise."""
 
 
 def _scan(
-    step: Callable[[Array, Inputs], Array], first: Array, inputs: Inputs, unroll: int
+    step: Step,
+    parameters: Parameters,
+    first: float,
+    inputs: Inputs,
+    unroll: int = 1,
+    reverse: bool = False,
 ) -> Array:
-    start = varying_like(first, inputs)
-    return lax.scan(lambda last, new: (step(last, new),) * 2, start, inputs, unroll=unroll)[1]
+    def advance(last: Array, row: Inputs) -> tuple[Array, Array]:
+        value = step(parameters, last, row)
+        return value, value
+
+    start = varying_like(jnp.full_like(jax.tree.leaves(inputs)[0][0], first), parameters, inputs)
+    return lax.scan(advance, start, inputs, unroll=unroll, reverse=reverse)[1]
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(0, 1, 2))
+def _path(
+    solve: Callable[[Parameters, Inputs], Array],
+    step: Step,
+    first: float,
+    parameters: Parameters,
+    inputs: Inputs,
+) -> Array:
+    """The path that `solve` finds for this step."""
+    return solve(parameters, inputs)
+
+
+@_path.defjvp
+def _path_and_tangent(
+    solve: Callable[..., Array], step: Step, first: float, primals: tuple, tangents: tuple
+) -> tuple[Array, Array]:
+    """dX_t = (∂step/∂X) dX_{t-1} + the step's own change."""
+    parameters, inputs = primals
+    path = _path(solve, step, first, parameters, inputs)
+    last = window(path, -1, len(path), first)
+    _, slopes = jax.jvp(lambda x: step(parameters, x, inputs), (last,), (jnp.ones_like(last),))
+    _, changes = jax.jvp(lambda given, rows: step(given, last, rows), primals, tangents)
+    return path, _solve_linear(slopes, changes)
+
+
+def _solve_linear(factors: Array, terms: Array) -> Array:
+    """`linear`, in a form that JAX can transpose: by the same recursion, backwards in time."""
+    n = len(terms)
+    return lax.custom_linear_solve(
+        lambda x: x - factors * window(x, -1, n, 0),
+        terms,
+        solve=lambda _, given: _affine(jnp.add, jnp.multiply, factors, given),
+        transpose_solve=lambda _, given: _affine(
+            jnp.add, jnp.multiply, window(factors, 1, n, 0), given, reverse=True
+        ),
+    )
 
 
 def recurse(
-    step: Callable[[Array, Inputs], Array], first: ArrayLike, inputs: Inputs, simple: bool = False
+    step: Step,
+    parameters: Parameters,
+    first: float,
+    inputs: Inputs,
+    *,
+    simple: bool = False,
+    unroll: int = 16,
 ) -> Array:
-    """X_t = step(X_{t-1}, inputs[t]), from X_{-1} = first.
+    """X_t = step(parameters, X_{t-1}, inputs[t]), from X_{-1} = first.
 
-    A `simple` step is elementwise arithmetic, which lets a CPU run the loop as one kernel.
+    A `simple` step is plain arithmetic, which lets a CPU run the loop as one kernel. An accelerator
+    takes up to `unroll` steps in a kernel; compiling slows down with its square.
     """
-    some = jax.tree.leaves(inputs)[0]
-    start = jnp.full_like(some[0], first)
-    plain = functools.partial(_scan, step, unroll=1)
-    unrolled = functools.partial(_scan, step, unroll=_UNROLL)
-    return by_platform(start, inputs, cpu=as_one_kernel(plain) if simple else plain, other=unrolled)
+    n = len(jax.tree.leaves(inputs)[0])
+    # Steps that are left over would be compiled a second time, and the path copied to join them.
+    steps = next((size for size in range(unroll, unroll // 2, -1) if n % size == 0), unroll)
+
+    def loop(parameters: Parameters, inputs: Inputs, unroll: int = 1) -> Array:
+        return _scan(step, parameters, first, inputs, unroll)
+
+    solve = functools.partial(
+        by_platform,
+        cpu=as_one_kernel(loop) if simple else loop,
+        accelerator=functools.partial(loop, unroll=steps),
+    )
+    return _path(solve, step, first, parameters, inputs)
 
 
-def _by_block(array: Array) -> Array:
-    """Shape (steps of a block, blocks, lanes), padded with zeros."""
-    padded = lanes.window(array, 0, len(array) + -len(array) % _BLOCK, 0)
-    return padded.reshape(-1, _BLOCK, *array.shape[1:]).swapaxes(0, 1)
-
-
-def _end_to_end(blocks: Array, n: int) -> Array:
-    return blocks.swapaxes(0, 1).reshape(-1, *blocks.shape[2:])[:n]
-
-
-def _earlier(array: Array, steps: int) -> Array:
-    return lanes.window(array, -steps, len(array), 0)
-
-
-def _on_any_platform(
-    plain: Callable[..., Array], in_blocks: Callable[..., Array], factors: Array, terms: Array
+def _affine(
+    join: Operation, times: Operation, factors: Array, terms: Array, reverse: bool = False
 ) -> Array:
-    other = plain if len(terms) <= _SHORT else in_blocks
-    return by_platform(factors, terms, cpu=as_one_kernel(plain), other=other)
+    def constant_step(factor: Array, last: Array, term: Array) -> Array:
+        return join(times(factor, last), term)
 
+    def varying_step(_: None, last: Array, row: tuple[Array, Array]) -> Array:
+        return constant_step(row[0], last, row[1])
 
-def _step_by_step(join: Operation, times: Operation, factors: Array, terms: Array) -> Array:
-    start = varying_like(jnp.zeros_like(terms[0]), factors)
-    if factors.ndim == 0:
-        return _scan(lambda last, term: join(times(factors, last), term), start, terms, 1)
-    return _scan(lambda last, new: join(times(new[0], last), new[1]), start, (factors, terms), 1)
+    def in_sequence(factors: Array, terms: Array) -> Array:
+        if factors.ndim == 0:
+            return _scan(constant_step, factors, 0, terms, reverse=reverse)
+        return _scan(varying_step, None, 0, (factors, terms), reverse=reverse)
 
+    def in_parallel(factors: Array, terms: Array) -> Array:
+        if reverse:
+            return parallel_scan.affine(join, times, factors[::-1], terms[::-1])[::-1]
+        return parallel_scan.affine(join, times, factors, terms)
 
-def _in_blocks(join: Operation, times: Operation, factors: Array, terms: Array) -> Array:
-    """All blocks run at once from 0; their ends are the same recursion, a block to a step."""
-    if len(terms) <= 2 * _BLOCK:
-        return _step_by_step(join, times, factors, terms)
-    factors = _by_block(jnp.broadcast_to(factors, terms.shape))
-    own = _step_by_step(join, times, factors, _by_block(terms))
-    weights = (jnp.cumsum if times is jnp.add else jnp.cumprod)(factors, 0)
-    ends = _in_blocks(join, times, weights[-1], own[-1])
-    return _end_to_end(join(times(weights, _earlier(ends, 1)), own), len(terms))
+    return by_platform(factors, terms, cpu=as_one_kernel(in_sequence), accelerator=in_parallel)
 
 
 def linear(
@@ -87,11 +137,17 @@ def linear(
 
     `times` is a product or a sum. `factors` is one number, or has the shape of `terms`.
     """
-    plain, in_blocks = (functools.partial(way, join, times) for way in (_step_by_step, _in_blocks))
-    return _on_any_platform(plain, in_blocks, jnp.asarray(factors, terms.dtype), terms)
+
+    def step(factors: Array, last: Array, terms: Array) -> Array:
+        return join(times(factors, last), terms)
+
+    solve = functools.partial(_affine, join, times)
+    return _path(solve, step, 0.0, jnp.asarray(factors, terms.dtype), terms)
 
 
-def _regress(weights: Array, past: list[Array], terms: Array) -> tuple[list[Array], Array]:
+def _regress(
+    weights: Array, past: list[Array], terms: Array, unroll: int = 1
+) -> tuple[list[Array], Array]:
     """The last values, the latest first, and all the values."""
     by_lag = list(weights)
 
@@ -99,33 +155,46 @@ def _regress(weights: Array, past: list[Array], terms: Array) -> tuple[list[Arra
         value = term + sum(weight * old for weight, old in zip(by_lag, past, strict=True))
         return [value, *past[:-1]], value
 
-    return lax.scan(step, varying_like(past, weights, terms), terms)
+    return lax.scan(step, past, terms, unroll=unroll)
 
 
-def _regress_from_zero(weights: Array, terms: Array) -> tuple[list[Array], Array]:
-    return _regress(weights, [jnp.zeros_like(terms[0])] * len(weights), terms)
+def _at_rest(weights: Array, terms: Array) -> list[Array]:
+    return varying_like([jnp.zeros_like(terms[0])] * len(weights), weights, terms)
 
 
-def _regress_in_blocks(weights: Array, terms: Array) -> Array:
-    """All blocks run at once from 0; the state that each inherits is summed up by doubling."""
-    last, own = _regress_from_zero(weights, _by_block(terms))
-    unit_states = jnp.eye(len(weights), dtype=terms.dtype)
-    carried, response = _regress(
-        weights, list(unit_states), jnp.zeros((_BLOCK, len(weights)), terms.dtype)
-    )
-    ends, transition = jnp.stack(last, -1), jnp.stack(carried, -1)
-    for doubling in range((len(ends) - 1).bit_length()):
-        ends += lanes.matmul(_earlier(ends, 2**doubling), transition)
-        transition = lanes.matmul(transition, transition)
-    inherited = jnp.moveaxis(lanes.matmul(_earlier(ends, 1), response.T), -1, 0)
-    return _end_to_end(own + inherited, len(terms))
+def _regress_in_sequence(weights: Array, terms: Array) -> Array:
+    return _regress(weights, _at_rest(weights, terms), terms)[1]
+
+
+def _regress_in_parallel(weights: Array, terms: Array) -> Array:
+    """Where the parallel scan would lose digits, the plain recursion overwrites its path."""
+    n, size = len(terms), 4
+    terms = window(terms, 0, n + -n % size, 0)
+    path, is_accurate = parallel_scan.autoregression(weights, terms)
+
+    def redo(block: Array, state: tuple[list[Array], Array]) -> tuple[list[Array], Array]:
+        rows = lax.dynamic_slice_in_dim(terms, block * size, size)
+        past, values = _regress(weights, state[0], rows, unroll=size)
+        return past, lax.dynamic_update_slice_in_dim(state[1], values, block * size, 0)
+
+    # A loop of no turns, since under vmap a `cond` would always run both branches.
+    blocks = jnp.where(is_accurate, 0, len(terms) // size)
+    return lax.fori_loop(0 * blocks, blocks, redo, (_at_rest(weights, terms), path))[1][:n]
 
 
 def autoregression(weights: ArrayLike, terms: Array) -> Array:
     """X_t = Σ weights[i] X_{t-1-i} + terms[t], from 0."""
-    weights = jnp.asarray(weights, terms.dtype)
-    if not len(weights):
-        return terms
-    return _on_any_platform(
-        lambda *given: _regress_from_zero(*given)[1], _regress_in_blocks, weights, terms
+    by_lag = jnp.asarray(weights, terms.dtype)
+    if len(by_lag) <= 1:
+        return linear(by_lag[0], terms) if len(by_lag) else terms
+
+    def solve(_: object, given: Array) -> Array:
+        in_sequence = as_one_kernel(_regress_in_sequence)
+        return by_platform(by_lag, given, cpu=in_sequence, accelerator=_regress_in_parallel)
+
+    return lax.custom_linear_solve(
+        functools.partial(parallel_scan.innovations, by_lag),
+        terms,
+        solve,
+        transpose_solve=lambda _, given: solve(_, given[::-1])[::-1],
     )

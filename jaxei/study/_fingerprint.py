@@ -16,8 +16,8 @@ from jaxei.processes import Process
 from jaxei.processes._base import simulate
 from jaxei.processes._observed import underlying
 from jaxei.study import _step
+from jaxei.study._chunks import Point
 from jaxei.study._describe import digest, is_built_in
-from jaxei.study._runner import Point
 
 
 def fingerprint(points: Sequence[Point], dtype: np.dtype) -> str | None:

@@ -1,0 +1,194 @@
+"""What a JAX program would ask of an NVIDIA A100, read from the output of XLA's GPU compiler.
+
+The compiler needs no GPU: `pip install ".[gpu-compiler]"`. Nothing is run, so there are no times
+here, only three counts:
+
+- *launches*: kernels started. A loop of known length counts its body once for each turn.
+- *traffic*: bytes that those kernels read and write, supposing that no cache spares any.
+- *waits*: loops and branches that depend on the data, where the host must wait for the device.
+  Such a loop counts as one turn, and such a branch as its dearest arm.
+"""
+
+import collections
+import functools
+import importlib.util
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import jax
+from jax.experimental import topologies
+
+MISSING = 'XLA\'s GPU compiler is not installed; run pip install ".[gpu-compiler]".'
+
+# From NVIDIA's data sheet for the A100 SXM with 80 GB, and its table of compute capability 8.0.
+MEMORY, BANDWIDTH = 80 * 2**30, 2.039e12
+_A100 = {
+    "cuda_compute_capability": "{ major: 8 }",
+    "device_memory_size": MEMORY,
+    "memory_bandwidth": int(BANDWIDTH),
+    "l2_cache_size": 40 * 2**20,
+    "clock_rate_ghz": 1.41,
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "registers_per_core_limit": 2**16,
+    "registers_per_block_limit": 2**16,
+    "shared_memory_per_core": 164 * 2**10,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "threads_per_warp": 32,
+    "threads_per_core_limit": 2048,
+    "threads_per_block_limit": 1024,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+}
+SECONDS_PER_LAUNCH = 3e-6
+
+# These only name or regroup buffers.
+_NO_KERNEL = ("parameter", "constant", "bitcast", "tuple", "get-tuple-element", "opt-barrier")
+_READS_A_PART = ("slice", "dynamic-slice", "gather")
+
+
+class Counts(NamedTuple):
+    launches: int = 0
+    traffic: int = 0
+    waits: int = 0
+
+    def __add__(self, other):
+        return Counts(*(mine + theirs for mine, theirs in zip(self, other, strict=True)))
+
+    @property
+    def model_seconds(self):
+        """The time if launching and moving bytes were all the work, and never overlapped."""
+        return self.launches * SECONDS_PER_LAUNCH + self.traffic / BANDWIDTH
+
+
+def has_compiler():
+    return importlib.util.find_spec("jax_cuda12_plugin") is not None
+
+
+@functools.cache
+def a100():
+    """A device that can be compiled for, and not run on."""
+    hardware = " ".join(f"{name}: {value}" for name, value in _A100.items())
+    software = "runtime_version { major: 12 minor: 8 } dnn_version_info { major: 9 minor: 7 }"
+    target = f'platform_name: "CUDA" gpu_device_info {{ {hardware} }} {software}'
+    found = topologies.get_topology_desc(platform="cuda", topology="1x1x1", target_config=target)
+    return found.devices[0]
+
+
+def compile_for_a100(function, *arguments):
+    """The arguments are arrays, shapes, or pytrees of them. None of them becomes a constant."""
+    on_a100 = jax.sharding.SingleDeviceSharding(a100())
+
+    def placed(shape):
+        return jax.ShapeDtypeStruct(shape.shape, shape.dtype, sharding=on_a100)
+
+    shapes = jax.tree.map(placed, jax.eval_shape(lambda *given: given, *arguments))
+    return jax.jit(function).lower(*shapes).compile()
+
+
+class _Instruction(NamedTuple):
+    name: str
+    bytes: int
+    opcode: str
+    operands: list[str]
+    attributes: str
+
+    def computations(self, attribute):
+        listed = re.search(rf"\b{attribute}=(\{{.*?\}}|\S+)", self.attributes)
+        return _names(listed[1]) if listed else []
+
+
+def _names(text):
+    return re.findall(r"%([^\s,(){}]+)", text)
+
+
+def _size(shape):
+    total = 0
+    for element, dimensions in re.findall(r"(\w+)\[([^\]]*)\]", shape):
+        width = 1 if element == "pred" else int(re.search(r"\d+", element)[0]) // 8
+        total += width * math.prod(map(int, re.findall(r"\d+", dimensions)))
+    return total
+
+
+class _Module:
+    """An optimised program, from the text that XLA prints for it."""
+
+    def __init__(self, text):
+        self.computations = {}
+        for block in re.finditer(r"^(ENTRY )?%(\S+) .*\{\n((?:  .*\n)+)\}", text, re.MULTILINE):
+            lines = re.findall(r"%(\S+) = (.+?) ([a-z][a-z0-9-]*)\(([^()]*)\)(.*)", block[3])
+            self.computations[block[2]] = {
+                name: _Instruction(name, _size(shape), opcode, _names(operands), attributes)
+                for name, shape, opcode, operands, attributes in lines
+            }
+            if block[1]:
+                self.entry = block[2]
+
+    def kernels(self, computation, turns=1) -> Iterator[tuple[_Instruction, Counts]]:
+        instructions = self.computations[computation]
+        for op in instructions.values():
+            if op.opcode == "while":
+                known = re.search(r'known_trip_count":\{"n":"(\d+)', op.attributes)
+                yield from self.kernels(
+                    *op.computations("body"), turns * int(known[1] if known else 1)
+                )
+                if not known:
+                    yield from self.kernels(*op.computations("condition"), turns)
+                    yield op, Counts(waits=turns)
+            elif op.opcode == "conditional":
+                arms = op.computations("branch_computations") or [
+                    *op.computations("true_computation"),
+                    *op.computations("false_computation"),
+                ]
+                yield from max((list(self.kernels(arm, turns)) for arm in arms), key=len)
+                yield op, Counts(waits=turns)
+            elif op.opcode == "call":
+                yield from self.kernels(*op.computations("to_apply"), turns)
+            elif op.opcode == "fusion":
+                yield op, Counts(turns, turns * self._fused_traffic(op))
+            elif op.opcode not in _NO_KERNEL:
+                read = sum(instructions[name].bytes for name in op.operands)
+                yield op, Counts(turns, turns * (read + op.bytes))
+
+    def _fused_traffic(self, fusion):
+        inside = self.computations[fusion.computations("calls")[0]]
+        users = collections.defaultdict(list)
+        for op in inside.values():
+            for name in set(op.operands):
+                users[name].append(op)
+
+        def bytes_read(source):
+            wanted = 0
+            for user in users[source.name]:
+                is_first = user.operands[0] == source.name
+                if user.opcode == "bitcast":
+                    wanted += bytes_read(user)
+                elif is_first and user.opcode in _READS_A_PART:
+                    wanted += user.bytes
+                elif not (is_first and user.opcode == "dynamic-update-slice"):
+                    wanted += source.bytes
+            return min(wanted, source.bytes)
+
+        # An update in place leaves the rest of its buffer alone.
+        updates = [op for op in inside.values() if op.opcode == "dynamic-update-slice"]
+        untouched = sum(op.bytes - inside[op.operands[1]].bytes for op in updates)
+        read = sum(bytes_read(op) for op in inside.values() if op.opcode == "parameter")
+        return read + max(0, fusion.bytes - untouched)
+
+
+def profile(compiled) -> list[tuple[str, Counts]]:
+    """Each kernel's counts, with the JAX operation that it ends in."""
+    module = _Module(compiled.as_text())
+    found = []
+    for op, counts in module.kernels(module.entry):
+        source = re.search(r'op_name="([^"]*)"', op.attributes)
+        found.append((f"{op.name} {source[1] if source else ''}", counts))
+    return found
+
+
+def count(*compiled) -> Counts:
+    return sum((counts for program in compiled for _, counts in profile(program)), Counts())

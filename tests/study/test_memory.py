@@ -1,0 +1,70 @@
+"""A chunk follows the device's memory, and is halved if it does not fit."""
+
+import types
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.stages import Compiled
+
+from jaxei.processes import MaxAR
+from jaxei.study import Study, _chunks, _layout
+
+
+def estimates(methods=("runs", "intervals"), **how):
+    study = Study({"it": MaxAR(0.5)}, methods, n=200, k=2, replicates=300)
+    return study.run(**how).estimates("it").to_numpy()
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Lists the programs that ran, on a device with room for `calls.widest` replicates."""
+    run, calls = Compiled.__call__, types.SimpleNamespace(widest=np.inf, programs=[], refused=0)
+
+    def call(program, *arguments):
+        if program.out_info.shape[1] > calls.widest:
+            calls.refused += 1
+            raise jax.errors.JaxRuntimeError("RESOURCE_EXHAUSTED: Out of memory allocating bytes.")
+        calls.programs.append(program)
+        return run(program, *arguments)
+
+    monkeypatch.setattr(Compiled, "__call__", call)
+    return calls
+
+
+def gpu(gigabytes):
+    stats = gigabytes and {"bytes_limit": gigabytes * 2**30}
+    return types.SimpleNamespace(platform="gpu", process_index=0, memory_stats=lambda: stats)
+
+
+@pytest.mark.parametrize(("gigabytes", "width"), [(80, 2**19), (8, 2**16), (None, 2**13)])
+def test_a_chunk_follows_the_smallest_device(gigabytes, width):
+    devices = (gpu(gigabytes), gpu(80))
+    memory = _layout.default_memory(devices)
+    assert _layout.choose_layout(1000, np.dtype("f4"), 3, 10**7, devices, memory).width == width
+
+
+def test_a_chunk_that_runs_out_of_memory_is_halved_with_the_same_results(calls):
+    wanted = estimates()
+    calls.widest = 100
+    np.testing.assert_array_equal(estimates(), wanted)
+    assert calls.refused >= 2
+    assert calls.programs[-1].out_info.shape[1] == 64
+
+
+def test_a_chunk_is_halved_until_the_compiler_says_that_it_fits(calls):
+    def hungry(x):
+        return jnp.sort(x[:, None] / (x[:, None] + x), 0)[150].mean()
+
+    wanted = estimates(hungry)
+    assert max(map(_chunks.bytes_needed, calls.programs)) > 2**23
+    calls.programs.clear()
+    np.testing.assert_allclose(estimates(hungry, memory=2**23), wanted, rtol=1e-6)
+    assert max(map(_chunks.bytes_needed, calls.programs)) <= 2**23
+
+
+def test_one_replicate_that_does_not_fit_is_a_clear_error(calls):
+    calls.widest = 0
+    with pytest.raises(MemoryError, match="One replicate of 200 values does not fit"):
+        estimates(memory=2**15)
