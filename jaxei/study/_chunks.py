@@ -6,13 +6,12 @@ from typing import NamedTuple
 
 import jax
 import numpy as np
-from jax.stages import Compiled
 from jax.typing import ArrayLike
 
 from jaxei.processes import Process
 from jaxei.study import _step
 from jaxei.study._layout import Layout
-from jaxei.study._step import Task
+from jaxei.study._step import Program, Task
 
 
 class Point(NamedTuple):
@@ -53,28 +52,20 @@ class Compiler:
     def __init__(self, pool: Executor, points: Iterable[Point]) -> None:
         self._pool = pool
         self._shared = _programs_for(task for point in points for task in point.tasks)
-        self._started: dict[Hashable, Future[Compiled]] = {}
+        self._started: dict[Hashable, Future[Program]] = {}
 
-    def _start(self, compile_: Callable[..., Compiled], *arguments: Hashable) -> Future[Compiled]:
+    def _start(self, compile_: Callable[..., Program], *arguments: Hashable) -> Future[Program]:
         if arguments not in self._started:
             self._started[arguments] = self._pool.submit(compile_, *arguments)
         return self._started[arguments]
 
-    def estimator(self, layout: Layout, task: Task) -> Future[Compiled]:
+    def estimator(self, layout: Layout, task: Task) -> Future[Program]:
         return self._start(_step.compiled_estimate, layout, self._shared[task])
 
-    def simulator(self, layout: Layout, process: Process) -> Future[Compiled]:
+    def simulator(self, layout: Layout, process: Process) -> Future[Program]:
         leaves, structure = jax.tree.flatten(process)
         shapes = tuple(jax.ShapeDtypeStruct(leaf.shape, leaf.dtype) for leaf in leaves)
         return self._start(_step.compiled_draw, layout, structure, shapes)
-
-
-def bytes_needed(program: Compiled) -> int:
-    """On each device, by the compiler's own analysis; 0 if it has none."""
-    found = program.memory_analysis()
-    if found is None:
-        return 0
-    return found.argument_size_in_bytes + found.temp_size_in_bytes + found.output_size_in_bytes
 
 
 def _is_out_of_memory(error: jax.errors.JaxRuntimeError) -> bool:
@@ -102,7 +93,7 @@ class Chunks:
         """Waits for the programs, and halves the chunk until they need at most `memory` bytes."""
         try:
             programs = [future.result() for future in (self._simulator, *self._estimators)]
-            fits = max(map(bytes_needed, programs)) <= memory
+            fits = max(program.bytes_needed for program in programs) <= memory
         except jax.errors.JaxRuntimeError as error:
             if not _is_out_of_memory(error) or self.layout.width == 1:
                 raise
@@ -132,9 +123,9 @@ class Chunks:
         key, start = self._point.key, np.int32(first)
         ks = [np.int32(task.k if isinstance(task.k, int) else 0) for task in self._point.tasks]
         with jax.enable_x64(self.layout.dtype.itemsize == 8):
-            paths = self._simulator.result()(self._process, key, start)
+            paths = self._simulator.result().run(self._process, key, start)
             found = [
-                estimator.result()(paths, self._shares, key, start, k)
+                estimator.result().run(paths, self._shares, key, start, k)
                 for estimator, k in zip(self._estimators, ks, strict=True)
             ]
         return np.stack([np.asarray(values) for values in found], 2)

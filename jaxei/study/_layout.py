@@ -98,4 +98,6 @@ def chunks_at_once(layout: Layout, n_quantiles: int, memory: int) -> int:
     if layout.platform != "cpu" or len(layout.devices) > 1:
         return 1
     each = layout.width * predicted_bytes(layout.n, layout.dtype, n_quantiles)
-    return min(cores(), memory // each)
+    # Short series' chunks end so often that a spare one should be waiting for the core.
+    spare = cores() > 1 and layout.n <= 2**12
+    return min(cores() + spare, memory // each)

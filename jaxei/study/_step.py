@@ -105,9 +105,15 @@ def estimate(
     return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], layout.width, *tiles.shape[2:4])
 
 
+class Program(NamedTuple):
+    run: Compiled
+    bytes_needed: int
+    """On each device, by the compiler's own analysis; 0 if it has none."""
+
+
 def _compile(
     function: Callable[..., Array], layout: Layout, arguments: tuple[object, ...], estimates: bool
-) -> Compiled:
+) -> Program:
     """Compile for the devices. Axis 1 of the result, and of the paths, is replicates."""
     specs = (_SPLIT if estimates else _WHOLE, *[_WHOLE] * (len(arguments) - 1))
     mesh = Mesh(np.array(layout.devices), (_AXIS,))
@@ -128,7 +134,8 @@ def _compile(
     )
     with jax.enable_x64(layout.dtype.itemsize == 8):
         lowered = program.lower(*arguments)
-        return lowered.compile(compiler.options(layout.devices[0].platform, estimates))
+        compiled = lowered.compile(compiler.options(layout.devices[0].platform, estimates))
+    return Program(compiled, compiler.bytes_needed(compiled))
 
 
 _INTEGER = jax.ShapeDtypeStruct((), np.int32)
@@ -138,7 +145,7 @@ _KEY = jax.ShapeDtypeStruct((2,), np.uint32)
 @functools.lru_cache(maxsize=128)
 def compiled_draw(
     layout: Layout, structure: PyTreeDef, leaves: tuple[jax.ShapeDtypeStruct, ...]
-) -> Compiled:
+) -> Program:
     process = structure.unflatten(leaves)
     # A `jit` in a user's own code would remember the assumption after the study.
     is_ours = is_built_in(process) and is_built_in(underlying(process))
@@ -148,7 +155,7 @@ def compiled_draw(
 
 
 @functools.lru_cache(maxsize=128)
-def compiled_estimate(layout: Layout, task: Task) -> Compiled:
+def compiled_estimate(layout: Layout, task: Task) -> Program:
     paths = jax.ShapeDtypeStruct((layout.n, layout.replicates), layout.dtype)
     shares = jax.ShapeDtypeStruct((task.n_quantiles,), layout.dtype)
     arguments = paths, shares, _KEY, _INTEGER, _INTEGER

@@ -8,8 +8,9 @@ import numpy as np
 import pytest
 from jax.stages import Compiled
 
+from jaxei._kernels.xla.compiler import bytes_needed
 from jaxei.processes import MaxAR
-from jaxei.study import Study, _chunks, _layout
+from jaxei.study import Study, _layout
 
 
 def estimates(methods=("runs", "intervals"), **how):
@@ -58,10 +59,10 @@ def test_a_chunk_is_halved_until_the_compiler_says_that_it_fits(calls):
         return jnp.sort(x[:, None] / (x[:, None] + x), 0)[150].mean()
 
     wanted = estimates(hungry)
-    assert max(map(_chunks.bytes_needed, calls.programs)) > 2**23
+    assert max(map(bytes_needed, calls.programs)) > 2**23
     calls.programs.clear()
     np.testing.assert_allclose(estimates(hungry, memory=2**23), wanted, rtol=1e-6)
-    assert max(map(_chunks.bytes_needed, calls.programs)) <= 2**23
+    assert max(map(bytes_needed, calls.programs)) <= 2**23
 
 
 def test_one_replicate_that_does_not_fit_is_a_clear_error(calls):

@@ -1,4 +1,4 @@
-"""Settings of the compiler and the allocator for programs that host code calls on a CPU."""
+"""Settings of the compiler and the allocator for the programs that host code calls."""
 
 import jax
 import numpy as np
@@ -9,7 +9,9 @@ def options(platform: str, integer_work: bool = False) -> dict[str, str | bool]:
     if platform != "cpu":
         return {}
     # A preference only: processors without 512-bit vectors ignore it.
-    chosen = {"xla_cpu_prefer_vector_width": 512}
+    chosen: dict[str, object] = {"xla_cpu_prefer_vector_width": 512}
+    # Each core has a chunk of its own, so a program gains nothing from steps run side by side.
+    chosen["xla_cpu_scheduler_type"] = "CPU_SCHEDULER_TYPE_MEMORY_OPTIMIZED"
     if not integer_work:
         # Elementwise code gains nothing from the higher levels, which compile a quarter slower.
         chosen["xla_backend_optimization_level"] = 1
@@ -18,6 +20,13 @@ def options(platform: str, integer_work: bool = False) -> dict[str, str | bool]:
         # except on logarithms and the like.
         chosen["xla_cpu_use_fusion_emitters"] = False
     return chosen  # type: ignore[return-value]
+
+
+def bytes_needed(program: jax.stages.Compiled) -> int:
+    found = program.memory_analysis()
+    if found is None:
+        return 0
+    return found.argument_size_in_bytes + found.temp_size_in_bytes + found.output_size_in_bytes
 
 
 def keep_freed_memory() -> None:
