@@ -7,11 +7,10 @@ import numpy as np
 
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, is_instance, lazy_numbers, numbers
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     from jaxei._data.long import Where
-
-__all__ = ["Input", "as_pandas", "is_pandas", "is_xarray", "numbers", "sole_variable", "take_apart"]
 
 _SIGNS_OF_A_TABLE = ("columns", "column_names", "colnames", "__dataframe__")
 
@@ -44,9 +43,9 @@ def as_pandas(x: Container) -> Container:
     """A table of another library as pandas has it. Anything that is no table is left alone."""
     if not _is_table(x):
         return x
-    from jaxei._data import tables
+    from jaxei._data import other_tables
 
-    return tables.converted(x)
+    return other_tables.converted(x)
 
 
 def take_apart(
@@ -57,18 +56,19 @@ def take_apart(
     by: Hashable | None = None,
 ) -> Input:
     x = sole_variable(as_pandas(x))
-    if (where or by is not None) and not is_pandas(x):
-        raise ValueError("where= and by= need a table with named columns, such as a DataFrame.")
+    if not is_pandas(x) and (where or (by is not None and not is_xarray(x))):
+        text = "{where} and {by} need a table with named columns, such as a DataFrame."
+        raise ValueError(Message(text, where=..., by=...))
     if is_instance(x, "xarray", "Dataset"):
         raise ValueError(f"Pick one variable of the dataset: {', '.join(map(str, x.data_vars))}.")
     if is_xarray(x):
-        from jaxei._data import grids
+        from jaxei._data import from_xarray
 
-        return grids.take_apart(x, dim)
+        return from_xarray.take_apart(x, dim, by)
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
     if is_pandas(x):
-        from jaxei._data import frames
+        from jaxei._data import from_pandas
 
-        return frames.take_apart(x, time_column, where, by)
+        return from_pandas.take_apart(x, time_column, where, by)
     return Input(lazy_numbers(x) if is_instance(x, "dask.array", "Array") else numbers(x))

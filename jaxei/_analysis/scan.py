@@ -1,0 +1,60 @@
+"""`scan`: one series at many values of a setting."""
+
+import numpy as np
+import pandas as pd
+
+from jaxei import _progress
+from jaxei._analysis.engine import Options
+from jaxei._analysis.estimate import NameOrFunction, estimate_or_nan
+from jaxei._analysis.result import Estimate, tidy
+from jaxei._data.aliases import Container
+from jaxei._data.prepare import prepare, take_data_options
+from jaxei.estimators._table import DEFAULT
+
+_SCANNED = ("quantile", "threshold", "k", "run_length", "block_size")
+QUANTILES = (0.8, 0.85, 0.9, 0.925, 0.95, 0.965, 0.975, 0.985, 0.99)
+
+
+def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) -> pd.DataFrame:
+    """`estimate` at each value of one setting, to see where it is stable.
+
+    The result is indexed by that setting, and `jaxei.plots.stability` draws it. The record is
+    checked once; the checks that need a threshold use that of the middle value.
+
+    Args:
+        x: One series, as for `estimate`.
+        method: As for `estimate`.
+        **settings: Those of `estimate`, with a list for one of `quantile`, `threshold`, `k`,
+            `run_length` and `block_size`. By default the quantile runs from 0.8 to 0.99.
+
+    >>> import jaxei
+    >>> table = jaxei.scan(jaxei.datasets.dax_returns(), "runs", k=[2, 5], interval=None)
+    >>> table["theta"].round(3).tolist()
+    [0.911, 0.722]
+    """
+    record = prepare(x, **take_data_options(settings))
+    record.require_single("scan")
+    listed = [name for name in _SCANNED if np.ndim(settings.get(name, 0)) == 1]
+    if not listed and settings.get("quantile") is None and settings.get("threshold") is None:
+        listed, settings["quantile"] = ["quantile"], QUANTILES
+    if len(listed) != 1 or not len(settings[listed[0]]):
+        raise ValueError(f"Give a list for exactly one of {', '.join(_SCANNED)}.")
+    name, values = listed[0], list(settings.pop(listed[0]))
+
+    def at(value: Container) -> Estimate:
+        own = settings | {name: value}
+        shared = Options(**{option: own.pop(option) for option in Options._fields if option in own})
+        return estimate_or_nan(record, method, shared, own)
+
+    # The middle value goes first, since the first estimate is the one that checks the record.
+    middle = len(values) // 2
+    in_order = [values[middle], *values[:middle], *values[middle + 1 :]]
+    with _progress.bar("Scanning"):
+        results = [at(value) for value in _progress.over(in_order)]
+    results.insert(middle, results.pop(0))
+    if all(result.reason for result in results):
+        raise ValueError(results[0].reason)
+    table = tidy(pd.concat([result.to_frame() for result in results]))
+    table = table.drop(columns=name, errors="ignore").set_index(pd.Index(values, name=name))
+    table.attrs |= {"method": results[0].method, "level": results[0].level}
+    return table

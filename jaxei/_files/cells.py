@@ -1,0 +1,98 @@
+"""What a cell or a column of cells holds."""
+
+import collections
+import re
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "nan", "-nan", "nat", "<na>", "null", "none", "nil", "missing"}
+    | {"nd", "n.d.", "k.a.", "m", "\\n", "?", ".", "..", "...", "-", "--", "---", "–", "—", "*"}
+    | {"#n/a", "#na", "#nv", "#div/0!", "#value!", "#num!", "#null!", "#ref!", "#name?"}
+)
+SPACES = "[ \u00a0\u202f\u2009'’]"
+CURRENCY = "[$€£¥]"
+_MARK = rf"(?:{SPACES}|[.,])"
+_DIGITS = rf"(?:\d{{1,3}}(?:{_MARK}\d\d\d?)*{_MARK}\d\d\d|\d+)(?:[.,]\d*)?|[.,]\d+"
+_NUMBER = re.compile(
+    rf"(?i)['(]?[-+−–]?\s?{CURRENCY}?\s?[-−]?(?:(?:{_DIGITS})(?:[ed][-+]?\d+)?|inf|infinity)"
+    rf"\s?(?:%|{CURRENCY})?[-)*#]?"
+)
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = re.compile(
+    r"(?i)'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+    r"(?:\d{4}[-/]\d\d?(?:[-/]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
+    rf"|\d\d?/\d{{4}}|\d{{8}}(?=[T ]\d\d:?\d)|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?"
+    rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?{_MONTH}[- /]?(?:\d\d?(?:st|nd|rd|th)?,? )?\d{{2,4}})"
+    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|[T_-]\d\d(?::\d\d){0,2})?"
+)
+_CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?|[0-2]\d[0-5]\d ?(?:utc|gmt)")
+# A reading with a flag or a unit, such as 1.93M or 19 mm.
+_TAGGED = re.compile(r"[-+]?\d+(?:[.,]\d+ ?| )[^\s\d]\S{0,4}")
+# A word in place of a reading. One of only o, i and l is more likely a mistyped number.
+_WORD = re.compile(r"(?i)(?!inf$|[oil]+$)[^\W\d_]{1,3}|\*+|/+|-{4,}")
+
+
+class Style(NamedTuple):
+    """What is known of how a file writes its values."""
+
+    decimal: str | None
+    date_order: str | None
+    missing: frozenset[str]
+    comma_likely: bool = False
+    """Files with semicolons mostly have decimal commas, so 1.234 is in doubt there."""
+    commas_seen: bool = False
+    """Whether some column has numbers with a comma."""
+
+
+def kind_of(cell: str, missing: frozenset[str] = frozenset()) -> str:
+    """ "missing", "date", "clock", "number" or "text"."""
+    if cell.lower() in MISSING or cell.lower() in missing:
+        return "missing"
+    if len(cell) < 80:
+        for kind, pattern in (("date", _DATE), ("clock", _CLOCK), ("number", _NUMBER)):
+            if pattern.fullmatch(cell):
+                return kind
+    return "text"
+
+
+def spellings(word: str) -> set[str]:
+    return {word.lower(), word.upper(), word.title()}
+
+
+def is_word(cell: str) -> bool:
+    """Whether a cell is short enough to stand in place of a reading, as Ice and MM do."""
+    return _WORD.fullmatch(cell) is not None
+
+
+def column_kind(column: pd.Series, style: Style) -> str:
+    """What most of the column's later cells hold; "mixed" for text with many numbers in it."""
+    if column.dtype.kind in "Mfiub":
+        return "date" if column.dtype.kind == "M" else "number"
+    filled = column[column.notna() & (column != "")]
+    later = filled.iloc[len(filled) // 4 :]
+    sample = later.iloc[:: max(1, len(later) // 200)]
+    kinds = collections.Counter(kind_of(str(cell), style.missing) for cell in sample)
+    del kinds["missing"]
+    tagged = sum(_TAGGED.fullmatch(str(cell)) is not None for cell in sample)
+    if kinds["text"] > kinds["number"] and (
+        kinds["number"] > max(2, kinds["text"] / 20) or kinds["text"] < 2 * tagged
+    ):
+        return "mixed"
+    return max(kinds, key=lambda kind: (kinds[kind], kind != "text")) if kinds else "missing"
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Python's own strings, on which patterns mean the same in every version of pandas."""
+    if column.dtype == object and pd.api.types.infer_dtype(column, skipna=False) == "string":
+        return column
+    cells = np.where(column.notna(), column.to_numpy(object), "")
+    return pd.Series([*map(str, cells)], column.index, object, column.name)
+
+
+def as_labels(cells: pd.Series) -> pd.Categorical:
+    """Each distinct cell is kept once, in the order of the file."""
+    codes, distinct = pd.factorize(cells if cells.dtype.kind in "iub" else as_text(cells))
+    return pd.Categorical.from_codes(codes, pd.Index(distinct, dtype=object))
