@@ -17,6 +17,7 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._core.arithmetic import ratio
+from jaxei._core.counts import upcrossing_terms
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, count_at_most, from_keys, lowest, scatter_max, to_keys
@@ -28,7 +29,6 @@ from jaxei.estimators._arrays import (
     keeps_float64,
     make_tail,
 )
-from jaxei.estimators._runs import upcrossing_terms
 
 __all__ = ["draw_lengths", "estimate", "implied_k", "largest_k", "maxima"]
 
@@ -154,8 +154,8 @@ def estimate(
 
 
 @functools.partial(jax.jit, static_argnums=3)
-def _estimate(x: Array, lengths: Array, threshold: Threshold, max_share: float) -> Array:
-    tail, restore = make_tail(x, threshold, max_share)
+def _estimate(x: Array, lengths: Array, threshold: Threshold, max_rate: float) -> Array:
+    tail, restore = make_tail(x, threshold, max_rate)
     by_series = jnp.broadcast_to(lengths, (*x.shape[:-1], lengths.shape[-1]))
     lengths = by_series.reshape(-1, lengths.shape[-1]).T[:, None]
     z = _renewal_maxima(tail.series, lengths)

@@ -54,3 +54,8 @@ def test_a_table_of_levels_opens_in_a_new_process():
     """Its class is named by hand, since a pickled DataFrame opens only in some pandas versions."""
     script = r"import pickle; pickle.loads(b'cjaxei._analysis.levels.tables\nExplained\n.')"
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_a_study_that_the_second_release_pickled_still_runs(root):
+    study, rmse = pickle.loads((root / "tests" / "study-0.2.pickle").read_bytes())
+    np.testing.assert_allclose(study.run().summary()["rmse"], rmse, rtol=1e-5)

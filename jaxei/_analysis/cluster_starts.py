@@ -46,13 +46,13 @@ def mark_starts(
     tail = observed.under(rule.missing, k)
     events, origin = tail.events, tail.series.origin
     lag = automatic_run_length(events) if rule.run_length is None else xp.asarray(rule.run_length)
-    step = events.position if origin is None else take(origin, events.position)
+    step = events.positions if origin is None else take(origin, events.positions)
     opens = events.opens_cluster(lag)
-    surplus = xp.zeros_like(events.total)
+    surplus = xp.zeros_like(events.count)
     if rule.missing == "below" and rule.run_length != 0:
         bridged = observed.under("bridge", k).events
         surplus = count(opens) - count(bridged.opens_cluster(lag))
-    shorter = xp.zeros_like(events.total)
+    shorter = xp.zeros_like(events.count)
     if rule.run_length is None and observed.series.clock is None:
         shorter = _shorter_run(observed, count(opens))
     if low is not None:
@@ -73,6 +73,6 @@ def _shorter_run(observed: Tail, clusters: Array) -> Array:
     series, xp = observed.series, namespace(clusters)
     k = default_tests(series).k.clip(2)
     events = observed.under("bridge", k).events
-    apart = xp.minimum(Blend()(observed, k) * events.total, count(events.opens_cluster(k - 1)))
+    apart = xp.minimum(Blend()(observed, k) * events.count, count(events.opens_cluster(k - 1)))
     merged = apart > xp.maximum(_MERGED * clusters, clusters + _CLEARLY * xp.sqrt(clusters))
     return (k - 1) * merged

@@ -22,7 +22,7 @@ from jaxei._quality.random_walk import SUSPECT_THETA, find_random_walk
 from jaxei._quality.stuck import find_stuck_sensor
 from jaxei._results.status import REASONS, Status
 from jaxei._results.warnings import EstimationWarning
-from jaxei._uncertainty import Request
+from jaxei._uncertainty import IntervalSpec
 from jaxei.estimators._method import Method
 
 # An estimate below this is at odds with k = 1, and gets a note.
@@ -48,9 +48,11 @@ def run(
 ) -> list[Estimate]:
     """An `Estimate` for each job. With `follow`, the default quantile is the leading method's."""
     methods = [job.method for job in jobs]
-    request = Request.of(options.interval, options.level, options.resamples, methods)
+    interval_spec = IntervalSpec.of(options.interval, options.level, options.resamples, methods)
     record, spec = ThresholdSpec.of(record, options.quantile, options.threshold, leading)
-    plan = JobPlan(tuple(jobs), spec, request, record.only_events, with_details=record.is_single)
+    plan = JobPlan(
+        tuple(jobs), spec, interval_spec, record.only_events, with_details=record.is_single
+    )
     key = Key.from_seed(_checks.whole_number("seed", options.seed, 0))
     with_jax = backend.uses_jax(record, any(method.needs_jax for method in methods))
     if record.is_single:
@@ -154,7 +156,7 @@ def _result(
     notes: Sequence[str] = (),
     details: dict[str, float] | None = None,
 ) -> Estimate:
-    method, kind = job.method, plan.request.kind_for(job.method)
+    method, kind = job.method, plan.interval_spec.kind_for(job.method)
 
     def field(values: Array, applies: object = True, whole: bool = False) -> Container:
         return record.labelled(values, whole) if applies else None
@@ -164,7 +166,7 @@ def _result(
     if is_xarray(theta):
         theta.attrs = {"method": method.name, "tail": record.tail}
         if kind:
-            theta.attrs |= {"level": plan.request.level, "interval": kind}
+            theta.attrs |= {"level": plan.interval_spec.level, "interval": kind}
         if method.uses_threshold:
             threshold.attrs, default = dict(record.source.units), "the method's default quantile"
             theta.attrs["threshold"] = threshold_attribute(
@@ -180,7 +182,7 @@ def _result(
         lower=field(found.lower, kind),
         upper=field(found.upper, kind),
         threshold=threshold,
-        quantile=field(1 - found.share, method.uses_threshold),
+        quantile=field(1 - found.rate, method.uses_threshold),
         n_exceedances=field(found.n_exceedances, method.uses_threshold, whole=True),
         n_missing=field(found.n_missing, whole=True),
         k=field(found.k, method.takes and in_steps, whole=True),
@@ -193,7 +195,7 @@ def _result(
         missing=missing,
         n_segments=1 if record.starts is None else len(record.starts) + 1,
         interval_method=kind,
-        level=plan.request.level,
+        level=plan.interval_spec.level,
         notes=(*["k was chosen from the data."] * (job.k is None), *notes, *record.notes),
         details=details or {},
     )._with(warnings=tuple(record.warnings))

@@ -75,7 +75,7 @@ def gaps_test(
             summaries.append(summary)
             place = {
                 "threshold": spec.in_data_units(record, summary.threshold.item()),
-                "quantile": 1 - summary.share.item(),
+                "quantile": 1 - summary.rate.item(),
                 "n_exceedances": summary.n_exceedances.item(),
             }
             for lag, test in zip(lags, tests, strict=True):

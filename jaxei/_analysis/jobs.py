@@ -15,10 +15,10 @@ from jaxei._data.record import Record
 from jaxei._kernels import Array, Key, namespace
 from jaxei._results.messages import Message
 from jaxei._results.status import Status, first_status
-from jaxei._uncertainty import Request, assess
+from jaxei._uncertainty import IntervalSpec, with_interval
 from jaxei.diagnostics._choice import LagTests, automatic_k, default_tests
+from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Method, Named
-from jaxei.estimators._spread import Spread
 
 _CAPPED = "The raw estimate is outside [0, 1] and was capped; `raw` has it as it was."
 _NO_K_FITS = Message(
@@ -83,7 +83,7 @@ class JobPlan(NamedTuple):
 
     jobs: tuple[Job, ...]
     threshold: ThresholdSpec
-    request: Request
+    interval_spec: IntervalSpec
     only_events: bool
     with_details: bool
 
@@ -96,7 +96,7 @@ class Estimates(NamedTuple):
     lower: Array
     upper: Array
     threshold: Array
-    share: Array
+    rate: Array
     n_exceedances: Array
     n_missing: Array
     n_filled: Array
@@ -120,7 +120,7 @@ def run_jobs(chunk: Chunk, key: Key, coarser: Array, plan: JobPlan) -> list[JobR
     results = []
     for job in _progress.over(plan.jobs):
         # Methods share one tail, unless they each use a default threshold of their own.
-        rule = type(job.method).default_share if plan.threshold.is_default else None
+        rule = type(job.method).default_rate if plan.threshold.is_default else None
         if rule not in tails:
             tails[rule] = plan.threshold.tail(series, job.method)
         results.append(_run_job(job, tails[rule], tests, key, coarser, plan))
@@ -146,29 +146,38 @@ def _run_job(
             warnings[_MOSTLY_BEYOND] = summary.n_exceedances > max(n / 2, _SMALL_EXAMPLE)
 
     nothing = xp.full((), np.nan, series.dtype)
-    theta, spread, details, filled = nothing, Spread(nothing, nothing, nothing), {}, xp.asarray(0)
+    theta, interval, details, filled = (
+        nothing,
+        Interval(nothing, nothing, nothing),
+        {},
+        xp.asarray(0),
+    )
     if not job.refusal:
-        outcome = assess(method, tail, k, plan.request, key)
-        theta, spread, treated = outcome.theta, outcome.spread or spread, method.treat(tail, k)
-        warnings |= {_CAPPED: (theta < 0) | (theta > 1)} | method.cautions(tail, k, theta)
+        outcome = with_interval(method, tail, k, plan.interval_spec, key)
+        theta, interval, treated = (
+            outcome.theta,
+            outcome.interval or interval,
+            method.treat(tail, k),
+        )
+        warnings |= {_CAPPED: (theta < 0) | (theta > 1)} | method.warnings(tail, k, theta)
         if treated is not tail:
             filled = treated.series.length - series.observed
             warnings[_MOSTLY_FILLED] = 3 * filled > treated.series.length
-        if outcome.spread:
-            warnings[_NO_INTERVAL] = xp.isnan(spread.lower + spread.upper)
+        if outcome.interval:
+            warnings[_NO_INTERVAL] = xp.isnan(interval.lower + interval.upper)
         if plan.with_details:
             details = method.details(treated, k, theta) | outcome.details
 
     status = _status(job, summary, ~xp.isfinite(theta), coarser, n, plan.only_events)
     is_ok = status == int(Status.OK)
-    raw, se, lower, upper = (xp.where(is_ok, value, np.nan) for value in (theta, *spread))
+    raw, se, lower, upper = (xp.where(is_ok, value, np.nan) for value in (theta, *interval))
     estimates = Estimates(
         raw=raw,
         se=se,
         lower=lower,
         upper=upper,
         threshold=summary.threshold,
-        share=summary.share,
+        rate=summary.rate,
         n_exceedances=summary.n_exceedances,
         n_missing=n - series.observed,
         n_filled=filled,

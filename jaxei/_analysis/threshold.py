@@ -11,12 +11,12 @@ from jaxei._core.series import Series, order_statistics_above
 from jaxei._core.tail import Tail
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
-from jaxei._data.thresholds import as_one_level, tail_share
+from jaxei._data.thresholds import as_one_level, tail_rate
 from jaxei._kernels import Array, count, from_keys, highest, namespace, take, to_keys
 from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.status import REASONS, Status, first_status
 from jaxei._results.warnings import EstimationWarning
-from jaxei.estimators._method import DEFAULT_SHARE, Method
+from jaxei.estimators._method import DEFAULT_RATE, Method
 
 TIES = (
     "Many values equal the threshold. They are not exceedances, so the result depends on "
@@ -27,11 +27,11 @@ TIES = (
 class ThresholdSpec(NamedTuple):
     """A share of the values, or a level; with neither, each method uses its default."""
 
-    share: float | None = None
+    rate: float | None = None
     level: float | None = None
     is_constant: bool = True
     """Whether the threshold is one number in the data's units."""
-    max_share: float = 1.0
+    max_rate: float = 1.0
     """With a level, a bound on the share above it, which sizes JAX's buffers."""
 
     @classmethod
@@ -49,42 +49,42 @@ class ThresholdSpec(NamedTuple):
             if quantile is not None or threshold is not None:
                 raise ValueError("Event times are the exceedances; give no quantile or threshold.")
             return record, cls(level=0.5, is_constant=False)
-        share = None if quantile is None else tail_share(record, quantile)
+        rate = None if quantile is None else tail_rate(record, quantile)
         if record.follow:
             if threshold is not None:
                 raise ValueError(
                     "With follow the threshold is fitted; give a quantile, not a threshold."
                 )
             steps = np.asarray(float(record.axis.length - record.axis.absent))
-            share = share or float(method.default_share(steps) if method else DEFAULT_SHARE)
+            rate = rate or float(method.default_rate(steps) if method else DEFAULT_RATE)
             record.note(f"The threshold follows {', '.join(term.name for term in record.follow)}.")
-            return moving_threshold.excess(record, share), cls(level=0.0, is_constant=False)
+            return moving_threshold.excess(record, rate), cls(level=0.0, is_constant=False)
         if threshold is None and quantile is None and _holds_booleans(record):
             threshold = 0.5
         if threshold is None:
-            return record, cls(share=share)
+            return record, cls(rate=rate)
         excess, level = as_one_level(record, threshold, "threshold")
         return excess, cls(level=level, is_constant=np.ndim(threshold) == 0)
 
     @property
     def is_default(self) -> bool:
-        return self.share is None and self.level is None
+        return self.rate is None and self.level is None
 
     def for_chunk(self, chunk: Chunk) -> "ThresholdSpec":
-        return self if self.level is None else self._replace(max_share=chunk.most_above(self.level))
+        return self if self.level is None else self._replace(max_rate=chunk.most_above(self.level))
 
     def tail(self, series: Series, method: Method | None = None) -> Tail:
         xp = namespace(series.keys)
         if self.level is not None:
             level = to_keys(xp.full((1, 1), self.level, series.dtype))
-            return Tail.at_level(series, level, self.max_share)
-        if self.share is None and method is not None:
+            return Tail.at_level(series, level, self.max_rate)
+        if self.rate is None and method is not None:
             return method.default_tail(series)
-        share = self.share or DEFAULT_SHARE
-        return Tail.at_share(series, xp.full((1, 1), share, series.dtype), share)
+        rate = self.rate or DEFAULT_RATE
+        return Tail.at_rate(series, xp.full((1, 1), rate, series.dtype), rate)
 
     def summarise(self, tail: Tail) -> "TailSummary":
-        return tail.remember("summary", lambda: TailSummary.of(tail, self.level is None))
+        return tail.memoize("summary", lambda: TailSummary.of(tail, self.level is None))
 
     def in_data_units(self, record: Record, threshold: Container) -> Container:
         """A summary's threshold with the sign of the data; NaN if it varies."""
@@ -119,7 +119,7 @@ class TailSummary(NamedTuple):
     greatest: Array
     n_observed: Array
     threshold: Array
-    share: Array
+    rate: Array
     n_exceedances: Array
     n_tied: Array
     """How many more exceedances there would be if ties at the threshold were broken."""
@@ -132,7 +132,7 @@ class TailSummary(NamedTuple):
             least, greatest = from_keys(present.min(0)), from_keys(keys.max(0))
             return cls(least, greatest, series.observed, *[xp.zeros((), series.dtype)] * 4)
 
-        return series.remember("summary", compute)
+        return series.memoize("summary", compute)
 
     @classmethod
     def of(cls, tail: Tail, is_quantile: bool) -> "TailSummary":
@@ -140,19 +140,19 @@ class TailSummary(NamedTuple):
         xp, ends = namespace(threshold), cls.without_threshold(series)
         if is_quantile:
             # The tail's level is the order statistic below the quantile, which users expect.
-            above = order_statistics_above(series.observed, tail.share)
-            keys = xp.where(events.valid, take(series.keys, events.position), highest(series.keys))
-            following = xp.where(events.total < above, threshold, from_keys(keys.min(0)))
-            fraction = xp.maximum(above - (series.observed - 1) * tail.share, 0)
+            above = order_statistics_above(series.observed, tail.rate)
+            keys = xp.where(events.valid, take(series.keys, events.positions), highest(series.keys))
+            following = xp.where(events.count < above, threshold, from_keys(keys.min(0)))
+            fraction = xp.maximum(above - (series.observed - 1) * tail.rate, 0)
             between = threshold + fraction * (following - threshold)
-            n_tied = (above - events.total) * (threshold < ends.greatest)
+            n_tied = (above - events.count) * (threshold < ends.greatest)
             # The reported threshold must give the same exceedances, whatever the rounding.
             threshold = xp.where(between < following, between, threshold)
         else:
             ties = count(series.keys == tail.level)
             n_tied = ties * ((ties > 1) & (threshold > ends.least))
         return ends._replace(
-            threshold=threshold, share=tail.share, n_exceedances=events.total, n_tied=n_tied
+            threshold=threshold, rate=tail.rate, n_exceedances=events.count, n_tied=n_tied
         )
 
     @property

@@ -147,7 +147,7 @@ def _gradient_difference(dtype: str) -> float:
 def _estimates(x: jax.Array | np.ndarray) -> list[object]:
     """Every built-in formula, in the array library of `x`."""
     series = Series.of(x.T, complete=True)
-    tail = Tail.at_share(series, np.full((1, 1), 1 - _QUANTILE, x.dtype), 1 - _QUANTILE)
+    tail = Tail.at_rate(series, np.full((1, 1), 1 - _QUANTILE, x.dtype), 1 - _QUANTILE)
     methods = [method.at_length(_LENGTH) for method in METHODS.values() if not method.needs_jax]
     with np.errstate(all="ignore"):
         return [method(tail, _K).reshape(-1) for method in methods]

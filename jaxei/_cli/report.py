@@ -19,7 +19,7 @@ from jaxei._data.record import Record
 from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.base import as_notes
 from jaxei._results.warnings import JaxeiWarning
-from jaxei.estimators._method import DEFAULT_SHARE
+from jaxei.estimators._method import DEFAULT_RATE
 from jaxei.estimators._table import DEFAULT
 
 _LARGEST = 15
@@ -82,7 +82,7 @@ def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
         # The method's default threshold becomes that of the whole report.
         quick: dict[str, Container] = own | {"interval": None}
         default = jaxei.estimate(data, method, **quick)
-        where["quantile"] = default.quantile or 1 - DEFAULT_SHARE
+        where["quantile"] = default.quantile or 1 - DEFAULT_RATE
     fit = jaxei.estimate(data, method, **own | where)
 
     clustering = analyse.cluster_settings(arguments) | where

@@ -30,7 +30,7 @@ def total(terms: Sums) -> Sums:
     return each(lambda term: term.sum(0), terms)
 
 
-def whole(values: Array) -> Array:
+def to_int32(values: Array) -> Array:
     return values.astype(np.int32)
 
 
@@ -47,8 +47,8 @@ def bisect(is_above: Callable[[Array], Array], low: Array, high: Array) -> Array
     return (low + high) / 2
 
 
-class Remembers:
-    def remember(self, name: Hashable, compute: Callable[[], T], lag: Lag | None = None) -> T:
+class Memoized:
+    def memoize(self, name: Hashable, compute: Callable[[], T], lag: Lag | None = None) -> T:
         """Like a cached property, for statistics that have arguments.
 
         An array of lags is recognised by its identity, since a traced one has no value.

@@ -26,7 +26,7 @@ def split(series: Series) -> Series:
     opens = shift(~kept, 1, False)
     opens = opens if series.starts is None else opens | series.starts
     length = count(kept)
-    target, size = xp.where(kept, running_count(kept) - 1, rows), _kernels.room(length, rows)
+    target, size = xp.where(kept, running_count(kept) - 1, rows), _kernels.buffer_rows(length, rows)
     origin = -_kernels.scatter_max(target, -series.time, size, -rows)
     in_use = origin < rows
     keys = xp.where(in_use, take(series.keys, origin), lowest(series.keys))
@@ -43,8 +43,8 @@ def longest_short_hole(series: Series) -> Array:
     Two exceedances that lie only so far apart belong to one cluster as a rule.
     """
     xp = namespace(series.keys)
-    share = xp.full((1,) * (series.keys.ndim - 1), _PERSISTENCE_SHARE, series.dtype)
-    high = series.keys > series.level_at(share, _PERSISTENCE_SHARE)
+    rate = xp.full((1,) * (series.keys.ndim - 1), _PERSISTENCE_SHARE, series.dtype)
+    high = series.keys > series.level_at(rate, _PERSISTENCE_SHARE)
     before = shift(_last_observed(series.present, series.time), 1, -1)
     runs = count(high & ~(take(high, before) & (before >= 0)))
     return xp.maximum(-(-count(high) // xp.maximum(runs, 1)), _ALWAYS_SHORT).astype(np.int32)
@@ -58,7 +58,7 @@ def fill_short(series: Series, k: Lag) -> Series:
     xp, last = namespace(series.keys), len(series.keys) - 1
     before = _last_observed(series.present, series.time)
     after = last - _last_observed(series.present[::-1], series.time)[::-1]
-    longest = series.remember("longest short hole", lambda: longest_short_hole(series))
+    longest = series.memoize("longest short hole", lambda: longest_short_hole(series))
     short = after - before - 1 <= xp.maximum(longest, k - 1)
     enclosed = (before >= series.segment_start) & (after < series.segment_end)
     lesser = xp.minimum(take(series.keys, before), take(series.keys, after))
@@ -70,5 +70,5 @@ def treated(series: Series, missing: str, k: Lag) -> Series:
     if series.complete or missing == "below" or series.clock is not None:
         return series
     if missing == "split":
-        return series.remember("split", lambda: split(series))
-    return series.remember("bridge", lambda: split(fill_short(series, k)), k)
+        return series.memoize("split", lambda: split(series))
+    return series.memoize("bridge", lambda: split(fill_short(series, k)), k)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, Remembers, whole
+from jaxei._core.arithmetic import Lag, Memoized, to_int32
 from jaxei._kernels import (
     Array,
     count,
@@ -21,24 +21,24 @@ from jaxei._kernels import (
 )
 
 
-def count_slack(size: Array, share: Array) -> Array:
-    """How far rounding can move `size * share`: 1000 × (1 - 0.95) must count as 50."""
-    return size * (4 * np.finfo(share.dtype).eps * share + 4e-16)
+def count_slack(size: Array, rate: Array) -> Array:
+    """How far rounding can move `size * rate`: 1000 × (1 - 0.95) must count as 50."""
+    return size * (4 * np.finfo(rate.dtype).eps * rate + 4e-16)
 
 
-def order_statistics_above(observed: Array, share: Array) -> Array:
-    """How many order statistics lie above the type 7 quantile 1 - share."""
-    size = (observed - 1).astype(share.dtype)
-    return whole(namespace(size, share).ceil(size * share - count_slack(size, share)))
+def order_statistics_above(observed: Array, rate: Array) -> Array:
+    """How many order statistics lie above the type 7 quantile 1 - rate."""
+    size = (observed - 1).astype(rate.dtype)
+    return to_int32(namespace(size, rate).ceil(size * rate - count_slack(size, rate)))
 
 
-def capacity_for(size: int, max_share: float) -> int:
-    """The most exceedances that `size` values can have when at most `max_share` exceed."""
-    return min(size, int(size * max_share * (1 + 1e-6)) + 1)
+def capacity_for(size: int, max_rate: float) -> int:
+    """The most exceedances that `size` values can have when at most `max_rate` exceed."""
+    return min(size, int(size * max_rate * (1 + 1e-6)) + 1)
 
 
 @dataclasses.dataclass(eq=False)
-class Series(Remembers):
+class Series(Memoized):
     keys: Array
     """Numbers in the order of the data; the lowest one marks missing values and padding."""
     dtype: np.dtype
@@ -96,18 +96,18 @@ class Series(Remembers):
     @cached_property
     def ranks(self) -> Array:
         """The number of observed values at or below each value."""
-        return self._sorted[1]() - whole(self.absent)
+        return self._sorted[1]() - to_int32(self.absent)
 
     def positions_above(self, level: Array, bound: int) -> tuple[Array, Array]:
         return _kernels.positions_above(self.keys, level, bound, ranked="_sorted" in vars(self))
 
-    def level_at(self, share: Array, max_share: float) -> Array:
-        """The key that a value exceeds exactly when it exceeds the type 7 quantile 1 - share.
+    def level_at(self, rate: Array, max_rate: float) -> Array:
+        """The key that a value exceeds exactly when it exceeds the type 7 quantile 1 - rate.
 
         That is the order statistic below the quantile, which leaves nothing to rounding.
         """
-        above = order_statistics_above(self.observed, share)
-        return _kernels.select(self.keys, above, capacity_for(len(self.keys), max_share))
+        above = order_statistics_above(self.observed, rate)
+        return _kernels.select(self.keys, above, capacity_for(len(self.keys), max_rate))
 
     @cached_property
     def skipped(self) -> Array | None:
@@ -137,7 +137,7 @@ class Series(Remembers):
         """The segments end to end, as one."""
         if self.starts is None:
             return self
-        return self.remember("joined", lambda: dataclasses.replace(self, starts=None))
+        return self.memoize("joined", lambda: dataclasses.replace(self, starts=None))
 
     def cycles(self, size: Lag) -> "Series":
         """Maxima of disjoint blocks of `size` steps.
@@ -163,7 +163,7 @@ class Series(Remembers):
             index = running_count(offset % size == 0) - 1
             short = (pick(offset, self.length - 1) + 1) % size != 0
             length = pick(index, self.length - 1) + 1 - short
-            rows = _kernels.room(length, len(index))
+            rows = _kernels.buffer_rows(length, len(index))
             maxima = _kernels.scatter_max(index, self.keys, rows, floor)
             origin = -_kernels.scatter_max(index, -self.time, rows, -len(index))
             starts = None if self.starts is None else _kernels.take(self.starts, origin)

@@ -5,36 +5,36 @@ from collections.abc import Callable
 from functools import cached_property
 
 from jaxei._core import holes
-from jaxei._core.arithmetic import Lag, Remembers
-from jaxei._core.events import Events
+from jaxei._core.arithmetic import Lag, Memoized
+from jaxei._core.exceedance_times import ExceedanceTimes
 from jaxei._core.series import Series, capacity_for
 from jaxei._kernels import Array, count
 
 
 @dataclasses.dataclass(eq=False)
-class Tail(Remembers):
+class Tail(Memoized):
     """Lanes of the threshold broadcast against those of the series."""
 
     series: Series
     find_level: Callable[[], Array]
-    share: Array
+    rate: Array
     """1 - quantile; for a given threshold, the share of values above it."""
-    max_share: float
+    max_rate: float
     capacity: int
     """The most exceedances that JAX makes room for."""
 
     @classmethod
-    def at_share(cls, series: Series, share: Array, max_share: float) -> "Tail":
+    def at_rate(cls, series: Series, rate: Array, max_rate: float) -> "Tail":
         def find_level() -> Array:
-            return series.level_at(share, max_share)
+            return series.level_at(rate, max_rate)
 
-        return cls(series, find_level, share, max_share, capacity_for(len(series.keys), max_share))
+        return cls(series, find_level, rate, max_rate, capacity_for(len(series.keys), max_rate))
 
     @classmethod
-    def at_level(cls, series: Series, level: Array, max_share: float = 1.0) -> "Tail":
-        share = count(series.keys > level).astype(series.dtype) / series.observed.clip(1)
-        capacity = capacity_for(len(series.keys), max_share)
-        return cls(series, lambda: level, share, max_share, capacity)
+    def at_level(cls, series: Series, level: Array, max_rate: float = 1.0) -> "Tail":
+        rate = count(series.keys > level).astype(series.dtype) / series.observed.clip(1)
+        capacity = capacity_for(len(series.keys), max_rate)
+        return cls(series, lambda: level, rate, max_rate, capacity)
 
     @cached_property
     def level(self) -> Array:
@@ -46,8 +46,8 @@ class Tail(Remembers):
         return self.series.keys > self.level
 
     @cached_property
-    def events(self) -> Events:
-        return Events(self.series, *self.series.positions_above(self.level, self.capacity))
+    def events(self) -> ExceedanceTimes:
+        return ExceedanceTimes(self.series, *self.series.positions_above(self.level, self.capacity))
 
     def under(self, missing: str, k: Lag = 1) -> "Tail":
         """This tail with its missing values treated. The threshold stays that of the observed."""
@@ -58,6 +58,6 @@ class Tail(Remembers):
         # cluster can gain far more than its share.
         capacity = self.capacity if missing == "split" else 2 * self.capacity + 128
         level, capacity = self.level, min(capacity, len(series.keys))
-        return self.remember(
-            id(series), lambda: Tail(series, lambda: level, self.share, self.max_share, capacity)
+        return self.memoize(
+            id(series), lambda: Tail(series, lambda: level, self.rate, self.max_rate, capacity)
         )

@@ -9,7 +9,7 @@ from jaxei._data.record import Record
 from jaxei._results.warnings import InputWarning
 
 
-def tail_share(record: Record, quantile: float) -> float:
+def tail_rate(record: Record, quantile: float) -> float:
     """The share of values in the tail. For the lower tail, 0.05 and 0.95 both mean 5%."""
     _checks.probability("quantile", quantile)
     if np.ndim(quantile):

@@ -48,14 +48,14 @@ def namespace(*arrays: object) -> ModuleType:
     return _backend(*arrays).xp
 
 
-def room(counts: Array, bound: int) -> int:
+def buffer_rows(counts: Array, bound: int) -> int:
     """Rows enough for the largest count: that count if it is known, else the bound. At least 1."""
-    return _backend(counts).room(counts, bound)
+    return _backend(counts).buffer_rows(counts, bound)
 
 
-def settled(numbers: Array) -> int | Array:
+def scalar_if_uniform(numbers: Array) -> int | Array:
     """One plain number if all are known to be equal, since that allows cheaper code."""
-    return _backend(numbers).settled(numbers)
+    return _backend(numbers).scalar_if_uniform(numbers)
 
 
 def to_keys(values: Array) -> Array:
@@ -112,9 +112,9 @@ def count(mask: Array) -> Array:
     return _backend(mask).count(mask)
 
 
-def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
+def sum_of_integers(numbers: Array, dtype: np.dtype) -> Array:
     """The sum of whole numbers that are at most about the length, as a float."""
-    return _backend(numbers).sum_of_whole(numbers, dtype)
+    return _backend(numbers).sum_of_integers(numbers, dtype)
 
 
 def running_count(mask: Array) -> Array:

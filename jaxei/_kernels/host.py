@@ -25,11 +25,11 @@ _SAMPLED = 2**16
 _SAMPLE_STRIDE = 61
 
 
-def room(counts: np.ndarray, bound: int) -> int:
+def buffer_rows(counts: np.ndarray, bound: int) -> int:
     return max(1, int(np.max(counts)))
 
 
-def settled(numbers: np.ndarray) -> int | np.ndarray:
+def scalar_if_uniform(numbers: np.ndarray) -> int | np.ndarray:
     return int(numbers.min()) if numbers.min() == numbers.max() else numbers
 
 
@@ -101,7 +101,7 @@ def count(mask: np.ndarray) -> np.ndarray:
     return np.reshape(counts, mask.shape[1:])
 
 
-def sum_of_whole(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
+def sum_of_integers(numbers: np.ndarray, dtype: np.dtype) -> np.ndarray:
     return numbers.sum(0, dtype)
 
 

@@ -15,7 +15,7 @@ from jaxei._core import pareto
 from jaxei._kernels import Array
 from jaxei.estimators import _gap_likelihood
 from jaxei.estimators._gap_likelihood import Gaps
-from jaxei.estimators._spread import z_for
+from jaxei.estimators._interval import z_for
 
 _STEP = 1e-4
 _NO_INTERVAL = (

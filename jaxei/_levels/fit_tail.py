@@ -124,7 +124,7 @@ def _to_all(
     check_record(record, clustering["missing"], uses_gaps=False)
     record.check(find_lost_peaks)
     (tail, summary), values = tail_of_one(record, spec), np.asarray(record.rows[0])
-    steps = np.ravel(tail.events.position)
+    steps = np.ravel(tail.events.positions)
     threshold = record.sign * summary.threshold.item()
     excess = values[steps] - summary.threshold.item()
     if len(excess) < FEWEST_PEAKS or not np.isfinite(excess).all():
@@ -139,7 +139,7 @@ def _to_all(
     # θ may have a threshold of its own, so what is noted of it does not describe the tail.
     gaps, notes = None, as_notes(record.notes)
     if method == "lite":
-        quantile = 1 - summary.share.item()
+        quantile = 1 - summary.rate.item()
         level = {"quantile": quantile} if record.follow else {"threshold": threshold}
         theta = estimate(record, "kgaps", interval="normal", **clustering | level)
         gaps = _gaps(theta.details)

@@ -55,11 +55,11 @@ class Highs(NamedTuple):
     def of(cls, tail: Tail, run_length: np.ndarray, missing: str) -> "Highs":
         events = tail.under(missing, run_length[None] + 1).events
         series, lanes = events.series, len(run_length)
-        time = events.position if series.clock is None else take(series.clock, events.position)
+        time = events.positions if series.clock is None else take(series.clock, events.positions)
         valid = np.asarray(events.valid[:, 0].T)
-        parts = np.arange(lanes), time, events.start, take(series.keys, events.position)
+        parts = np.arange(lanes), time, events.start, take(series.keys, events.positions)
         lane, time, segment, value = (
-            np.broadcast_to(part, events.position.shape)[:, 0].T[valid] for part in parts
+            np.broadcast_to(part, events.positions.shape)[:, 0].T[valid] for part in parts
         )
         duration = np.broadcast_to(np.ravel(events.steps), lanes)
         return cls(lane, time, segment, value, run_length, duration)

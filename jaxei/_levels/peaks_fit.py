@@ -80,7 +80,7 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.nda
         run_length = automatic_run_length(chunk, series, record.axis)
     else:
         run_length = np.full(lanes, settings.run_length)
-    spec = ThresholdSpec(share=peaks.WIDEST_SHARE) if is_automatic else settings.threshold
+    spec = ThresholdSpec(rate=peaks.WIDEST_SHARE) if is_automatic else settings.threshold
     tail = spec.tail(series)
     summary, highs = spec.summarise(tail), peaks.Highs.of(tail, run_length, settings.missing)
     least, greatest, observed, threshold = map(chunk.per_series, summary[:4])

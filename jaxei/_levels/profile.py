@@ -12,7 +12,7 @@ import numpy as np
 
 from jaxei._core import pareto
 from jaxei._levels.pareto_fit import ParetoFit, Sample
-from jaxei.estimators._spread import z_for
+from jaxei.estimators._interval import z_for
 
 _BENDS, _DOUBLINGS, _HALVINGS, _REBALANCINGS = 33, 7, 18, 3
 # The coefficients of b as a power series in r, where exp(b) - 1 - b = r²/2.

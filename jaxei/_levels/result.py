@@ -15,7 +15,7 @@ from jaxei._data.aliases import Duration
 from jaxei._levels import pareto_fit, profile
 from jaxei._levels.all_exceedances import AllExceedances
 from jaxei._results.base import Result
-from jaxei.estimators._spread import z_for
+from jaxei.estimators._interval import z_for
 
 if TYPE_CHECKING:
     import pandas as pd

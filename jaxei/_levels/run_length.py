@@ -6,7 +6,7 @@ from jaxei._analysis.backend import Chunk
 from jaxei._core.series import Series
 from jaxei._data.timeaxis import DAY, TimeAxis
 from jaxei._levels.exposure import part_of_year
-from jaxei.diagnostics._choice import choice_share, choice_tail, default_tests
+from jaxei.diagnostics._choice import choice_rate, choice_tail, default_tests
 
 # A run length of over four days may come from a season and not from clusters. It is chosen again
 # without the season if one half of the year has over this share of the exceedances.
@@ -44,8 +44,8 @@ def _is_seasonal(parts_of_highs: np.ndarray) -> bool:
 def _less_its_season(row: np.ndarray, part: np.ndarray) -> np.ndarray:
     """Less the high quantile of each part of the year."""
     evened, known = row.copy(), np.isfinite(row)
-    share = choice_share(known.sum())
+    rate = choice_rate(known.sum())
     for number in np.unique(part[known]):
         own = known & (part == number)
-        evened[own] -= np.quantile(row[own], 1 - share)
+        evened[own] -= np.quantile(row[own], 1 - rate)
     return evened

@@ -1,4 +1,4 @@
-"""From a tail to each method's `Outcome`: its estimate with a standard error and an interval."""
+"""From a tail to each method's estimate with a standard error and an interval."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,13 +8,13 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, Key, namespace
 from jaxei._uncertainty import _blocks, _clusters
+from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Additive, Method, Named
-from jaxei.estimators._spread import Spread
 
 _CLUSTER_RESAMPLES, _BLOCK_RESAMPLES = 500, 192
 
 
-class Request(NamedTuple):
+class IntervalSpec(NamedTuple):
     kind: str | None
     """"auto" is each method's default, and None is no interval."""
     level: float
@@ -23,7 +23,7 @@ class Request(NamedTuple):
     @classmethod
     def of(
         cls, kind: str | None, level: float, resamples: int | None, methods: Sequence[Method]
-    ) -> "Request":
+    ) -> "IntervalSpec":
         for method in methods:
             _checks.one_of(f"interval for {method.name}", kind, ("auto", None, *method.intervals))
         _checks.probability("level", level)
@@ -34,28 +34,40 @@ class Request(NamedTuple):
         return method.intervals[0] if self.kind == "auto" else self.kind
 
 
-class Outcome(NamedTuple):
+Request = IntervalSpec  # the name in pickled studies
+
+
+class ThetaWithInterval(NamedTuple):
     theta: Array
     """Not capped."""
-    spread: Spread | None
+    interval: Interval | None
     details: Named
     """What the interval has to add to the method's own."""
 
 
-def assess(method: Method, tail: Tail, k: Lag, request: Request, key: Key) -> Outcome:
-    theta, kind = method(tail, k), request.kind_for(method)
+def with_interval(
+    method: Method, tail: Tail, k: Lag, interval_spec: IntervalSpec, key: Key
+) -> ThetaWithInterval:
+    theta, kind = method(tail, k), interval_spec.kind_for(method)
     if kind is None:
-        return Outcome(theta, None, {})
+        return ThetaWithInterval(theta, None, {})
     xp, treated, details = namespace(theta), method.treat(tail, k), {}
     if kind == "bootstrap":
         assert isinstance(method, Additive)
-        resamples = request.resamples or _CLUSTER_RESAMPLES
-        found = _clusters.bootstrap(method, treated, k, theta, key, request.level, resamples)
-        spread, details = Spread(found.se, found.lower, found.upper), {"bootstrap_mean": found.mean}
+        resamples = interval_spec.resamples or _CLUSTER_RESAMPLES
+        found = _clusters.bootstrap(method, treated, k, theta, key, interval_spec.level, resamples)
+        interval, details = (
+            Interval(found.se, found.lower, found.upper),
+            {"bootstrap_mean": found.mean},
+        )
     elif kind == "block_bootstrap":
-        se = _blocks.standard_error(method, treated, k, key, request.resamples or _BLOCK_RESAMPLES)
-        spread = Spread.normal(theta, se, request.level)
+        se = _blocks.standard_error(
+            method, treated, k, key, interval_spec.resamples or _BLOCK_RESAMPLES
+        )
+        interval = Interval.normal(theta, se, interval_spec.level)
     else:
-        spread = method.theory(treated, k, theta, kind, request.level)
-    parts = spread.se, xp.clip(spread.lower, 0, 1), xp.clip(spread.upper, 0, 1)
-    return Outcome(theta, Spread(*(xp.where(xp.isnan(theta), xp.nan, p) for p in parts)), details)
+        interval = method.theory(treated, k, theta, kind, interval_spec.level)
+    parts = interval.se, xp.clip(interval.lower, 0, 1), xp.clip(interval.upper, 0, 1)
+    return ThetaWithInterval(
+        theta, Interval(*(xp.where(xp.isnan(theta), xp.nan, p) for p in parts)), details
+    )

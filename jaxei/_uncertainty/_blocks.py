@@ -11,10 +11,10 @@ from collections.abc import Callable
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, whole
+from jaxei._core.arithmetic import Lag, to_int32
+from jaxei._core.resampling import Resampling
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
 from jaxei._kernels import Array, Key, count_at_most, lowest, namespace, row_numbers, shift, take
 from jaxei._uncertainty import _draws
 from jaxei.estimators._method import Method
@@ -31,7 +31,7 @@ def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
     length = xp.broadcast_to(xp.asarray(series.length, np.int32), keys.shape[1:])
     most, top = math.isqrt(len(keys)), _kernels.highest(keys)
     long_enough = xp.maximum(length // (_REACHES * reach), _FEWEST_BLOCKS)
-    blocks = whole(xp.minimum(xp.sqrt(length), long_enough)).clip(1, most)
+    blocks = to_int32(xp.minimum(xp.sqrt(length), long_enough)).clip(1, most)
     loudness = shift(_kernels.sliding_max(keys, 2 * _MARGIN, lowest(keys)), _MARGIN, top)
     index = row_numbers(most + 1, keys)
     nominal = index * (length // blocks) + index * (length % blocks) // blocks
@@ -40,13 +40,13 @@ def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
     nearby = take(loudness, (nominal + moves).reshape(-1, *keys.shape[1:]))
     allowed = 4 * xp.abs(moves) <= length // blocks
     nearby = xp.where(allowed, nearby.reshape(len(moves), *nominal.shape), top)
-    move = whole(xp.argmin(nearby, 0)) - furthest
+    move = to_int32(xp.argmin(nearby, 0)) - furthest
     cuts = nominal + xp.where(4 * xp.abs(move) <= length // blocks, move, 0)
     return xp.where(index == 0, 0, xp.where(index >= blocks, length, cuts)), blocks
 
 
 @dataclasses.dataclass(eq=False)
-class Resampled(Tally):
+class Resampled(Resampling):
     cuts: Array
     """Shape (blocks + 1, 1, series)."""
     drawn: Array
@@ -59,7 +59,7 @@ class Resampled(Tally):
         cuts, blocks = quiet_cuts(series, reach)
         draw, numbers = row_numbers(len(cuts), cuts[None]), row_numbers(resamples, cuts)
         first, second = (
-            whole(uniform * blocks.astype(np.float32))
+            to_int32(uniform * blocks.astype(np.float32))
             for uniform in _kernels.uniform_pair(key, draw, numbers)
         )
         weights = _kernels.scatter_add(first, (draw < blocks).astype(series.dtype), len(cuts) - 1)
@@ -71,7 +71,7 @@ class Resampled(Tally):
         before = xp.where(rows > 0, take(xp.cumsum(terms, 0), rows - 1), 0)
         return (self.weights * xp.diff(before, axis=0)[:, None]).sum(0)
 
-    def growth(self, mask: Callable[[], Array], times: Array) -> Array:
+    def count_ratio(self, mask: Callable[[], Array], times: Array) -> Array:
         terms = mask().astype(self.weights.dtype)
         return self.sum(terms, times) / terms.sum(0).clip(1)
 
@@ -106,7 +106,7 @@ class Resampled(Tally):
     def of_tail(self, statistic: Callable[[Tail], Array], tail: Tail) -> Array:
         def one(numbers: Array) -> Array:
             return statistic(
-                Tail.at_share(self.rebuild(tail.series, numbers), tail.share, tail.max_share)
+                Tail.at_rate(self.rebuild(tail.series, numbers), tail.rate, tail.max_rate)
             )
 
         cost = tail.series.keys.size // 64 + 1
@@ -126,7 +126,7 @@ class Resampled(Tally):
 def standard_error(method: Method, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
     """The method's spread over the resamples, which methods of one reach share."""
     series, reach = tail.series, method.reach(k)
-    tally = series.remember(
+    resampling = series.memoize(
         ("blocks", resamples), lambda: Resampled.of(series, key, resamples, reach), reach
     )
-    return _draws.mean_and_sd(method.estimate(tail, k, tally))[1]
+    return _draws.mean_and_sd(method.estimate(tail, k, resampling))[1]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, whole
+from jaxei._core.arithmetic import Lag, to_int32
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, Key, count, namespace, row_numbers, running_count, sum_of_rows
 from jaxei._uncertainty import _draws
@@ -23,7 +23,10 @@ class Bootstrap(NamedTuple):
 def _resampler(terms: Array, opens: Array, *words: Array) -> Callable[[Array], Array]:
     """Draws clusters, and apart from them the times between. `terms` is (exceedances, sums)."""
     xp, clusters = namespace(terms), count(opens)
-    cluster, size = running_count(opens).clip(1)[:, None] - 1, _kernels.room(clusters, len(opens))
+    cluster, size = (
+        running_count(opens).clip(1)[:, None] - 1,
+        _kernels.buffer_rows(clusters, len(opens)),
+    )
     inner = _kernels.scatter_add(cluster, terms * ~opens[:, None], size)
     between = _kernels.scatter_add(cluster, terms * opens[:, None], size)
     slot, choices = row_numbers(size, terms), clusters.astype(np.float32)
@@ -32,8 +35,8 @@ def _resampler(terms: Array, opens: Array, *words: Array) -> Callable[[Array], A
     def resample(numbers: Array) -> Array:
         first, second = _kernels.uniform_pair(Key(*words), slot, numbers)
         # No time precedes the first cluster, so its opening stays where it is.
-        opening = xp.where(slot == 0, 0, 1 + whole(second * (choices - 1)))
-        drawn = sum_of_rows(inner, whole(first * choices), in_use)
+        opening = xp.where(slot == 0, 0, 1 + to_int32(second * (choices - 1)))
+        drawn = sum_of_rows(inner, to_int32(first * choices), in_use)
         return drawn + sum_of_rows(between, opening, in_use)
 
     return resample
@@ -53,7 +56,7 @@ def bootstrap(
     stacked = xp.stack([xp.broadcast_to(term, opens.shape) for term in terms], 1)
     by_lane = [stacked.reshape(len(opens), len(terms), -1), opens.reshape(len(opens), -1)]
     by_lane += [xp.broadcast_to(word, lanes).ravel() for word in key]
-    cost = _kernels.room(count(opens), len(opens))
+    cost = _kernels.buffer_rows(count(opens), len(opens))
     sums = _kernels.each_lane_in_batches(_resampler, by_lane, resamples, cost)
     by_field = xp.moveaxis(sums.reshape(resamples, len(terms), *lanes), 1, 0)
     # What a method adds to its formula, it adds to every resample.

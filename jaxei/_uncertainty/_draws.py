@@ -1,6 +1,6 @@
 """Summaries of bootstrap draws, which lie along the first axis. NaN draws are left out."""
 
-from jaxei._core.arithmetic import ratio, whole
+from jaxei._core.arithmetic import ratio, to_int32
 from jaxei._kernels import Array, from_keys, namespace, pick, sort, to_keys
 
 
@@ -19,6 +19,6 @@ def percentiles(draws: Array, *shares: float) -> list[Array]:
     found = []
     for share in shares:
         place = undefined + share * (len(draws) - 1 - undefined).astype(draws.dtype)
-        low, high = (pick(ascending, whole(edge(place))) for edge in (xp.floor, xp.ceil))
+        low, high = (pick(ascending, to_int32(edge(place))) for edge in (xp.floor, xp.ceil))
         found.append(low + place % 1 * (high - low))
     return found

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _kernels
-from jaxei._core.arithmetic import Lag, each, ratio, whole
+from jaxei._core.arithmetic import Lag, each, ratio, to_int32
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, shift, sort
@@ -86,21 +86,21 @@ class Choice(NamedTuple):
     """For each lag or band, whether it is over-represented."""
 
 
-def choice_share(observed: Array) -> Array:
+def choice_rate(observed: Array) -> Array:
     """1 - quantile: 0.02, but more on short series, to keep about 50 exceedances."""
     return 50 / observed.clip(500, 2500)
 
 
 def choice_tail(series: Series, coarse: bool = False) -> Tail:
     """With `coarse`, a tied value that would swallow the tail counts as an exceedance."""
-    share = choice_share(series.observed).astype(series.dtype).reshape(1, -1)
-    tail = Tail.at_share(series, share, float(choice_share(np.asarray(len(series.keys)))))
+    rate = choice_rate(series.observed).astype(series.dtype).reshape(1, -1)
+    tail = Tail.at_rate(series, rate, float(choice_rate(np.asarray(len(series.keys)))))
     if not coarse:
         return tail
-    swallowed = count(tail.exceeds) < share * series.observed / 2
+    swallowed = count(tail.exceeds) < rate * series.observed / 2
     swallowed &= count(series.keys < tail.level) > series.absent
-    level = namespace(share).where(swallowed, _kernels.just_below(tail.level), tail.level)
-    return Tail(series, lambda: level, share, 1.0, len(series.keys))
+    level = namespace(rate).where(swallowed, _kernels.just_below(tail.level), tail.level)
+    return Tail(series, lambda: level, rate, 1.0, len(series.keys))
 
 
 def _end_of_excess(times: Array, first: Array, last: Array, chance_rate: Array) -> Array:
@@ -137,7 +137,7 @@ def lag_tests(tail: Tail, bands: Bands) -> Choice:
     waiting time that was spent at j.
     """
     events = tail.under("bridge").events.joined
-    xp, times = namespace(events.position), events.times[:, None]
+    xp, times = namespace(events.positions), events.gaps[:, None]
     shape = (-1,) + (1,) * (times.ndim - 2)
     first, last = (xp.asarray(edge).reshape(shape) for edge in (bands.first, bands.last))
     # The bands adjoin, so each one's sums are differences of sums beyond their edges.
@@ -155,14 +155,14 @@ def lag_tests(tail: Tail, bands: Bands) -> Choice:
     if not bands.limited:
         strong = (p_value < bands.critical_long_p) & (observed >= _STRONG * expected)
         strong &= (first > bands.singles) & (waiting[1:] >= _APART * last * beyond[1:])
-        band, ascending = (row_numbers(len(first), first) * strong).max(0), sort(events.times)
+        band, ascending = (row_numbers(len(first), first) * strong).max(0), sort(events.gaps)
         begin, end = pick(first, band), pick(last, band)
         longest = _end_of_excess(ascending, begin, end, pick(expected, band) / begin)
         echo = _longest_echo(ascending, bands, expected.dtype)
         k = xp.maximum(k, xp.maximum(longest * strong.any(0), echo) + 1)
         excess, fits = excess | strong | ((first <= echo) & (echo <= last)), ~strong[-1]
     enough = count(events.follows) >= _FEWEST_TIMES
-    return Choice(LagTests(whole(k), fits, enough, observed, expected, p_value), excess)
+    return Choice(LagTests(to_int32(k), fits, enough, observed, expected, p_value), excess)
 
 
 def default_tests(series: Series) -> LagTests:
@@ -172,7 +172,7 @@ def default_tests(series: Series) -> LagTests:
 
 def automatic_k(tests: LagTests, series: Series, least_k: int) -> Lag:
     """The chosen k, raised to a method's least. Methods share work only if it is the same array."""
-    return series.remember(("k", least_k), lambda: _kernels.settled(tests.k.clip(least_k)))
+    return series.memoize(("k", least_k), lambda: _kernels.scalar_if_uniform(tests.k.clip(least_k)))
 
 
 def choose_k(
@@ -194,15 +194,15 @@ def choose_k(
     [3, 3, 3, 3]
     """
     _checks.probability("level", level)
-    threshold, max_share = Threshold.of(quantile, None)
+    threshold, max_rate = Threshold.of(quantile, None)
     bands = Bands.of(length_of(x), max_k, level)
-    return run_pure(_choose_k, x, Arguments(threshold), max_share, bands, quantile is None)
+    return run_pure(_choose_k, x, Arguments(threshold), max_rate, bands, quantile is None)
 
 
 def _choose_k(
-    x: Array, given: Arguments, max_share: float, bands: Bands, by_default: bool
+    x: Array, given: Arguments, max_rate: float, bands: Bands, by_default: bool
 ) -> LagTests:
-    tail, restore = make_tail(x, given.threshold, max_share)
+    tail, restore = make_tail(x, given.threshold, max_rate)
     tests = lag_tests(choice_tail(tail.series) if by_default else tail, bands).tests
     shown = {name: getattr(tests, name)[: bands.singles + 1] for name in LagTests._fields[3:]}
     return each(restore, tests._replace(**shown))

@@ -6,7 +6,7 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, erfc, namespace
 from jaxei.estimators._gap_likelihood import gap_lengths, observed_se, short_gap_slopes
-from jaxei.estimators._gaps import GapLikelihood
+from jaxei.estimators._suveges import GapLikelihood
 
 
 class InformationTest(NamedTuple):

@@ -80,9 +80,9 @@ def local_dependence(
     lengths = _prefix_lengths(prefixes, n)
     blocks = np.maximum(np.floor(np.log(lengths) ** exponents[:, None]), 1)
     window = (lengths // blocks).astype(np.int32)
-    shares = taus / lengths[:, None]
-    kept, longest = min(n, math.ceil(taus.max())) + 1, int(np.diff(lengths, prepend=0).max())
-    p, d = _trajectories(x, ks, shares, lengths, window, size, kept, longest)
+    rates = taus / lengths[:, None]
+    kept = min(n, math.ceil(taus.max())) + 1
+    p, d = _trajectories(x, ks, rates, lengths, window, size, kept)
     return Trajectories(p, d, *map(jnp.asarray, (ks, taus, exponents, lengths, window)))
 
 
@@ -96,21 +96,11 @@ def _prefix_lengths(prefixes: Values, n: int) -> np.ndarray:
     return lengths.astype(np.int32)
 
 
-@functools.partial(jax.jit, static_argnums=(5, 6, 7))
+@functools.partial(jax.jit, static_argnums=(5, 6))
 def _trajectories(
-    x: Array,
-    ks: Array,
-    shares: Array,
-    lengths: Array,
-    window: Array,
-    size: int,
-    kept: int,
-    longest: int,
+    x: Array, ks: Array, rates: Array, lengths: Array, window: Array, size: int, kept: int
 ) -> tuple[Array, Array]:
-    """One pass keeps the `kept` largest values so far; a prefix needs nothing else.
-
-    A prefix has at most `longest` values more than the one before it.
-    """
+    """One pass keeps the `kept` largest values so far; a prefix needs nothing else."""
     dtype = float_type(x)
     flat = keys_like(x, x).reshape(-1, x.shape[-1]).T[:, None]
     series = Series(flat, dtype, len(flat)).cycles(size)
@@ -127,30 +117,36 @@ def _trajectories(
         return lax.fori_loop(begin, end, insert, state)
 
     def by_sorting(begin: Array, end: Array, state: _Largest) -> _Largest:
-        top, where, observed = state
-        time = begin + row_numbers(longest, top)
-        new = jnp.where(time < end, take(series.keys, time), lowest(top))
-        pairs = jnp.vstack([top, new]), jnp.vstack([where, jnp.broadcast_to(time, new.shape)])
-        top, where = (part[::-1][:kept] for part in lax.sort(pairs, 0, False, num_keys=1))
-        return top, where, observed + count(new > lowest(new))
+        # Evenly spaced prefixes take one turn each.
+        stretch = len(series.keys) // len(lengths) + 1
+
+        def merge(turn: Array, state: _Largest) -> _Largest:
+            top, where, observed = state
+            time = begin + turn * stretch + row_numbers(stretch, top)
+            new = jnp.where(time < end, take(series.keys, time), lowest(top))
+            pairs = jnp.vstack([top, new]), jnp.vstack([where, jnp.broadcast_to(time, new.shape)])
+            top, where = (part[::-1][:kept] for part in lax.sort(pairs, 0, False, num_keys=1))
+            return top, where, observed + count(new > lowest(new))
+
+        return lax.fori_loop(0 * begin, -((begin - end) // stretch), merge, state)
 
     def prefix(state: _Largest, bounds: tuple[Array, ...]) -> tuple[_Largest, tuple[Array, Array]]:
-        begin, m, share, r = bounds
+        begin, m, rate, r = bounds
         state = by_platform(begin, m, state, cpu=one_by_one, accelerator=by_sorting)
         top, where, observed = state
-        share = share.astype(dtype)[:, None]
-        exceeds = top > pick(top, order_statistics_above(observed, share))
+        rate = rate.astype(dtype)[:, None]
+        exceeds = top > pick(top, order_statistics_above(observed, rate))
         position = sort(jnp.where(exceeds, where, _NEVER))
         # Axes from here on: exceedance, k, s, tau, series.
         gap = (shift(position, -1, _NEVER) - position)[:, None, None]
         k, r = ks[:, None, None, None], r[:, None, None]
         quiet = (position[:, None, None] <= m - r) & (gap >= k)
         p = ratio(count(quiet & (gap < r)).astype(dtype), count(exceeds))
-        defined = (r > k) & (share < 1)
+        defined = (r > k) & (rate < 1)
         return state, (jnp.where(defined, p, jnp.nan), jnp.where(defined, count(quiet), jnp.nan))
 
     empty = jnp.full((kept, *flat.shape[1:]), lowest(flat))
     start: _Largest = empty, jnp.zeros(empty.shape, jnp.int32), jnp.zeros(flat.shape[1:], jnp.int32)
-    _, results = lax.scan(prefix, start, (shift(lengths, 1, 0), lengths, shares, window.T))
+    _, results = lax.scan(prefix, start, (shift(lengths, 1, 0), lengths, rates, window.T))
     p, d = (values.astype(dtype).transpose(4, 1, 3, 2, 0) for values in results)
     return with_batch_axes((p, d), x.shape[:-1])

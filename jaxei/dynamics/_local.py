@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._core.arithmetic import each, ratio
-from jaxei._core.tally import AS_OBSERVED
+from jaxei._core.resampling import AS_OBSERVED
 from jaxei._kernels import Array, count, namespace, pick
-from jaxei._kernels.neighbours import Pairing, nearest
+from jaxei._kernels.distances import Pairing
+from jaxei._kernels.neighbours import nearest
 from jaxei._results.status import Status, first_status
 from jaxei.dynamics._settings import PersistenceSettings
 from jaxei.dynamics._space import Space
@@ -146,9 +147,9 @@ def local_indices(
     near = found[-1]
 
     events = visits(near.rows, near.inside, line, lanes, plan.most_filled, plan.dtype)
-    tail = events.as_tail(settings.share)
+    tail = events.as_tail(settings.rate)
     theta = settings.method.estimate(tail, settings.k, AS_OBSERVED)
-    returns = (events.joined.times > max(1, settings.k - 1)).any(0)
+    returns = (events.joined.gaps > max(1, settings.k - 1)).any(0)
     status = first_status(
         {
             Status.REPEATED_STATE: xp.stack([field.repeated for field in found]).any(0),
@@ -159,7 +160,7 @@ def local_indices(
     )
     raw = Local(theta, near.dimension, co_recurrence, near.radius * spaces[0].unit, status)
     stands = status == int(Status.OK)
-    cautions = settings.method.cautions(tail, settings.k, theta)
+    cautions = settings.method.warnings(tail, settings.k, theta)
     return BlockResult(
         each(lambda values: xp.where(stands, values, np.nan), raw)._replace(status=status),
         {text: applies & stands for text, applies in cautions.items()},

@@ -17,7 +17,7 @@ _FEWEST_NEIGHBOURS = 3
 class PersistenceSettings(NamedTuple):
     method: Method
     k: int
-    share: float
+    rate: float
     """1 - quantile."""
     itself: str | None
     """None if the references are not the states."""
@@ -54,13 +54,13 @@ class PersistenceSettings(NamedTuple):
         if has_reference and has_other:
             raise ValueError("A reference is for one field; leave out reference or other.")
         steps = _checks.whole_number("window", window, 0)
-        share = 1 - float(str(quantile))
+        rate = 1 - float(str(quantile))
         return cls(
-            chosen, k if chosen.takes else 1, share, _own(itself, steps, has_reference), steps
+            chosen, k if chosen.takes else 1, rate, _own(itself, steps, has_reference), steps
         )
 
     def neighbours_among(self, states: int | np.ndarray) -> Array:
-        return order_statistics_above(np.asarray(states), np.asarray(self.share))
+        return order_statistics_above(np.asarray(states), np.asarray(self.rate))
 
     def check_length(self, n: int) -> None:
         """Refuse settings that so few states cannot support."""
@@ -73,7 +73,7 @@ class PersistenceSettings(NamedTuple):
         if self.neighbours_among(n - excluded) < _FEWEST_NEIGHBOURS:
             raise ValueError(
                 f"{n} states give each fewer than {_FEWEST_NEIGHBOURS} neighbours at the quantile "
-                f"{1 - self.share:g}; lower it, and check that each row is one state."
+                f"{1 - self.rate:g}; lower it, and check that each row is one state."
             )
 
 

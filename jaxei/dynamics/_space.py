@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._kernels import Array, namespace
-from jaxei._kernels.neighbours import Pairing, Points
+from jaxei._kernels.distances import Pairing, Points
 
 # The centre is the median of about this many states.
 _SAMPLE = 63

@@ -1,4 +1,4 @@
-"""From the rows of a state's neighbours to the `Events` that the gap methods read.
+"""From the rows of a state's neighbours to the `ExceedanceTimes` that the gap methods read.
 
 All references share one time axis, so its holes are treated once, on the host.
 """
@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei._core import holes
-from jaxei._core.events import Events
+from jaxei._core.exceedance_times import ExceedanceTimes
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, count, namespace, shift
@@ -91,9 +91,9 @@ class Lanes(NamedTuple):
             cut_at, cut = position[first], position[stop - 1] + 1 - position[first]
             counted = counted - (stop - first)
         above = settings.neighbours_among(counted)
-        fraction = np.maximum(above - (counted - 1) * settings.share, 0)
+        fraction = np.maximum(above - (counted - 1) * settings.rate, 0)
         index = np.arange(references, dtype=np.int32)
-        return cls(index, first, stop, cut_at, cut, above, counted * settings.share, fraction)
+        return cls(index, first, stop, cut_at, cut, above, counted * settings.rate, fraction)
 
 
 def _window_rows(clock: Clock, window: int) -> tuple[np.ndarray, np.ndarray]:
@@ -107,8 +107,8 @@ def _window_rows(clock: Clock, window: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @dataclasses.dataclass(eq=False)
-class Visits(Events):
-    """Events whose segments and rate are given, since each lane has deleted other steps."""
+class Visits(ExceedanceTimes):
+    """Times whose segments and rate are given, since each lane has deleted other steps."""
 
     bounds: tuple[int | Array, int | Array]
     stretch: Array
@@ -135,12 +135,12 @@ class Visits(Events):
         if isinstance(self.start, int):
             return self
         whole = 0, self.series.length
-        return self.remember("joined", lambda: dataclasses.replace(self, bounds=whole))
+        return self.memoize("joined", lambda: dataclasses.replace(self, bounds=whole))
 
-    def as_tail(self, share: float) -> Tail:
+    def as_tail(self, rate: float) -> Tail:
         """A tail without values, which is enough for a gap method."""
-        xp = namespace(self.position)
-        tail = Tail(self.series, lambda: xp.zeros(()), xp.asarray(share), share, len(self.position))
+        xp = namespace(self.positions)
+        tail = Tail(self.series, lambda: xp.zeros(()), xp.asarray(rate), rate, len(self.positions))
         tail.events = self
         return tail
 

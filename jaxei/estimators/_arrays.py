@@ -13,8 +13,7 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, namespace, shift
-from jaxei.estimators._method import DEFAULT_SHARE
-from jaxei.estimators._table import METHODS
+from jaxei.estimators._method import DEFAULT_RATE, Method
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -102,7 +101,7 @@ def keys_like(x: Array, values: Array) -> Array:
 class Threshold(NamedTuple):
     """Either a share above (1 - quantile) or a level."""
 
-    share: Array | None
+    rate: Array | None
     level: Array | None
 
     @classmethod
@@ -112,16 +111,16 @@ class Threshold(NamedTuple):
             if quantile is not None:
                 raise ValueError(_checks.QUANTILE_OR_THRESHOLD)
             return cls(None, _safe_to_narrow(as_array(threshold))), 1.0
-        quantile = 1 - DEFAULT_SHARE if quantile is None else quantile
+        quantile = 1 - DEFAULT_RATE if quantile is None else quantile
         _checks.probability("quantile", quantile)
         # Both branches go by way of the decimal digits, so that a float32 0.95 means 0.95.
         if _checks.is_traced(quantile):
-            share = 1 - as_array(quantile)
-            decimal = share.round(6)
-            is_decimal = abs(share - decimal) < np.finfo(share.dtype).eps / 2
-            return cls(namespace(share).where(is_decimal, decimal, share), None), 1.0
-        share = 1 - np.asarray(quantile).astype(str).astype(float)
-        return cls(share, None), float(share.max())
+            rate = 1 - as_array(quantile)
+            decimal = rate.round(6)
+            is_decimal = abs(rate - decimal) < np.finfo(rate.dtype).eps / 2
+            return cls(namespace(rate).where(is_decimal, decimal, rate), None), 1.0
+        rate = 1 - np.asarray(quantile).astype(str).astype(float)
+        return cls(rate, None), float(rate.max())
 
 
 def require_one_quantile(quantile: Values | None) -> None:
@@ -156,7 +155,7 @@ def as_array(values: object) -> Array:
 
 
 def make_tail(
-    x: Array, threshold: Threshold, max_share: float, segments: Array | None = None
+    x: Array, threshold: Threshold, max_rate: float, segments: Array | None = None
 ) -> tuple[Tail, Callable[[Array], Array]]:
     """A tail with lanes (quantiles, series), and the function that restores the user's axes."""
     xp, batch, n = namespace(x), x.shape[:-1], x.shape[-1]
@@ -179,8 +178,8 @@ def make_tail(
     series = Series(time_first(keys), float_type(x), n, starts, complete=keys is x)
     last: tuple[int, ...] = ()
     if threshold.level is None:
-        share = xp.asarray(threshold.share, series.dtype)
-        tail, last = Tail.at_share(series, share.reshape(-1, 1), max_share), share.shape
+        rate = xp.asarray(threshold.rate, series.dtype)
+        tail, last = Tail.at_rate(series, rate.reshape(-1, 1), max_rate), rate.shape
     else:
         level = xp.broadcast_to(threshold.level, batch).reshape(1, -1)
         level = xp.where(xp.isnan(level), _kernels.highest(keys), keys_like(x, level))
@@ -219,13 +218,13 @@ def compiled(function: Callable[..., R], *static: object) -> Callable[[Array, Ar
     from jaxei._kernels.xla.sharding import on_each_device
 
     def local(in_time: tuple, by_series: tuple, shared: tuple) -> R:
-        (x, segments), (level, k), (share, temperature) = in_time, by_series, shared
-        return function(x, Arguments(Threshold(share, level), segments, k, temperature), *static)
+        (x, segments), (level, k), (rate, temperature) = in_time, by_series, shared
+        return function(x, Arguments(Threshold(rate, level), segments, k, temperature), *static)
 
     def estimate(x: Array, given: Arguments) -> R:
-        share, level = given.threshold
+        rate, level = given.threshold
         return on_each_device(
-            local, (x, given.segments), (level, given.k), (share, given.temperature)
+            local, (x, given.segments), (level, given.k), (rate, given.temperature)
         )
 
     return jax.jit(estimate)
@@ -251,7 +250,7 @@ def length_of(x: Values) -> int:
 
 def apply(
     x: Values,
-    name: str,
+    kind: type[Method],
     quantile: Values | None = None,
     threshold: Values | None = None,
     missing: str | None = None,
@@ -261,26 +260,26 @@ def apply(
     **options: object,
 ) -> Array:
     """What each public estimator does."""
-    n, method = length_of(x), METHODS[name].configured(missing, **options)
+    n, method = length_of(x), kind().configured(missing, **options)
     if method.takes == "run_length" and k is None and run_length is None:
         run_length = 1
     k = method.k_from(k, run_length)
     method.check_length(n, k)
     if quantile is None and threshold is None:
-        quantile = 1 - method.default_share(np.asarray(float(n)))
-    level, max_share = Threshold.of(quantile, threshold)
+        quantile = 1 - method.default_rate(np.asarray(float(n)))
+    level, max_rate = Threshold.of(quantile, threshold)
     static_k, traced_k = (k, None) if isinstance(k, int) else (None, k)
     given = Arguments(level, _as_segments(segments, n), traced_k)
-    return run_pure(_apply, x, given, max_share, method, static_k)
+    return run_pure(_apply, x, given, max_rate, method, static_k)
 
 
 def _apply(
     x: Array,
     given: Arguments,
-    max_share: float,
+    max_rate: float,
     method: Callable[[Tail, Lag], Array],
     static_k: int | None,
 ) -> Array:
-    tail, restore = make_tail(x, given.threshold, max_share, given.segments)
+    tail, restore = make_tail(x, given.threshold, max_rate, given.segments)
     k = static_k or namespace(x).broadcast_to(given.k, x.shape[:-1]).reshape(1, -1)
     return restore(method(tail, k)).copy()

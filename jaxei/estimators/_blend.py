@@ -9,12 +9,12 @@ high if k is too small, which the hazard after a longer spell reveals. The const
 from typing import NamedTuple
 
 from jaxei._core.arithmetic import Lag, ratio
-from jaxei._core.events import Events
-from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
+from jaxei._core.exceedance_times import ExceedanceTimes
 from jaxei._kernels import Array, count, namespace
-from jaxei.estimators._breaks import less_cut_by_outages
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
 from jaxei.estimators._method import Additive
+from jaxei.estimators._table import built_in
 
 RUNS_WEIGHT = 0.5
 LONG_SPELL = 9
@@ -32,11 +32,11 @@ class Spells(NamedTuple):
     steps: Array
 
 
-def _following(events: Events, spell: Lag) -> list[Array]:
+def _following(events: ExceedanceTimes, spell: Lag) -> list[Array]:
     """The exceedances and the steps that follow `spell` quiet steps of their own segment."""
-    xp, series = namespace(events.position), events.series
-    before, after = events.end_times
-    waited = xp.maximum(events.times + events.leads + before - spell, 0)
+    xp, series = namespace(events.positions), events.series
+    before, after = events.end_gaps
+    waited = xp.maximum(events.gaps + events.leads + before - spell, 0)
     ends, steps = events.floats(waited > 0, waited + xp.maximum(after - spell, 0))
     if series.starts is None:
         return [ends, steps]
@@ -53,19 +53,21 @@ def _long_spell(k: Lag, least: Lag) -> Array:
     return namespace(k, least).maximum(k - 1, least)
 
 
+@built_in
 class Blend(Additive[Spells]):
     name = "blend"
     takes = "k"
     least_k = 1
+    weight_of_cluster_count = RUNS_WEIGHT
 
-    def default_share(self, observed: Array) -> Array:
+    def default_rate(self, observed: Array) -> Array:
         """0.7 n^(-1/3), and at most 0.14."""
         return 0.7 * observed.clip(125) ** (-1 / 3)
 
-    def cluster_run_length(self, events: Events, k: Lag) -> Lag:
+    def cluster_run_length(self, events: ExceedanceTimes, k: Lag) -> Lag:
         return _long_spell(k, LONG_SPELL)
 
-    def terms(self, events: Events, k: Lag, least_spell: Lag = LONG_SPELL) -> Spells:
+    def terms(self, events: ExceedanceTimes, k: Lag, least_spell: Lag = LONG_SPELL) -> Spells:
         opens, valid = events.floats(events.opens_cluster(k - 1), events.valid)
         ends_short, after_short = _following(events, k - 1)
         ends_long, after_long = _following(events, _long_spell(k, least_spell))
@@ -73,12 +75,8 @@ class Blend(Additive[Spells]):
             opens, valid, ends_short, after_short, ends_long, after_long, events.step_terms
         )
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        theta = super().estimate(tail, k, tally)
-        if self.missing != "bridge":
-            return theta
-        # Only the runs in it count a cluster that was cut twice.
-        return less_cut_by_outages(theta, tail.events, k - 1, RUNS_WEIGHT)
+    def cut_clusters(self, events: ExceedanceTimes, k: Lag) -> Array | None:
+        return self._cut_by_outages(events, k - 1)
 
     def formula(self, sums: Spells, k: Lag, runs_weight: float = RUNS_WEIGHT) -> Array:
         xp, runs = namespace(sums.steps), ratio(sums.n_clusters, sums.n_exceedances)
@@ -91,3 +89,26 @@ class Blend(Additive[Spells]):
         short = from_hazard(sums.ends_short, sums.after_short, runs)
         long = from_hazard(sums.ends_long, sums.after_long, 1.0)
         return xp.minimum(short + runs_weight * (runs - short), long)
+
+
+@explained
+def blend(
+    x: Values,
+    *,
+    k: int | Array,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "split",
+    segments: Values | None = None,
+) -> Array:
+    """The default of `jaxei.estimate`: min((runs + H(k - 1))/2, H(max(k - 1, 9))).
+
+    H(r) is log(1 - h)/log(1 - N/n), capped at 1, where h is the rate of exceedances after r quiet
+    steps. k may be 1. The default quantile is 1 - 0.7 n^(-1/3), and at least 0.86.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.blend(x, k=5)), 2)
+    0.77
+    """
+    return apply(x, Blend, quantile, threshold, missing, segments, k=k)

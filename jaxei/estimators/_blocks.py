@@ -4,10 +4,13 @@ import dataclasses
 from typing import Literal, NamedTuple
 
 from jaxei._core.arithmetic import Lag, ratio
+from jaxei._core.resampling import AS_OBSERVED, Resampling
 from jaxei._core.tail import Tail
-from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, count, namespace, shift, sliding_max
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
 from jaxei.estimators._method import Method, Named
+from jaxei.estimators._table import built_in
 
 
 class BlockCounts(NamedTuple):
@@ -16,6 +19,7 @@ class BlockCounts(NamedTuple):
     steps_in_blocks: Array
 
 
+@built_in
 @dataclasses.dataclass(frozen=True)
 class Blocks(Method):
     name = "blocks"
@@ -24,39 +28,39 @@ class Blocks(Method):
     block_size: int = 22
     form: Literal["log", "ratio", "sliding"] = "log"
 
-    def _counts(self, tail: Tail, tally: Tally) -> BlockCounts:
+    def _counts(self, tail: Tail, resampling: Resampling) -> BlockCounts:
         series, events, size = tail.series, tail.events, self.block_size
         start, end = series.segment_start, series.segment_end
         in_blocks = series.time - start < (end - start) // size * size
-        block = (events.position - events.start) // size
+        block = (events.positions - events.start) // size
         kept = events.valid & (block < (events.end - events.start) // size)
         first = kept & (events.leads | (block > shift(block, 1, 0)))
         exceeding, exceedances, steps = events.floats(first, kept, count(in_blocks))
         return BlockCounts(
-            tally.sum(exceeding, events.position),
-            tally.sum(exceedances, events.position),
-            steps * tally.growth(lambda: in_blocks, series.time),
+            resampling.sum(exceeding, events.positions),
+            resampling.sum(exceedances, events.positions),
+            steps * resampling.count_ratio(lambda: in_blocks, series.time),
         )
 
-    def _sliding(self, tail: Tail, tally: Tally) -> Array:
+    def _sliding(self, tail: Tail, resampling: Resampling) -> Array:
         """-log(share of quiet windows) / (b × rate of exceedances)."""
         series, events, size = tail.series, tail.events, self.block_size
         whole = series.time + size <= series.segment_end
         quiet = whole & ~sliding_max(tail.exceeds, size, False)
 
         def number(mask: Array, times: Array) -> Array:
-            return count(mask).astype(series.dtype) * tally.growth(lambda: mask, times)
+            return count(mask).astype(series.dtype) * resampling.count_ratio(lambda: mask, times)
 
         steps = number(series.time < series.length, series.time)
         odds = ratio(number(whole, series.time), number(quiet, series.time))
         return ratio(
-            namespace(odds).log(odds) * steps, size * number(events.valid, events.position)
+            namespace(odds).log(odds) * steps, size * number(events.valid, events.positions)
         )
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
         if self.form == "sliding":
-            return self._sliding(tail, tally)
-        exceeding, exceedances, steps = self._counts(tail, tally)
+            return self._sliding(tail, resampling)
+        exceeding, exceedances, steps = self._counts(tail, resampling)
         if self.form == "ratio":
             return ratio(exceeding, exceedances)
         xp, size = namespace(steps), self.block_size
@@ -65,3 +69,30 @@ class Blocks(Method):
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {} if self.form == "sliding" else self._counts(tail, AS_OBSERVED)._asdict()
+
+
+@explained
+def blocks(
+    x: Values,
+    *,
+    block_size: int,
+    form: str = "log",
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """From the K of m blocks that hold the N exceedances.
+
+    The `"ratio"` form is K/N. The `"log"` form of Smith and Weissman (1994) is
+    log(1 - K/m) / (b log(1 - N/(mb))), for blocks of size b. The `"sliding"` form of Robert,
+    Segers and Ferro (2009) is -log(share of quiet windows) / (b N/n).
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.blocks(x, block_size=20)), 2)
+    0.76
+    """
+    return apply(
+        x, Blocks, quantile, threshold, missing, segments, block_size=block_size, form=form
+    )

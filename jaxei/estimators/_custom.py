@@ -8,8 +8,8 @@ from typing import Literal, Self
 import numpy as np
 
 from jaxei._core.arithmetic import Lag
+from jaxei._core.resampling import Resampling
 from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
 from jaxei._kernels import Array, from_keys
 from jaxei.estimators._method import Method
 
@@ -32,6 +32,7 @@ class _ByIdentity:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class UserFunction(Method):
     allows_breaks = False
+    treats_holes = False
     needs_jax = True
 
     name: str
@@ -66,11 +67,8 @@ class UserFunction(Method):
         given = dict(self.given) | {name: _ByIdentity.of(v) for name, v in options.items()}
         return dataclasses.replace(self._with_missing(missing), given=tuple(given.items()))
 
-    def treat(self, tail: Tail, k: Lag) -> Tail:
-        return tail
-
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        return tally.of_tail(lambda drawn: self._on_each_series(drawn, k), tail)
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        return resampling.of_tail(lambda drawn: self._on_each_series(drawn, k), tail)
 
     def _on_each_series(self, tail: Tail, k: Lag) -> Array:
         import jax
@@ -99,5 +97,5 @@ class UserFunction(Method):
         x = jnp.moveaxis(from_keys(series.keys), 0, -1)
         # The user's own `jit` would remember these choices after the study.
         with native.using(None), platform.assuming(None):
-            theta = jnp.vectorize(one, signature="(n),(),()->()")(x, 1 - tail.share, k)
+            theta = jnp.vectorize(one, signature="(n),(),()->()")(x, 1 - tail.rate, k)
         return jnp.where(series.observed == series.length, theta, np.nan)

@@ -1,176 +1,325 @@
-"""The paper's indirect estimators: θ = θ_Z N^Z / N^X, for the cycles Z."""
+"""Ferreira and Ferreira's estimators, from section 4 of their paper, "Estimation".
+
+All assume that X satisfies D^(k). Its cycles Z, the maxima of disjoint blocks of k - 1 values, then
+satisfy D^(2), under which θ is easier to estimate. The *direct* estimator counts the upcrossings of
+Z. The *indirect* ones are θ_Z N^Z / N^X, where N counts exceedances, and differ in their θ_Z.
+"""
 
 import abc
 import dataclasses
-import math
-import weakref
-from functools import cached_property
 from typing import Literal
 
-from jaxei._core.arithmetic import Lag, ratio, whole
-from jaxei._core.series import Series, capacity_for, count_slack, order_statistics_above
+from jaxei._core.arithmetic import Lag, ratio
+from jaxei._core.counts import Counts, upcrossing_terms
+from jaxei._core.cycles import CycleStatistics
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._core.resampling import Resampling
+from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._core.tally import AS_OBSERVED, Tally
-from jaxei._kernels import Array, count, count_of_rank_at_most, lowest, namespace, pick, shift, take
-from jaxei.estimators._gaps import Suveges
+from jaxei._kernels import Array, namespace
+from jaxei._old_names import moved
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
 from jaxei.estimators._intervals import Intervals
-from jaxei.estimators._max_stable import window_coefficient
 from jaxei.estimators._method import Additive, Method
-from jaxei.estimators._runs import Upcrossings
+from jaxei.estimators._suveges import Suveges
+from jaxei.estimators._table import built_in
+from jaxei.estimators._upcrossings import Upcrossings
+
+__getattr__ = moved(
+    CyclesUpcrossings="_cycles.IndirectUpcrossings",
+    CyclesIntervals="_cycles.IndirectIntervals",
+    CyclesLikelihood="_cycles.IndirectLikelihood",
+    CyclesTdc="_cycles.IndirectTailDependence",
+)
 
 
-@dataclasses.dataclass(eq=False)
-class Cycles:
-    """The cycles of a tail. θ_Z is estimated at their own quantile unless `shared`."""
+@built_in
+class DirectCycles(Additive[Counts]):
+    """θ̂ = U^Z / N^X, where U^Z counts the upcrossings of the threshold by Z."""
 
-    parent: Tail
-    series: Series
-    shared: bool
+    name = "cycles"
+    takes = "k"
+    weight_of_cluster_count = 1.0
 
-    @property
-    def times(self) -> Array:
-        """Where each cycle begins in the parent."""
-        assert self.series.origin is not None
-        return self.series.origin
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Counts:
+        return upcrossing_terms(events, k - 1)
 
-    def descending(self, rank: Array) -> Array:
-        """The key with `rank` keys above it."""
-        return pick(self.series.ascending, len(self.series.keys) - 1 - rank)
+    def formula(self, sums: Counts, k: Lag) -> Array:
+        return ratio(sums.n_clusters, sums.n_exceedances)
 
-    @cached_property
-    def n_exceeding(self) -> Array:
-        return count(self.series.keys > self.parent.level).astype(self.series.dtype)
 
-    def scale(self, tally: Tally) -> Array:
-        """N^Z / N^X."""
-        events = self.parent.events
-        n_z = tally.growth(lambda: self.series.keys > self.parent.level, self.times)
-        n_x = tally.growth(lambda: events.valid, events.position)
-        return ratio(self.n_exceeding * n_z, events.floats(events.total)[0] * n_x)
+@explained
+def cycles(
+    x: Values,
+    *,
+    k: int | Array,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """Ferreira and Ferreira's θ̂: upcrossings by the cycles, over the exceedances of x.
 
-    @cached_property
-    def tail(self) -> Tail:
-        parent, rows = self.parent, len(self.series.keys)
-        if self.shared:
-            share, level = self.n_exceeding / self.series.observed, parent.level
-            capacity = min(rows, parent.capacity)
-        else:
-            share = parent.share
-            level = self.descending(order_statistics_above(self.series.observed, share))
-            capacity = capacity_for(rows, parent.max_share)
-        return Tail(self.series, lambda: level, share, parent.max_share, capacity)
+    The cycles Z are the maxima of disjoint blocks of k - 1 values.
 
-    def theta_ff(self, tally: Tally) -> Array:
-        def compute() -> Array:
-            return window_coefficient(self.series, 2, tally, self.times) - 1
-
-        return self.series.remember("ff", compute) if tally is AS_OBSERVED else compute()
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles(x, k=5)), 2)
+    0.67
+    """
+    return apply(x, DirectCycles, quantile, threshold, missing, segments, k=k)
 
 
 class OnCycles(Method):
+    """A formula of `CycleStatistics`."""
+
     takes = "k"
     cycle_threshold = "own"
 
     @abc.abstractmethod
-    def from_cycles(self, cycles: Cycles, k: Lag, tally: Tally) -> Array: ...
+    def formula(self, z: CycleStatistics, k: Lag) -> Array: ...
 
-    def maxima(self, series: Series, k: Lag) -> Series:
-        return series.remember("cycles", lambda: series.cycles(k - 1), k)
+    def cycles_of(self, series: Series, k: Lag) -> Series:
+        return series.memoize("cycles", lambda: series.cycles(k - 1), k)
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        z, shared = self.maxima(tail.series, k), self.cycle_threshold == "shared"
-        # A strong reference both ways would keep each chunk's arrays alive until a collection.
-        cycles = tail.remember((id(z), shared), lambda: Cycles(weakref.proxy(tail), z, shared))
-        return self.from_cycles(cycles, k, tally)
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        z, shared = self.cycles_of(tail.series, k), self.cycle_threshold == "shared"
+        return self.formula(CycleStatistics(tail, z, shared, resampling), k)
 
 
 @dataclasses.dataclass(frozen=True)
-class _WithThreshold(OnCycles):
+class _WithCycleThreshold(OnCycles):
     cycle_threshold: Literal["own", "shared"] = "own"
 
 
-class Indirect(_WithThreshold):
-    """Another method's formula, on the exceedances of the cycles."""
+class Indirect(_WithCycleThreshold):
+    """Takes θ_Z from a method that assumes no more than D^(2)."""
 
     inner: Additive
 
-    def from_cycles(self, cycles: Cycles, k: Lag, tally: Tally) -> Array:
-        events = self.inner.events(cycles.tail)
-        sums = tally.sums(self.inner.terms(events, 1), take(cycles.times, events.position))
-        return cycles.scale(tally) * self.inner.formula(sums, 1)
+    def formula(self, z: CycleStatistics, k: Lag) -> Array:
+        sums = z.sums(lambda events: self.inner.terms(events, 1), self.inner.joins_segments)
+        theta_z = self.inner.formula(sums, 1)
+        return theta_z * z.exceedance_ratio
 
 
-class CyclesUpcrossings(Indirect):
+@built_in
+class IndirectUpcrossings(Indirect):
+    """θ̂^U, with Nandagopalan's θ_Z."""
+
     name = "cycles_upcrossings"
     inner = Upcrossings()
 
 
-class CyclesIntervals(Indirect):
+@explained
+def cycles_upcrossings(
+    x: Values,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """θ̂^U: `upcrossings` of the cycles, times N^Z / N^X.
+
+    The cycles are estimated at their `"own"` quantile, as in the paper's tables, or at the
+    threshold `"shared"` with x, which makes this equal to `cycles`.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_upcrossings(x, k=5)), 2)
+    0.82
+    """
+    return apply(
+        x,
+        IndirectUpcrossings,
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+@built_in
+class IndirectIntervals(Indirect):
+    """θ̂^I, with Ferro and Segers' θ_Z."""
+
     name = "cycles_intervals"
     inner = Intervals()
 
 
-class CyclesLikelihood(Indirect):
+@explained
+def cycles_intervals(
+    x: Values,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """θ̂^I: `intervals` of the cycles, times N^Z / N^X.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_intervals(x, k=5)), 2)
+    0.42
+    """
+    return apply(
+        x,
+        IndirectIntervals,
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+@built_in
+class IndirectLikelihood(Indirect):
+    """θ̂^ML, with Süveges' θ_Z."""
+
     name = "cycles_ml"
     inner = Suveges()
 
 
-class CyclesTdc(_WithThreshold):
+@explained
+def cycles_ml(
+    x: Values,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """θ̂^ML: `suveges` of the cycles, times N^Z / N^X.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_ml(x, k=5)), 2)
+    0.82
+    """
+    return apply(
+        x,
+        IndirectLikelihood,
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+@built_in
+class IndirectTailDependence(_WithCycleThreshold):
+    """θ̂^SS. Under D^(2), θ_Z is 1 less the tail dependence coefficient of neighbouring cycles."""
+
     name = "cycles_tdc"
 
-    def from_cycles(self, cycles: Cycles, k: Lag, tally: Tally) -> Array:
-        """θ_Z = 1 - λ, with Schmidt and Stadtmüller's estimate of the tail dependence λ."""
-        z, share = cycles.series, cycles.tail.share
-        xp, floor = namespace(z.keys), lowest(z.keys)
-        size = (z.observed - 1).astype(z.dtype)
-        rank = whole(xp.floor(size * share + count_slack(size, share)))
-
-        def level_without(left_out: Array) -> Array:
-            if cycles.shared:
-                return cycles.parent.level
-            return cycles.descending(rank + (left_out >= cycles.descending(rank)))
-
-        following = shift(z.keys, -1, floor)
-        if z.starts is not None:
-            following = xp.where(shift(z.starts, -1, False), floor, following)
-        pairs = size if z.complete else count(z.present & (following > floor))
-        first = z.keys > level_without(pick(z.keys, z.length - 1))
-        both = first & (following > level_without(z.keys[0]))
-        joint = count(both).astype(z.dtype) * tally.growth(lambda: both, cycles.times)
-        expected = pairs * share * tally.growth(lambda: first, cycles.times)
-        return cycles.scale(tally) * (1 - ratio(joint, expected))
+    def formula(self, z: CycleStatistics, k: Lag) -> Array:
+        theta_z = 1 - z.tail_dependence
+        return theta_z * z.exceedance_ratio
 
 
+@explained
+def cycles_tdc(
+    x: Values,
+    *,
+    k: int | Array,
+    cycle_threshold: str = "own",
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """θ̂^SS: one minus the cycles' tail dependence coefficient, times N^Z / N^X.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_tdc(x, k=5)), 2)
+    0.82
+    """
+    return apply(
+        x,
+        IndirectTailDependence,
+        quantile,
+        threshold,
+        missing,
+        segments,
+        k=k,
+        cycle_threshold=cycle_threshold,
+    )
+
+
+def max_stable_theta_z(mean_pair_rank: Array) -> Array:
+    """The moment formula of the paper's section 3, for k = 2."""
+    return 1 / (1 - mean_pair_rank) - 2
+
+
+@built_in
 class CyclesFF(OnCycles):
+    """θ̂^FF. Also assumes a max-stable process."""
+
     name = "cycles_ff"
     uses_ranks = True
 
-    def from_cycles(self, cycles: Cycles, k: Lag, tally: Tally) -> Array:
-        return cycles.scale(tally) * cycles.theta_ff(tally)
+    def formula(self, z: CycleStatistics, k: Lag) -> Array:
+        return max_stable_theta_z(z.mean_pair_rank) * z.exceedance_ratio
 
 
+@explained
+def cycles_ff(
+    x: Values,
+    *,
+    k: int | Array,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """θ̂^FF: 1/(1 - mean max(F(Z_i), F(Z_{i+1}))) - 2, times N^Z / N^X. For max-stable data.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_ff(x, k=5)), 2)
+    0.73
+    """
+    return apply(x, CyclesFF, quantile, threshold, missing, segments, k=k)
+
+
+@built_in
 class CyclesFFStar(OnCycles):
+    """θ̂^FF*. Also assumes a max-stable process, for which -log F_Z(1) / (k - 1) is N^Z / N^X."""
+
     name = "cycles_ff_star"
     uses_threshold = False
     uses_ranks = True
 
-    def from_cycles(self, cycles: Cycles, k: Lag, tally: Tally) -> Array:
-        """θ_FF × -log F_Z(1) / (k - 1). On the Fréchet scale, 1 is the rank (n + 1)/e."""
-        x, z = cycles.parent.series, cycles.series
-        xp = namespace(z.keys)
-        rank = whole(xp.floor((x.observed + 1).astype(x.dtype) / math.e))
-        at_most_one = count_of_rank_at_most(z.ascending, x.keys, rank + x.absent) - z.absent
+    def formula(self, z: CycleStatistics, k: Lag) -> Array:
+        theta_z = max_stable_theta_z(z.mean_pair_rank)
+        return theta_z * -namespace(theta_z).log(z.cdf_at_one) / (k - 1)
 
-        def change_in_share(series: Series, times: Array) -> Array:
-            def low() -> Array:
-                one = pick(z.ascending, z.absent + at_most_one - 1)
-                return series.present & (series.keys <= one)
 
-            change = tally.growth(low, times) / tally.growth(lambda: series.present, times)
-            return xp.log(xp.asarray(change, z.dtype))
+@explained
+def cycles_ff_star(
+    x: Values, *, k: int | Array, missing: str = "below", segments: Values | None = None
+) -> Array:
+    """θ̂^FF*: the FF estimate for the cycles, times -log F_Z(1)/(k - 1) on the Fréchet scale.
 
-        # In a resample, 1 moves with the share of x below it.
-        coefficient = xp.log(ratio(z.observed.astype(z.dtype), at_most_one))
-        coefficient = coefficient - change_in_share(z, cycles.times)
-        coefficient = coefficient / (1 - change_in_share(x, x.time))
-        return cycles.theta_ff(tally) * coefficient / (k - 1)
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.cycles_ff_star(x, k=5)), 2)
+    0.91
+    """
+    return apply(x, CyclesFFStar, missing=missing, segments=segments, k=k)

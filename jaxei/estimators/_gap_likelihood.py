@@ -6,7 +6,7 @@ K-gaps is the case d = 0.
 from typing import NamedTuple
 
 from jaxei._core.arithmetic import Lag, bisect, ratio
-from jaxei._core.events import Events
+from jaxei._core.exceedance_times import ExceedanceTimes
 from jaxei._kernels import Array, namespace, pick, row_numbers
 
 _GRID_POINTS = 128
@@ -43,19 +43,21 @@ class Gaps(NamedTuple):
         return self.rate * self.length_sum
 
 
-def gap_lengths(events: Events, run_length: Lag, censored: bool, shifted: bool) -> list[Array]:
+def gap_lengths(
+    events: ExceedanceTimes, run_length: Lag, censored: bool, shifted: bool
+) -> list[Array]:
     """Inner gaps, then the two kinds of end gap if `censored`; 0 where there is no long gap.
 
     K-gaps are `shifted` by the run length, and D-gaps are not.
     """
-    times = [events.times, *(events.end_times if censored else ())]
+    times = [events.gaps, *(events.end_gaps if censored else ())]
     return [(time - shifted * run_length) * (time > run_length) for time in times]
 
 
 def gap_terms(
-    events: Events, run_length: Lag = 1, censored: bool = False, shifted: bool = True
+    events: ExceedanceTimes, run_length: Lag = 1, censored: bool = False, shifted: bool = True
 ) -> Gaps:
-    xp = namespace(events.position)
+    xp = namespace(events.positions)
     inner, *ends = events.floats(*gap_lengths(events, run_length, censored, shifted))
     short, long, valid, leads = events.floats(
         events.follows & (inner == 0), inner > 0, events.valid, events.leads

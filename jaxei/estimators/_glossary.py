@@ -1,13 +1,16 @@
 """What the arguments of the pure estimators mean."""
 
+from jaxei._help import explaining
+
 ARGUMENTS = {
     "x": "Series, with time last.",
-    "k": "The k of D^(k): k - 1 quiet steps end a cluster.",
+    "k": "The k of D^(k): k - 1 quiet steps end a cluster. Only `jaxei.estimate` chooses it.",
     "run_length": "k - 1; give one of the two.",
     "quantile": "The type 7 quantile to exceed, 0.95 by default. Several add a last axis.",
     "threshold": "A level instead, which broadcasts against the batch axes.",
     "missing": 'A NaN is "below" the threshold, or a place to "split" the series; "bridge" fills '
-    "short holes and cuts out long ones.",
+    "short holes and cuts out long ones, and is `jaxei.estimate`'s default but for `kgaps` and "
+    "`dgaps`.",
     "segments": "A label for each step. A change of label starts an independent segment.",
     "cycle_threshold": 'The cycles\' "own" quantile, or the threshold "shared" with x.',
     "censored": "Whether the gaps at the ends of each segment count.",
@@ -19,3 +22,4 @@ ARGUMENTS = {
     "network": "One from `jaxei.learning.train`, or its file, in place of the one that ships.",
     "max_fits": "The most iterations.",
 }
+explained = explaining(ARGUMENTS)

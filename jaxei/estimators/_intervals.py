@@ -2,14 +2,16 @@
 
 from typing import NamedTuple
 
-from jaxei._core.arithmetic import Lag, ratio, total, whole
-from jaxei._core.events import Events
+from jaxei._core import breaks
+from jaxei._core.arithmetic import Lag, ratio, to_int32, total
+from jaxei._core.exceedance_times import ExceedanceTimes
 from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
 from jaxei._kernels import Array, count, namespace, pick, row_numbers, running_max, sort
-from jaxei.estimators import _breaks
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Additive, Named
-from jaxei.estimators._spread import Spread
+from jaxei.estimators._table import built_in
 
 _ONE_CLUSTER = (
     "The exceedances form one tight cluster, for which the intervals estimator "
@@ -27,9 +29,9 @@ class Moments(NamedTuple):
     """Σ(T - 1)(T - 2)."""
 
     @classmethod
-    def terms(cls, events: Events) -> "Moments":
+    def terms(cls, events: ExceedanceTimes) -> "Moments":
         follows, long, excess = events.floats(
-            events.follows, events.times > 2, events.times - events.follows
+            events.follows, events.gaps > 2, events.gaps - events.follows
         )
         return cls(follows, long, excess, excess * (excess - 1))
 
@@ -41,55 +43,58 @@ class Moments(NamedTuple):
 
     @property
     def theta(self) -> Array:
+        """2 (Σ(T - 1))² / ((N - 1) Σ(T - 1)(T - 2)), or `uncorrected` if no T is above 2."""
         xp = namespace(self.excess)
         corrected = ratio(2 * self.excess**2, self.n_times * self.falling)
         theta = xp.where(self.n_long_times > 0.5, corrected, self.uncorrected)
         return xp.where(theta > 1, 1, theta)
 
 
-def automatic_run_length(events: Events) -> Array:
+def automatic_run_length(events: ExceedanceTimes) -> Array:
     """The run length that leaves about θN clusters."""
-    xp = namespace(events.position)
+    xp = namespace(events.positions)
     theta = total(Moments.terms(events.joined)).theta
     n_times = count(events.follows)
-    clusters = whole(xp.floor(theta * events.total.astype(theta.dtype))) + 1
+    clusters = to_int32(xp.floor(theta * events.count.astype(theta.dtype))) + 1
     # Each segment after the first already accounts for one separation.
-    rank = xp.clip(clusters - (events.total - n_times - 1), 1, n_times)
-    run_length = pick(sort(events.times), len(events.position) - rank)
+    rank = xp.clip(clusters - (events.count - n_times - 1), 1, n_times)
+    run_length = pick(sort(events.gaps), len(events.positions) - rank)
     return xp.where(theta < 1, run_length, 0)
 
 
-def less_cut_clusters(theta: Array, events: Events) -> Array:
-    """For a method that joins the segments, and has no run length of its own."""
+def cut_clusters(events: ExceedanceTimes) -> Array | None:
+    """What breaks add to θ, for a method that joins the segments and has no run length."""
     if events.skipped is None:
-        return theta
+        return None
     run_length = automatic_run_length(events)
-    return _breaks.less_cut_clusters(
-        theta, events, run_length, _breaks.cutting(events.skipped, run_length)
-    )
+    return breaks.cut_clusters(events, run_length, breaks.cutting(events.skipped, run_length))
 
 
+@built_in
 class Intervals(Additive[Moments]):
+    """Ferro and Segers (2003); θ̃^I in Ferreira and Ferreira's section 4. Needs no D^(k).
+
+    It matches the first two moments of the times between exceedances; see `Moments.theta`.
+    """
+
     name = "intervals"
+    joins_segments = True
     needs_steps = False
     intervals = ("normal_log", "normal", "bootstrap", "block_bootstrap")
 
-    def events(self, tail: Tail) -> Events:
-        return tail.events.joined
-
-    def terms(self, events: Events, k: Lag) -> Moments:
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Moments:
         return Moments.terms(events)
 
     def formula(self, sums: Moments, k: Lag) -> Array:
         return sums.theta
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        return less_cut_clusters(super().estimate(tail, k, tally), tail.events)
+    def cut_clusters(self, events: ExceedanceTimes, k: Lag) -> Array | None:
+        return cut_clusters(events)
 
-    def cluster_run_length(self, events: Events, k: Lag) -> Lag:
+    def cluster_run_length(self, events: ExceedanceTimes, k: Lag) -> Lag:
         return automatic_run_length(events)
 
-    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
         """θ is C/N over Greenwood's statistic of the C times between clusters.
 
         For exponential times, that statistic has relative variance (C - 1)/((C + 2)(C + 3)). The
@@ -100,13 +105,34 @@ class Intervals(Additive[Moments]):
         opens = events.opens_cluster(automatic_run_length(events))
         rank = row_numbers(len(opens), opens)
         in_cluster = (rank - running_max(rank * opens)) * events.valid
-        clusters, n, before = events.floats(count(opens), events.total, in_cluster)
+        clusters, n, before = events.floats(count(opens), events.count, in_cluster)
         variation = (2 * before.sum(0) + n) * clusters / n**2 - 1
         variance = (clusters - 1) / ((clusters + 2) * (clusters + 3)) + variation / clusters
         relative_se = xp.where(clusters > 2, xp.sqrt(variance), xp.nan)
         if kind == "normal":
-            return Spread.normal(theta, theta * relative_se, level)
-        return Spread.normal_log(theta, theta * relative_se, relative_se, level)
+            return Interval.normal(theta, theta * relative_se, level)
+        return Interval.normal_log(theta, theta * relative_se, relative_se, level)
 
-    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+    def warnings(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {_ONE_CLUSTER: self.sums(self.treat(tail, k), k).n_long_times == 0}
+
+
+@explained
+def intervals(
+    x: Values,
+    *,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """Ferro and Segers (2003): 2 (Σ(T-1))² / ((N-1) Σ(T-1)(T-2)), capped at 1.
+
+    T are the times between the N exceedances. If none is above 2, T replaces T - 1 and T - 2.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.intervals(x)), 2)
+    0.46
+    """
+    return apply(x, Intervals, quantile, threshold, missing, segments)

@@ -3,13 +3,17 @@
 import dataclasses
 from typing import NamedTuple
 
-from jaxei._core.arithmetic import Lag, whole
-from jaxei._core.events import Events
+from jaxei._core.arithmetic import Lag, to_int32
+from jaxei._core.breaks import corrected
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._core.resampling import AS_OBSERVED, Resampling
 from jaxei._core.tail import Tail
-from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, namespace, pick, repeat_while, row_numbers, sort
-from jaxei.estimators._intervals import less_cut_clusters
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._intervals import cut_clusters
 from jaxei.estimators._method import Method, Named
+from jaxei.estimators._table import built_in
 
 _NOT_CONVERGED = "The iteration did not settle, so the estimate depends on max_fits."
 
@@ -21,13 +25,13 @@ class Iteration(NamedTuple):
     converged: Array
 
 
-def iterate(times: Array, events: Events, max_fits: int) -> Iteration:
+def iterate(times: Array, events: ExceedanceTimes, max_fits: int) -> Iteration:
     """Fit a line to the largest scaled gaps against exponential quantiles, until m settles.
 
     The times are in descending order.
     """
     xp = namespace(times)
-    i, total, gap = events.floats(row_numbers(len(times), times) + 1, events.total, times - 1)
+    i, total, gap = events.floats(row_numbers(len(times), times) + 1, events.count, times - 1)
     variance = xp.cumsum(xp.where(i <= total, 1 / i**2, 0)[::-1], 0)[::-1]
     w = xp.where(i < total, 1 / variance, 0)
     xi, y = -xp.log(i / total), total / events.steps * gap
@@ -39,17 +43,18 @@ def iterate(times: Array, events: Events, max_fits: int) -> Iteration:
         slope = (sxy - sx * sy / sw) / (sxx - sx**2 / sw)
         theta = xp.minimum(1, xp.exp((sy - slope * sx) / sw / slope))
         theta = xp.where((m >= 2) & (pick(times, m - 1) < times[0]), theta, xp.nan)
-        points = xp.where(xp.isnan(theta), m, whole(xp.floor(theta * (total - 1))))
+        points = xp.where(xp.isnan(theta), m, to_int32(xp.floor(theta * (total - 1))))
         return Iteration(theta, points, state.n_fits + ~state.converged, points == m)
 
     def unfinished(state: Iteration) -> Array:
         return xp.any(~state.converged & (state.n_fits < max_fits))
 
-    zero = whole(xp.zeros_like(times[0]))
-    first = Iteration(zero * total, zero + whole(events.total) - 1, zero, zero > 0)
+    zero = to_int32(xp.zeros_like(times[0]))
+    first = Iteration(zero * total, zero + to_int32(events.count) - 1, zero, zero > 0)
     return repeat_while(unfinished, refit, first, like=times)
 
 
+@built_in
 @dataclasses.dataclass(frozen=True)
 class Iwls(Method):
     name = "iwls"
@@ -59,20 +64,42 @@ class Iwls(Method):
 
     def _fit(self, tail: Tail) -> Iteration:
         events = tail.events.joined
-        return tail.remember(self, lambda: iterate(sort(events.times)[::-1], events, self.max_fits))
+        return tail.memoize(self, lambda: iterate(sort(events.gaps)[::-1], events, self.max_fits))
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        if tally is AS_OBSERVED:
-            return less_cut_clusters(self._fit(tail).theta, tail.events)
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        if resampling is AS_OBSERVED:
+            return corrected(self._fit(tail).theta, cut_clusters(tail.events))
         events = tail.events.joined
 
         def refit(times: Array) -> Array:
             return iterate(times, events, self.max_fits).theta
 
-        return tally.of_sorted(refit, events.times, events.follows, events.position)
+        return resampling.of_sorted(refit, events.gaps, events.follows, events.positions)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {"n_fits": self._fit(tail).n_fits, "converged": self._fit(tail).converged}
 
-    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+    def warnings(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {_NOT_CONVERGED: ~self._fit(self.treat(tail, k)).converged}
+
+
+@explained
+def iwls(
+    x: Values,
+    *,
+    max_fits: int = 99,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """Süveges (2007): iterated weighted least squares on the largest gaps.
+
+    The iteration can cycle; `jaxei.estimate` reports when it does.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.iwls(x)), 2)
+    0.86
+    """
+    return apply(x, Iwls, quantile, threshold, missing, segments, max_fits=max_fits)

@@ -7,16 +7,19 @@ from typing import Self
 import numpy as np
 
 from jaxei._core.arithmetic import Lag
+from jaxei._core.resampling import Resampling
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
 from jaxei._kernels import Array, count, namespace, pick
+from jaxei.estimators._arrays import Values, apply
 from jaxei.estimators._blend import LONG_SPELL, Blend
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._interval import Interval, z_for
 from jaxei.estimators._intervals import Intervals
 from jaxei.estimators._method import Method, Named
 from jaxei.estimators._network import Network, Posterior, shipped
-from jaxei.estimators._spread import Spread, z_for
 from jaxei.estimators._summaries import SHORTEST, summarise
+from jaxei.estimators._table import built_in
 
 _UNFAMILIAR = (
     "These data are unlike the series that the network was trained on, so neither θ nor its "
@@ -32,6 +35,7 @@ _LEEWAY = 1.15
 _DISCREPANCY = 0.035
 
 
+@built_in
 @dataclasses.dataclass(frozen=True)
 class Learned(Method):
     intervals = ("credible", "block_bootstrap")
@@ -79,15 +83,15 @@ class Learned(Method):
             usable = (row.observed >= SHORTEST) & _is_graded(row)
             return xp.where(usable.T, summarise(row, longest), np.nan).reshape(*lanes, -1)
 
-        return series.remember(("summaries", longest), compute)
+        return series.memoize(("summaries", longest), compute)
 
     def _posterior(self, series: Series) -> Posterior:
-        return series.remember(self.in_use, lambda: self.in_use.posterior(self._summaries(series)))
+        return series.memoize(self.in_use, lambda: self.in_use.posterior(self._summaries(series)))
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        return tally.of_tail(lambda drawn: self._posterior(drawn.series).mean, tail)
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        return resampling.of_tail(lambda drawn: self._posterior(drawn.series).mean, tail)
 
-    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
         return _credible(self._posterior(tail.series).blurred(_DISCREPANCY), theta, level)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
@@ -96,7 +100,7 @@ class Learned(Method):
             "novelty": self.in_use.novelty(self._summaries(tail.series)),
         }
 
-    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+    def warnings(self, tail: Tail, k: Lag, theta: Array) -> Named:
         xp, treated = namespace(theta), self.treat(tail, k)
         _, lower, upper = _credible(self._posterior(treated.series), theta, 0.95)
         blend, intervals = Blend(self.missing), Intervals(self.missing)
@@ -107,11 +111,31 @@ class Learned(Method):
         return {_UNFAMILIAR: novelty > 1, _DISAGREES: apart}
 
 
-def _credible(posterior: Posterior, theta: Array, level: float) -> Spread:
+@explained
+def learned(
+    x: Values,
+    *,
+    network: Learned | str | os.PathLike[str] | None = None,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """The posterior mean of θ, from a network trained on simulated processes.
+
+    It reads the ranks of the top quarter of at least 200 values, and needs no k or threshold.
+
+    >>> import jax, jaxei
+    >>> paths = jaxei.processes.MaxAR(0.7).sample(jax.random.key(0), 1000, shape=(64,))
+    >>> round(float(jaxei.estimators.learned(paths).mean()), 1)
+    0.3
+    """
+    return apply(x, Learned, missing=missing, segments=segments, network=network)
+
+
+def _credible(posterior: Posterior, theta: Array, level: float) -> Interval:
     """Equal tails, widened to hold the mean, which a large mass at 1 can leave outside."""
     xp, z = namespace(theta), z_for(level)
     lower, upper = posterior.quantile(-z), posterior.quantile(z)
-    return Spread(posterior.sd, xp.minimum(lower, theta), xp.maximum(upper, theta))
+    return Interval(posterior.sd, xp.minimum(lower, theta), xp.maximum(upper, theta))
 
 
 def _is_graded(series: Series) -> Array:

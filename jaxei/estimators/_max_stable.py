@@ -1,55 +1,46 @@
-"""Extremal coefficients from the ranks of sliding windows, and the estimator that is their step."""
+"""The moment estimator for max-stable processes."""
 
-from jaxei._core.arithmetic import Lag, ratio
-from jaxei._core.series import Series
+from jaxei._core.arithmetic import Lag
+from jaxei._core.resampling import Resampling
 from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
-from jaxei._kernels import Array, count, namespace, repeat, shift, sum_of_whole
+from jaxei._core.windows import window_shortfall
+from jaxei._kernels import Array
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
 from jaxei.estimators._method import Method
+from jaxei.estimators._table import built_in
 
 
-def coefficient_from_shortfall(shortfall: Array) -> Array:
-    """The extremal coefficient μ/(1 - μ), from 1 - μ; μ is the mean of a window's largest F."""
-    return 1 / shortfall - 1
-
-
-def window_coefficient(series: Series, width: Lag, tally: Tally, times: Array) -> Array:
-    """The extremal coefficient of `width` consecutive values. `times` are those of the rows."""
-    xp = namespace(series.keys)
-    # A window is void if it holds a missing value or a break; both get a rank beyond all others.
-    void = len(series.keys) + 1
-    ranks = series.ranks if series.complete else xp.where(series.present, series.ranks, void)
-    inner = ranks if series.starts is None else xp.where(series.starts, void, ranks)
-
-    def widen(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        later = shift(state[1], -1, void)
-        return xp.maximum(state[0], xp.where(step + 1 < width, later, 0)), later
-
-    widest = width if isinstance(width, int) else width.max()
-    top, _ = repeat(widest - 1, widen, (ranks, inner), like=ranks)
-    whole = top < void
-    unbroken = series.complete and series.starts is None
-    windows = len(top) - width + 1 if unbroken else count(whole)
-    from_top = xp.where(whole, series.observed + 1 - top, 0)
-    shortfall = sum_of_whole(from_top, series.dtype) / (series.observed + 1)
-    shortfall = shortfall * tally.growth(lambda: from_top, times)
-    shortfall += tally.rank_drift(series, top, lambda: -whole.astype(series.dtype), times)
-    return coefficient_from_shortfall(
-        ratio(shortfall, windows * tally.growth(lambda: whole, times))
-    )
-
-
+@built_in
 class MaxStable(Method):
+    """The moment formula of Ferreira and Ferreira's section 3. Assumes D^(k) and max-stability."""
+
     name = "max_stable"
     takes = "k"
     uses_threshold = False
     uses_ranks = True
+    # A window with a missing value is skipped, which is right for any hole.
+    treats_holes = False
 
-    def treat(self, tail: Tail, k: Lag) -> Tail:
-        """Windows with a missing value are skipped, which is right for any hole."""
-        return tail
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        def extremal_coefficient(width: Lag) -> Array:
+            """μ/(1 - μ)."""
+            return 1 / window_shortfall(tail.series, width, resampling, tail.series.time) - 1
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        series = tail.series
-        longer, shorter = (window_coefficient(series, w, tally, series.time) for w in (k, k - 1))
-        return longer - shorter
+        return extremal_coefficient(k) - extremal_coefficient(k - 1)
+
+
+@explained
+def max_stable(
+    x: Values, *, k: int | Array, missing: str = "below", segments: Values | None = None
+) -> Array:
+    """e_k - e_{k-1}, where e_j is the extremal coefficient of j consecutive values.
+
+    e_j = μ/(1 - μ), with μ the mean over sliding windows of the largest rank/(n + 1).
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.max_stable(x, k=5)), 2)
+    0.89
+    """
+    return apply(x, MaxStable, missing=missing, segments=segments, k=k)

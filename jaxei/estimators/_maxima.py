@@ -10,14 +10,18 @@ from typing import Literal, NamedTuple, Self
 import numpy as np
 
 from jaxei import _kernels
-from jaxei._core.arithmetic import Lag, bisect, ratio, whole
+from jaxei._core.arithmetic import Lag, bisect, ratio, to_int32
+from jaxei._core.breaks import corrected
+from jaxei._core.resampling import AS_OBSERVED, Resampling
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, count, namespace, row_numbers, shift, sliding_max, sort, take
-from jaxei.estimators._intervals import less_cut_clusters
-from jaxei.estimators._method import DEFAULT_SHARE, Method, Named
-from jaxei.estimators._spread import Spread, z_for
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._interval import Interval, z_for
+from jaxei.estimators._intervals import cut_clusters
+from jaxei.estimators._method import DEFAULT_RATE, Method, Named
+from jaxei.estimators._table import built_in
 
 _LARGEST_DEFAULT_BLOCK = 256
 
@@ -79,7 +83,7 @@ def _variance(blocks: _Blocks, b: int, rises: Array) -> Array:
     xp, used, dtype = namespace(blocks.ranks), blocks.used, rises.dtype
     k = count(used).astype(dtype)
     maxima = sort(xp.where(used, blocks.ranks[0], np.iinfo(np.int32).max))
-    depth = _kernels.room(count(blocks.ranks.max(1) > maxima[0]), b)
+    depth = _kernels.buffer_rows(count(blocks.ranks.max(1) > maxima[0]), b)
     under = _kernels.count_at_most(maxima, blocks.ranks[:depth].ravel() - 1).reshape(depth, -1)
 
     rise = take(rises, blocks.below(maxima) - b + row_numbers(depth, under))
@@ -116,7 +120,7 @@ def _sliding(padded: Array, n: Array, b: int, bias: str, dtype: np.dtype) -> _Pa
 
 def _ranks(series: Series) -> Array:
     """Missing values that were left in place are the lowest."""
-    return series.ranks + whole(series.length - series.observed)
+    return series.ranks + to_int32(series.length - series.observed)
 
 
 class MaximaFit(NamedTuple):
@@ -127,6 +131,7 @@ class MaximaFit(NamedTuple):
     sigma2: Array
 
 
+@built_in
 @dataclasses.dataclass(frozen=True)
 class SemiparametricMaxima(Method):
     name = "spm"
@@ -160,7 +165,7 @@ class SemiparametricMaxima(Method):
         xp, b, dtype, lanes = namespace(series.keys), self._b, series.dtype, series.keys.shape[1:]
 
         def one_series(ranks: Array, n: Array) -> _Pairs:
-            rows = max(_kernels.room(n, len(ranks)), b)
+            rows = max(_kernels.buffer_rows(n, len(ranks)), b)
             padded = xp.pad(ranks[:rows], (0, b + max(0, rows - len(ranks))))
             if self.maxima == "sliding":
                 return _sliding(padded, n, b, self.bias, dtype)
@@ -176,7 +181,7 @@ class SemiparametricMaxima(Method):
 
     def _fit(self, series: Series) -> MaximaFit:
         shared = dataclasses.replace(self, form="N2015", own_variance=True)
-        raw, sigma2 = series.remember(shared, lambda: self._pairs(series))
+        raw, sigma2 = series.memoize(shared, lambda: self._pairs(series))
         xp, which = namespace(raw), int(self.form != "N2015")
         theta, own = raw[which], sigma2[which]
         k = xp.asarray(series.length // self._b, series.dtype)
@@ -186,7 +191,7 @@ class SemiparametricMaxima(Method):
             adjustment += xp.where(xp.isnan(se + own), 0, theta**3 * own / k)
         return MaximaFit(xp.where(k >= 2, theta - adjustment, xp.nan), se, theta, own)
 
-    def _unadjusted(self, series: Series, tally: Tally) -> Array:
+    def _unadjusted(self, series: Series, resampling: Resampling) -> Array:
         """From sums over the windows, for the CFG form and for resamples."""
         xp, b, time = namespace(series.keys), self._b, series.time
         used = time <= series.length - b
@@ -201,41 +206,79 @@ class SemiparametricMaxima(Method):
         else:
             score, slope = b * (1 - f), xp.full_like(f, -b)
         tops = sliding_max(series.ranks, b, 0)
-        summed = tally.sum(score * used, time + b // 2) + tally.rank_drift(
+        summed = resampling.sum(score * used, time + b // 2) + resampling.rank_drift(
             series, tops, lambda: slope * used, time
         )
-        mean = ratio(summed, count(used) * tally.growth(lambda: used, time + b // 2))
+        mean = ratio(summed, count(used) * resampling.count_ratio(lambda: used, time + b // 2))
         theta = xp.exp(-np.euler_gamma - mean) if self.form == "CFG" else ratio(1, mean)
         return xp.where(series.length >= 2 * b, theta, xp.nan)
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
         series = tail.series
-        if tally is not AS_OBSERVED:
-            return self._unadjusted(series, tally)
-        theta = self._unadjusted(series, tally) if self.form == "CFG" else self._fit(series).theta
+        if resampling is not AS_OBSERVED:
+            return self._unadjusted(series, resampling)
+        theta = (
+            self._unadjusted(series, resampling) if self.form == "CFG" else self._fit(series).theta
+        )
         if series.starts is None:
             return theta
         # Blocks run on across segments, so that any block size will do.
-        share = namespace(series.keys).full((1, 1), DEFAULT_SHARE, series.dtype)
-        events = Tail.at_share(series, share, DEFAULT_SHARE).events
-        return less_cut_clusters(theta, events)
+        rate = namespace(series.keys).full((1, 1), DEFAULT_RATE, series.dtype)
+        events = Tail.at_rate(series, rate, DEFAULT_RATE).events
+        return corrected(theta, cut_clusters(events))
 
-    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
         xp, se = namespace(theta), self._fit(tail.series).se
         if kind == "normal":
-            return Spread.normal(theta, se, level)
+            return Interval.normal(theta, se, level)
         if kind == "normal_log":
-            return Spread.normal_log(theta, se, se / xp.clip(theta, 0, 1), level)
+            return Interval.normal_log(theta, se, se / xp.clip(theta, 0, 1), level)
 
         # The exponential likelihood, rescaled to agree with se: t - 1 - log t = (z se/θ)²/2.
         height, one = (z_for(level) * se / theta) ** 2 / 2, xp.ones_like(theta)
         lower = bisect(lambda t: t - 1 - xp.log(t) < height, 0 * one, one)
         upper = bisect(lambda t: t - 1 - xp.log(t) > height, one, 4 + 2 * height)
         centre = xp.where(xp.isnan(se), xp.nan, theta)
-        return Spread(se, centre * lower, centre * upper)
+        return Interval(se, centre * lower, centre * upper)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         if self.form == "CFG":
             return {}
         fit = self._fit(tail.series)
         return {"unadjusted": fit.unadjusted, "sigma2": fit.sigma2}
+
+
+@explained
+def spm(
+    x: Values,
+    *,
+    block_size: int,
+    form: str = "N2015",
+    maxima: str = "sliding",
+    bias: str = "BB3",
+    disjoint: str = "last",
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """Semiparametric maxima: Northrop (2015), or Berghaus and Bücher (2018).
+
+    With F the empirical distribution function at a block maximum, `"N2015"` is 1/mean(-b log F),
+    `"BB2018"` is 1/mean(b (1 - F)), and `"BB2018b"` is that minus 1/b. Bücher and Jennessen's
+    `"CFG"` is exp(-γ - mean log(-b log F)), with no bias adjustment. Ties count in full.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.spm(x, block_size=20)), 2)
+    0.71
+    """
+    return apply(
+        x,
+        SemiparametricMaxima,
+        missing=missing,
+        segments=segments,
+        block_size=block_size,
+        form=form,
+        maxima=maxima,
+        bias=bias,
+        disjoint=disjoint,
+    )

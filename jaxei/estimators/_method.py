@@ -8,20 +8,20 @@ from typing import Generic, Literal, Self
 import numpy as np
 
 from jaxei import _checks
-from jaxei._core import holes
+from jaxei._core import breaks, holes
 from jaxei._core.arithmetic import Lag, Sums, total
-from jaxei._core.events import Events
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._core.resampling import AS_OBSERVED, Resampling
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei._core.tally import AS_OBSERVED, Tally
 from jaxei._kernels import Array, namespace, take
 from jaxei._results.messages import Message
-from jaxei.estimators._spread import Spread
+from jaxei.estimators._interval import Interval
 
 Named = dict[str, Array]
 """One value per series, by name."""
 
-DEFAULT_SHARE = 0.05
+DEFAULT_RATE = 0.05
 _TIED_RANKS = (
     "Many values are tied. This method ranks them, and ties bias it; "
     "prefer one that only uses exceedances."
@@ -46,6 +46,8 @@ class _Traits:
     """Whether irregular times are not enough."""
     allows_breaks: bool = True
     """Whether it can do with missing values and segments."""
+    treats_holes: bool = True
+    """Whether it wants the series with its holes treated as `missing` says."""
     needs_jax: bool = False
 
 
@@ -59,10 +61,10 @@ class Method(_Traits, abc.ABC):
     missing: str = "bridge"
 
     @abc.abstractmethod
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
         """θ, not capped, and NaN where it is undefined."""
 
-    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Spread:
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
         """Those of its `intervals` that are no bootstrap."""
         raise NotImplementedError(f"{self.name} has no {kind} interval.")
 
@@ -70,18 +72,18 @@ class Method(_Traits, abc.ABC):
         """Its own statistics."""
         return {}
 
-    def cautions(self, tail: Tail, k: Lag, theta: Array) -> Named:
+    def warnings(self, tail: Tail, k: Lag, theta: Array) -> Named:
         """Warnings, each with the series to which it applies. This tail is not yet treated."""
         return {_TIED_RANKS: _many_ties(tail.series)} if self.uses_ranks else {}
 
-    def default_share(self, observed: Array) -> float | Array:
+    def default_rate(self, observed: Array) -> float | Array:
         """1 - quantile when no threshold is given. More values never give fewer exceedances."""
-        return DEFAULT_SHARE
+        return DEFAULT_RATE
 
     def default_tail(self, series: Series) -> Tail:
         xp, steps = namespace(series.keys), np.asarray(float(len(series.keys)))
-        share = xp.asarray(self.default_share(series.observed.astype(series.dtype)), series.dtype)
-        return Tail.at_share(series, share.reshape(1, -1), float(self.default_share(steps)))
+        rate = xp.asarray(self.default_rate(series.observed.astype(series.dtype)), series.dtype)
+        return Tail.at_rate(series, rate.reshape(1, -1), float(self.default_rate(steps)))
 
     def at_length(self, n: int) -> Self:
         """With the options filled in that depend on the length."""
@@ -93,14 +95,14 @@ class Method(_Traits, abc.ABC):
         return block_size if isinstance(block_size, int) else k
 
     def treat(self, tail: Tail, k: Lag) -> Tail:
-        return tail.under(self.missing, k)
+        return tail.under(self.missing, k) if self.treats_holes else tail
 
     def __call__(self, tail: Tail, k: Lag) -> Array:
         treated = self.treat(tail, k)
         theta = self.estimate(treated, k, AS_OBSERVED)
         if treated is tail or not self.uses_threshold:
             return theta
-        fits = treated.events.total <= len(treated.events.position)
+        fits = treated.events.count <= len(treated.events.positions)
         return namespace(theta).where(fits, theta, np.nan)
 
     @property
@@ -167,28 +169,44 @@ class Additive(Method, Generic[Sums]):
 
     needs_values = False
     intervals: tuple[str, ...] = ("bootstrap", "block_bootstrap")
+    joins_segments: bool = False
+    """Whether a gap runs on from one segment into the next."""
+    weight_of_cluster_count: float = 0.0
+    """How much of its θ is clusters over exceedances, which an outage raises by cutting one."""
 
     @abc.abstractmethod
-    def terms(self, events: Events, k: Lag) -> Sums: ...
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Sums: ...
 
     @abc.abstractmethod
     def formula(self, sums: Sums, k: Lag) -> Array: ...
 
-    def events(self, tail: Tail) -> Events:
-        return tail.events
+    def events(self, tail: Tail) -> ExceedanceTimes:
+        return tail.events.joined if self.joins_segments else tail.events
 
-    def cluster_run_length(self, events: Events, k: Lag) -> Lag:
+    def cluster_run_length(self, events: ExceedanceTimes, k: Lag) -> Lag:
         """The run length that makes clusters independent."""
         return k - 1 if self.takes else 1
 
     def sums(self, tail: Tail, k: Lag) -> Sums:
-        return tail.remember(self, lambda: total(self.terms(self.events(tail), k)), k)
+        return tail.memoize(self, lambda: total(self.terms(self.events(tail), k)), k)
 
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        if tally is AS_OBSERVED:
-            return self.formula(self.sums(tail, k), k)
-        events = self.events(tail)
-        return self.formula(tally.sums(self.terms(events, k), events.position), k)
+    def cut_clusters(self, events: ExceedanceTimes, k: Lag) -> Array | None:
+        """What breaks in the series add to the formula; None for nothing."""
+        return self._cut_by_outages(events, self.cluster_run_length(events, k))
+
+    def _cut_by_outages(self, events: ExceedanceTimes, run_length: Lag) -> Array | None:
+        if self.missing != "bridge" or events.skipped is None or not self.weight_of_cluster_count:
+            return None
+        cut = breaks.cut_clusters(events, run_length, breaks.outages(events.skipped))
+        return self.weight_of_cluster_count * cut
+
+    def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
+        if resampling is AS_OBSERVED:
+            sums = self.sums(tail, k)
+        else:
+            events = self.events(tail)
+            sums = resampling.sums(self.terms(events, k), events.positions)
+        return breaks.corrected(self.formula(sums, k), self.cut_clusters(tail.events, k))
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         sums = self.sums(tail, k)._asdict()  # type: ignore[attr-defined]

@@ -1,67 +1,55 @@
-"""Estimators that count clusters: terms, sums, formula."""
-
-from typing import NamedTuple
+"""The runs estimator."""
 
 from jaxei._core.arithmetic import Lag, ratio
-from jaxei._core.events import Events
-from jaxei._core.tail import Tail
-from jaxei._core.tally import Tally
-from jaxei._kernels import Array, namespace, quotient, shift
-from jaxei.estimators._breaks import less_cut_by_outages
+from jaxei._core.counts import Counts, run_terms
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._kernels import Array
+from jaxei._old_names import moved
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
 from jaxei.estimators._method import Additive
+from jaxei.estimators._table import built_in
+
+__getattr__ = moved(Upcrossings="_upcrossings.Upcrossings", CycleUpcrossings="_cycles.DirectCycles")
 
 
-class Counts(NamedTuple):
-    n_clusters: Array
-    n_exceedances: Array
+@built_in
+class Runs(Additive[Counts]):
+    """θ̃^R of Ferreira and Ferreira's sections 1 and 4, where "run k" is a run length of k - 1.
 
-    @property
-    def theta(self) -> Array:
-        return ratio(self.n_clusters, self.n_exceedances)
+    Assumes D^(k): an exceedance that follows k - 1 quiet steps begins a new cluster.
+    """
 
-
-def upcrossing_terms(events: Events, size: Lag = 1) -> Counts:
-    """Upcrossings by the maxima of blocks of `size` steps; 1 is the series itself."""
-    rows = len(events.series.keys)
-    cycle = quotient(events.position - events.start, size, rows)
-    whole = (events.start + (cycle + 1) * size <= events.end) | (events.end < events.series.length)
-    # A cluster at the very beginning has no upcrossing; one that begins a later segment has.
-    after_quiet = namespace(cycle).where(
-        events.follows, cycle - shift(cycle, 1, 0) > 1, (cycle > 0) | (events.start > 0)
-    )
-    return Counts(*events.floats(events.valid & whole & after_quiet, events.valid))
-
-
-class _Counting(Additive[Counts]):
-    def formula(self, sums: Counts, k: Lag) -> Array:
-        return sums.theta
-
-    def estimate(self, tail: Tail, k: Lag, tally: Tally) -> Array:
-        theta = super().estimate(tail, k, tally)
-        if self.missing != "bridge":
-            return theta
-        return less_cut_by_outages(theta, tail.events, self.cluster_run_length(tail.events, k))
-
-
-class Runs(_Counting):
     name = "runs"
     takes = "run_length"
     needs_steps = False
+    weight_of_cluster_count = 1.0
 
-    def terms(self, events: Events, k: Lag) -> Counts:
-        return Counts(*events.floats(events.opens_cluster(k - 1), events.valid))
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Counts:
+        return run_terms(events, k - 1)
 
-
-class Upcrossings(_Counting):
-    name = "upcrossings"
-
-    def terms(self, events: Events, k: Lag) -> Counts:
-        return upcrossing_terms(events)
+    def formula(self, sums: Counts, k: Lag) -> Array:
+        return ratio(sums.n_clusters, sums.n_exceedances)
 
 
-class CycleUpcrossings(_Counting):
-    name = "cycles"
-    takes = "k"
+@explained
+def runs(
+    x: Values,
+    *,
+    run_length: int | Array | None = None,
+    k: int | Array | None = None,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """Clusters over exceedances, where `run_length` non-exceedances end a cluster.
 
-    def terms(self, events: Events, k: Lag) -> Counts:
-        return upcrossing_terms(events, k - 1)
+    The run length is 1 by default, or k - 1.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.runs(x, run_length=4)), 2)
+    0.72
+    """
+    return apply(x, Runs, quantile, threshold, missing, segments, run_length=run_length, k=k)

@@ -10,7 +10,7 @@ A saved network is tied to these definitions: to change one is to change the fil
 
 import numpy as np
 
-from jaxei._core.arithmetic import whole
+from jaxei._core.arithmetic import to_int32
 from jaxei._core.series import Series
 from jaxei._kernels import Array, count, namespace, repeat, rows_from, take
 
@@ -36,7 +36,7 @@ def summarise(series: Series, longest: int) -> Array:
     # From the top quarter to the top √n/4 values. The offset keeps rounding off whole numbers.
     steepness = np.linspace(0, 0.5, LEVELS, dtype=dtype)[:, None]
     wanted = xp.maximum(xp.floor(TOP_SHARE * length * capped**-steepness + 0.4), 1)
-    levels = take(series.ascending, len(series.keys) - 1 - whole(wanted)[None])[0]
+    levels = take(series.ascending, len(series.keys) - 1 - to_int32(wanted)[None])[0]
 
     quiet = _quiet_windows(series, levels)
     exceedances = (series.length - quiet[0]).astype(dtype)

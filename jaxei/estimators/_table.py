@@ -1,48 +1,25 @@
 """The table of methods, which the pure functions, the analyst's functions and studies all read."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from jaxei import _checks
 from jaxei._help import Function
-from jaxei.estimators import (
-    _blend,
-    _blocks,
-    _cycles,
-    _gaps,
-    _intervals,
-    _iwls,
-    _learned,
-    _max_stable,
-    _maxima,
-    _runs,
-)
 from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._method import Method
 
+BuiltIn = TypeVar("BuiltIn", bound=type[Method])
+
 DEFAULT = "blend"
-_BUILT_IN: list[Method] = [
-    _runs.Runs(),
-    _intervals.Intervals(),
-    _runs.Upcrossings(),
-    _gaps.Suveges(),
-    _runs.CycleUpcrossings(),
-    _cycles.CyclesUpcrossings(),
-    _cycles.CyclesIntervals(),
-    _cycles.CyclesLikelihood(),
-    _cycles.CyclesTdc(),
-    _cycles.CyclesFF(),
-    _cycles.CyclesFFStar(),
-    _max_stable.MaxStable(),
-    _blocks.Blocks(),
-    _blend.Blend(),
-    _gaps.KGaps(),
-    _gaps.DGaps(),
-    _iwls.Iwls(),
-    _maxima.SemiparametricMaxima(),
-    _learned.Learned(),
-]
-METHODS = {method.name: method for method in _BUILT_IN}
-_RESERVED = frozenset({"default", *METHODS})
+METHODS: dict[str, Method] = {}
+_RESERVED = {"default"}
+
+
+def built_in(method: BuiltIn) -> BuiltIn:
+    """A decorator that enters a class in the table, under its `name`."""
+    METHODS[method.name] = method()
+    _RESERVED.add(method.name)
+    return method
 
 
 def look_up(method: str | Callable[..., object]) -> Method:

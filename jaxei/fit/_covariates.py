@@ -120,7 +120,7 @@ def _fit(
     origin: Array,
     rate: Array | None,
     threshold: Threshold,
-    max_share: float,
+    max_rate: float,
     run_length: int,
     optimizer: optax.GradientTransformation,
     max_steps: int,
@@ -135,12 +135,12 @@ def _fit(
     to_zero = identity.at[0, 1:].set(-origin)
 
     def one_series(series: Array) -> CovariateFit:
-        tail = make_tail(series, threshold, max_share)[0].under("split")
+        tail = make_tail(series, threshold, max_rate)[0].under("split")
         events = tail.events.joined
         terms = jax.tree.map(jnp.ravel, _gaps.gap_terms(events, run_length))
         times = tail.series.time if tail.series.origin is None else tail.series.origin
-        position = events.position.ravel()
-        opened = shift(take(times, events.position).ravel(), 1, 0)
+        position = events.positions.ravel()
+        opened = shift(take(times, events.positions).ravel(), 1, 0)
         if rate is None:
             scaled = total(terms).rate * terms.length_sum
         else:
@@ -167,7 +167,7 @@ def _fit(
             )
             scores = scores[:, None] * rows
             if rate is None:
-                surplus = terms.n0 + terms.n_inner - total(terms).rate * events.times.ravel()
+                surplus = terms.n0 + terms.n_inner - total(terms).rate * events.gaps.ravel()
                 scores += jnp.outer(surplus, by_rate @ rows) / size
             cluster = jnp.cumsum(events.opens_cluster(run_length).ravel())
             by_cluster = jax.ops.segment_sum(scores, shift(cluster, 1, 0), len(cluster) + 1)

@@ -53,9 +53,9 @@ def gap_sums(
 
 @functools.partial(jax.jit, static_argnums=(2, 4))
 def _counted(
-    x: Array, threshold: Threshold, max_share: float, run_length: int, censored: bool
+    x: Array, threshold: Threshold, max_rate: float, run_length: int, censored: bool
 ) -> Gaps:
-    tail, restore = make_tail(x, threshold, max_share)
+    tail, restore = make_tail(x, threshold, max_rate)
     events = tail.under("split").events
     # Without the end gaps, holes would hide the long times.
     terms = gap_terms(events if censored else events.joined, run_length, censored)
@@ -63,9 +63,9 @@ def _counted(
 
 
 @functools.partial(jax.jit, static_argnums=2)
-def _expected(x: Array, threshold: Threshold, max_share: float, temperature: float | Array) -> Gaps:
+def _expected(x: Array, threshold: Threshold, max_rate: float, temperature: float | Array) -> Gaps:
     """A series with a missing value, or with next to no gap, has no sums."""
-    soft = soften(x, threshold, max_share, temperature)
+    soft = soften(x, threshold, max_rate, temperature)
     gaps = expected_gaps(soft.probabilities)
     counted = soft.whole & (gaps.n_gaps > 0)
     return jax.tree.map(lambda value: jnp.where(counted, value, 0).reshape(soft.batch), gaps)

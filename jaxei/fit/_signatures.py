@@ -190,5 +190,5 @@ def _fit(
         k = jnp.where(defined, least_k(table, tolerance), 0)
         return SignatureFit(table, process.extremal_index(), k, tolerance, jnp.sqrt(losses[best]))
 
-    fits = for_each(one_series, keys_like(x, x).reshape(-1, x.shape[-1]))
+    fits = for_each(one_series, jnp.reshape(keys_like(x, x), (-1, x.shape[-1])))
     return with_batch_axes(fits, x.shape[:-1])

@@ -13,8 +13,8 @@ from jax import Array, lax
 from jax.scipy.special import ndtr
 
 from jaxei import _progress
+from jaxei.estimators._interval import z_for
 from jaxei.estimators._network import KNOTS, Layer, Network, Posterior, Region, features
-from jaxei.estimators._spread import z_for
 
 _HIDDEN = (128, 96, 64)
 _BATCH = 256

@@ -23,7 +23,7 @@ class _FirstFormula(Intervals):
 
 
 class _OnEnds(_cycles.OnCycles):
-    def maxima(self, series: Series, k: Lag) -> Series:
+    def cycles_of(self, series: Series, k: Lag) -> Series:
         def ends() -> Series:
             cycles = series.cycles(k - 1)
             first = cycles.time * (k - 1)
@@ -33,23 +33,23 @@ class _OnEnds(_cycles.OnCycles):
             # Padding is the lowest key in the true maxima, and stays so.
             return dataclasses.replace(cycles, keys=namespace(first).minimum(larger, cycles.keys))
 
-        return series.remember("ends", ends, k)
+        return series.memoize("ends", ends, k)
 
 
-class _Upcrossings(_OnEnds, _cycles.CyclesUpcrossings):
+class _Upcrossings(_OnEnds, _cycles.IndirectUpcrossings):
     name = "cycles_upcrossings as published"
 
 
-class _Intervals(_OnEnds, _cycles.CyclesIntervals):
+class _Intervals(_OnEnds, _cycles.IndirectIntervals):
     name = "cycles_intervals as published"
     inner = _FirstFormula()
 
 
-class _Likelihood(_OnEnds, _cycles.CyclesLikelihood):
+class _Likelihood(_OnEnds, _cycles.IndirectLikelihood):
     name = "cycles_ml as published"
 
 
-class _Tdc(_OnEnds, _cycles.CyclesTdc):
+class _Tdc(_OnEnds, _cycles.IndirectTailDependence):
     name = "cycles_tdc as published"
 
 

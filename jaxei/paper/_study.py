@@ -134,7 +134,7 @@ def dax_table(k: int = _DAX_K) -> "pd.DataFrame":
     returns = datasets.dax_returns()
     k = _checks.whole_number("k", k, 2)
     METHODS["cycles"].check_length(len(returns), k)
-    tail = Tail.at_share(Series.of(returns[:, None]), np.full((1, 1), 0.05), 0.05)
+    tail = Tail.at_rate(Series.of(returns[:, None]), np.full((1, 1), 0.05), 0.05)
     published, defined = (
         [method(tail, k).item() for method in _methods(as_published).values()]
         for as_published in (True, False)

@@ -35,10 +35,9 @@ from jaxei.estimators._arrays import (
     keeps_float64,
     require_one_quantile,
 )
+from jaxei.estimators._cycles import max_stable_theta_z
 from jaxei.estimators._gap_likelihood import kgaps_maximum
 from jaxei.estimators._glossary import ARGUMENTS
-from jaxei.estimators._max_stable import coefficient_from_shortfall
-from jaxei.estimators._runs import Counts
 from jaxei.estimators._table import METHODS
 from jaxei.smooth import _soften
 from jaxei.smooth._sums import NEGLIGIBLE, expected_gaps, expected_moments, unless_negligible
@@ -177,7 +176,7 @@ def _runs(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     opens = p
     for back in range(1, k):
         opens = opens * (1 - shift(p, back, 0))
-    return Counts(opens.sum(0), unless_negligible(p.sum(0))).theta
+    return ratio(opens.sum(0), unless_negligible(p.sum(0)))
 
 
 def _in_blocks(values: Array, k: int) -> Array:
@@ -192,13 +191,13 @@ def _cycle_probabilities(p: Array, k: int) -> Array:
 def _cycles(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     z = _cycle_probabilities(p, k)
     crossings = ((1 - z[:-1]) * z[1:]).sum(0)
-    return Counts(crossings, unless_negligible(p.sum(0))).theta
+    return ratio(crossings, unless_negligible(p.sum(0)))
 
 
 def _cycles_ff(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
     mean = jax.vmap(_soften.mean_pair_rank, (1, None))(_in_blocks(x, k).max(1), temperature)
     scale = ratio(_cycle_probabilities(p, k).sum(0), p.sum(0).clip(NEGLIGIBLE))
-    return scale * (coefficient_from_shortfall(1 - mean) - 1)
+    return scale * max_stable_theta_z(mean)
 
 
 def _intervals(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
@@ -223,12 +222,12 @@ def _apply(
     METHODS[name].check_length(x.shape[-1], k)
     _checks.within("temperature", temperature, 0, math.inf)
     require_one_quantile(quantile)
-    level, max_share = Threshold.of(quantile, threshold)
-    return compiled(_evaluate, max_share, formula, k)(x, Arguments(level, temperature=temperature))
+    level, max_rate = Threshold.of(quantile, threshold)
+    return compiled(_evaluate, max_rate, formula, k)(x, Arguments(level, temperature=temperature))
 
 
-def _evaluate(x: Array, given: Arguments, max_share: float, formula: _Formula, k: int) -> Array:
-    soft = _soften.soften(x, given.threshold, max_share, given.temperature)
+def _evaluate(x: Array, given: Arguments, max_rate: float, formula: _Formula, k: int) -> Array:
+    soft = _soften.soften(x, given.threshold, max_rate, given.temperature)
     theta = formula(soft.probabilities, soft.values, k, soft.temperature)
     defined = soft.whole & (soft.probabilities.sum(0) > NEGLIGIBLE)
     return jnp.where(defined, theta, jnp.nan).reshape(soft.batch)

@@ -32,7 +32,7 @@ class Softened(NamedTuple):
 
 
 def soften(
-    x: Array, threshold: Threshold, max_share: float, temperature: float | Array | None
+    x: Array, threshold: Threshold, max_rate: float, temperature: float | Array | None
 ) -> Softened:
     """Probabilities of exceeding for a user's array, which has time last."""
     dtype, n, (share, level) = float_type(x), x.shape[-1], threshold
@@ -43,7 +43,7 @@ def soften(
     bound = float(np.finfo(dtype).max) / (4 * n)
     x = jnp.clip(jnp.where(whole, x, 0), -bound, bound)
     temperature = jnp.asarray(temperature, dtype)
-    p = _exceedance_probabilities(x, share, max_share, level, temperature)
+    p = _exceedance_probabilities(x, share, max_rate, level, temperature)
     return Softened(x, p, temperature, whole, batch)
 
 
@@ -63,16 +63,16 @@ def _positive(*candidates: Array) -> Array:
 def _exceedance_probabilities(
     x: Array,
     share: float | Array | None,
-    max_share: float,
+    max_rate: float,
     threshold: Array | None,
     temperature: float | Array,
 ) -> Array:
     """sigmoid((x - u) / (temperature × scale)), where scale is the tail's own."""
     n = len(x)
     if share is None:
-        share = max_share = _SCALE_SHARE
+        share = max_rate = _SCALE_SHARE
     keys = to_keys(x)
-    top = largest(jnp.asarray(keys), min(n, capacity_for(n, min(1, 2 * max_share)) + 2))
+    top = largest(jnp.asarray(keys), min(n, capacity_for(n, min(1, 2 * max_rate)) + 2))
 
     def order_statistic(above: Array) -> Array:
         # Found among the keys, then read from x so that the gradient reaches it.

@@ -75,12 +75,12 @@ def _is_out_of_memory(error: jax.errors.JaxRuntimeError) -> bool:
 class Chunks:
     """A replicate depends only on its number, so a smaller chunk gives the same results."""
 
-    def __init__(self, point: Point, layout: Layout, shares: np.ndarray, compiler: Compiler):
+    def __init__(self, point: Point, layout: Layout, rates: np.ndarray, compiler: Compiler):
         def as_argument(leaf: ArrayLike) -> np.ndarray:
             array = np.asarray(leaf)
             return array.astype(layout.dtype if array.dtype.kind == "f" else array.dtype)
 
-        self.layout, self._point, self._shares, self._compiler = layout, point, shares, compiler
+        self.layout, self._point, self._shares, self._compiler = layout, point, rates, compiler
         self._process = jax.tree.map(as_argument, point.process)
         self._estimators = [compiler.estimator(layout, task) for task in point.tasks]
         self._simulator = compiler.simulator(layout, self._process)

@@ -68,7 +68,7 @@ def _draw(n: int, dtype: np.dtype, process: Process) -> object:
 def _estimate(
     method: Method, k: int | None, paths: jax.Array, share: jax.Array, chosen_k: jax.Array
 ) -> object:
-    return method(Tail.at_share(Series.of(paths, complete=True), share, 0.05), k or chosen_k)
+    return method(Tail.at_rate(Series.of(paths, complete=True), share, 0.05), k or chosen_k)
 
 
 def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> str:

@@ -80,7 +80,7 @@ class FolderRun:
     def _same_intervals(self) -> list[bool]:
         """For each method, whether its stored intervals were computed as they are today."""
         task, old = self.points[0].tasks[0], self.store.manifest()["format_version"] == 1
-        kinds = [task.request.kind_for(column.method) for column in task.columns]
+        kinds = [task.interval_spec.kind_for(column.method) for column in task.columns]
         return [not (old and kind == "block_bootstrap") for kind in kinds]
 
     def _warn_of_old_intervals(self) -> None:

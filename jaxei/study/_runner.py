@@ -56,7 +56,7 @@ def _part_size(layout: Layout) -> int:
 def run(
     points: Sequence[Point],
     wanted: Sequence[Part],
-    shares: np.ndarray,
+    rates: np.ndarray,
     devices: tuple[jax.Device, ...],
     memory: int,
     advance: Callable[[int], None],
@@ -66,15 +66,15 @@ def run(
         return
     most = max(part.stop for part in wanted)
     layouts = {
-        index: choose_layout(points[index].n, shares.dtype, len(shares), most, devices, memory)
+        index: choose_layout(points[index].n, rates.dtype, len(rates), most, devices, memory)
         for index, _, _ in wanted
     }
-    workers = min(chunks_at_once(layout, len(shares), memory) for layout in layouts.values())
+    workers = min(chunks_at_once(layout, len(rates), memory) for layout in layouts.values())
     compiler.keep_freed_memory()
 
     with ThreadPoolExecutor(cores()) as compiling, ThreadPoolExecutor(workers) as running:
         programs = Compiler(compiling, (points[index] for index in layouts))
-        chunks = {i: Chunks(points[i], layout, shares, programs) for i, layout in layouts.items()}
+        chunks = {i: Chunks(points[i], layout, rates, programs) for i, layout in layouts.items()}
         chunks = {index: chunk.within(memory // workers) for index, chunk in chunks.items()}
 
         def chunks_of(part: Part) -> Iterator[Part]:

@@ -39,8 +39,8 @@ class Task(NamedTuple):
     columns: tuple[Column, ...]
     k: int | str
     n_quantiles: int
-    max_share: float
-    request: _uncertainty.Request
+    max_rate: float
+    interval_spec: _uncertainty.IntervalSpec
     complete: bool
     """Whether the process is observed at every step; a NaN is then a fault."""
     max_k: int | None = None
@@ -62,12 +62,12 @@ def draw(layout: Layout, process: Process, key: Array, first: Array) -> Array:
 
 
 def _estimate_tile(
-    task: Task, paths: Array, shares: Array, keys: Key, traced_k: Array | None
+    task: Task, paths: Array, rates: Array, keys: Key, traced_k: Array | None
 ) -> Array:
     n, series = len(paths), Series.of(paths, complete=task.complete)
     if task.k_is_traced:
         series.shortest_cycle = int(task.k) - 1
-    shared = Tail.at_share(series, shares[:, None], task.max_share)
+    shared = Tail.at_rate(series, rates[:, None], task.max_rate)
     chosen = functools.cache(lambda: lag_tests(choice_tail(series), Bands.of(n, task.max_k)).tests)
     results = []
     for column in task.columns:
@@ -76,8 +76,8 @@ def _estimate_tile(
         if traced_k is not None and method.takes and column.k is None and column.run_length is None:
             k = traced_k
         tail = method.default_tail(series) if column.own_threshold else shared
-        outcome = _uncertainty.assess(method, tail, k, task.request, keys)
-        statistics = outcome.theta, *(outcome.spread or ())
+        outcome = _uncertainty.with_interval(method, tail, k, task.interval_spec, keys)
+        statistics = outcome.theta, *(outcome.interval or ())
         lanes = task.n_quantiles, paths.shape[1]
         results.append(jnp.stack([jnp.broadcast_to(values, lanes) for values in statistics]))
     faulty = (series.keys.min(0) if task.complete else series.keys.max(0)) == lowest(series.keys)
@@ -88,7 +88,7 @@ def estimate(
     layout: Layout,
     task: Task,
     paths: Array,
-    shares: Array,
+    rates: Array,
     key: Array,
     first: Array,
     k: Array | None = None,
@@ -99,7 +99,7 @@ def estimate(
         indices = lax.dynamic_slice_in_dim(_indices(layout, first), start, layout.tile)
         keys = noise.words_of(noise.child_keys(_key(~key), indices))
         part = lax.dynamic_slice_in_dim(paths, start, layout.tile, 1)
-        return _estimate_tile(task, part, shares, keys, k if task.k_is_traced else None)
+        return _estimate_tile(task, part, rates, keys, k if task.k_is_traced else None)
 
     tiles = lax.map(tile, jnp.arange(0, layout.width, layout.tile))
     return tiles.transpose(1, 0, 4, 2, 3).reshape(tiles.shape[1], layout.width, *tiles.shape[2:4])
@@ -157,8 +157,8 @@ def compiled_draw(
 @functools.lru_cache(maxsize=128)
 def compiled_estimate(layout: Layout, task: Task) -> Program:
     paths = jax.ShapeDtypeStruct((layout.n, layout.replicates), layout.dtype)
-    shares = jax.ShapeDtypeStruct((task.n_quantiles,), layout.dtype)
-    arguments = paths, shares, _KEY, _INTEGER, _INTEGER
+    rates = jax.ShapeDtypeStruct((task.n_quantiles,), layout.dtype)
+    arguments = paths, rates, _KEY, _INTEGER, _INTEGER
     with platform.assuming(layout.platform), native.using(layout.kernel):
         function = functools.partial(estimate, layout, task)
         return _compile(function, layout, arguments, estimates=True)

@@ -79,7 +79,7 @@ class Study:
         _checks.one_of("dtype", name, ("float32", "float64"))
         self._dtype = np.dtype(name)
         used = [column.method for column in self._columns.values()]
-        self._request = _uncertainty.Request.of(interval, level, resamples, used)
+        self._interval_spec = _uncertainty.IntervalSpec.of(interval, level, resamples, used)
         self._points = [self._point(m, n) for m in self._models.values() for n in self._lengths]
 
     @classmethod
@@ -100,6 +100,12 @@ class Study:
 
         return read_study(path, cls)
 
+    def __setstate__(self, state: dict[str, Container]) -> None:
+        """Earlier versions pickled the interval under another name."""
+        if "_request" in state:
+            state["_interval_spec"] = state.pop("_request")
+        vars(self).update(state)
+
     def __repr__(self) -> str:
         return (
             f"<study of {', '.join(self._columns)} on {', '.join(self._models)}; "
@@ -112,9 +118,9 @@ class Study:
         for column in columns:
             for k in ks:
                 column.method.at_length(n).check_length(n, column.fixed_k(k))
-        shares = len(self._quantiles), 1 - min(self._quantiles)
+        rates = len(self._quantiles), 1 - min(self._quantiles)
         complete = not isinstance(model.process, Observed)
-        tasks = tuple(_step.Task(columns, k, *shares, self._request, complete) for k in ks)
+        tasks = tuple(_step.Task(columns, k, *rates, self._interval_spec, complete) for k in ks)
         return Point(model.process, n, _design.point_key(self._seed, model.process, n), tasks)
 
     def _description(self) -> _describe.Design:
@@ -129,7 +135,7 @@ class Study:
             "quantiles": self._quantiles,
             "seed": self._seed,
             "dtype": self._dtype.name,
-            "interval": self._request._asdict() if self._request.kind else None,
+            "interval": self._interval_spec._asdict() if self._interval_spec.kind else None,
         }
         return json.loads(json.dumps(design))
 
@@ -186,7 +192,7 @@ class Study:
         """
         total = self._replicates if replicates is None else replicates
         total = _checks.whole_number("replicates", total, 1)
-        shares = (1 - np.array(self._quantiles)).astype(self._dtype)
+        rates = (1 - np.array(self._quantiles)).astype(self._dtype)
         chosen = tuple(devices or jax.devices())
         if memory is None:
             memory = _hosts.on_first_host(lambda: _layout.default_memory(chosen))
@@ -199,7 +205,7 @@ class Study:
             with _progress.bar(title, whole, show) as advance:
                 advance(whole - left)
                 for some in _hosts.rounds(wanted, points, len(chosen), memory):
-                    parts = _runner.run(points, some, shares, chosen, memory, advance)
+                    parts = _runner.run(points, some, rates, chosen, memory, advance)
                     with contextlib.closing(parts):
                         if path is None:
                             for part, values in parts:

@@ -8,7 +8,11 @@ from jaxei import paper
 
 
 def test_every_cell_agrees_with_an_independent_implementation():
-    """The expected figures are from 40,000 replicates, so they have a quarter of our variance."""
+    """`expected_tables.csv` comes from a separate program for the same definitions.
+
+    It holds the rmse and bias of each cell of the paper's Tables 1 and 2, with and without the two
+    departures of `docs/paper.md`, over 40,000 replicates. So it has a quarter of our variance.
+    """
     expected = pd.read_csv(Path(__file__).with_name("expected_tables.csv"))
     found = paper.simulation_table(10_000)
     cell = ["model", "method", "quantile"]

@@ -167,7 +167,7 @@ def test_a_method_with_weights_is_stored_by_their_digest(tmp_path):
         name = "network"
         weights: tuple = ()
 
-        def estimate(self, tail, k, tally):
+        def estimate(self, tail, k, resampling):
             return jnp.full(tail.series.keys.shape[1:], np.mean(self.weights), "f4")
 
     study(Network(weights=(0.25,) * 5000)).run(tmp_path)

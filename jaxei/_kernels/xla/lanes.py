@@ -90,7 +90,7 @@ def _sum_in_groups(numbers: Array, dtype: np.dtype) -> Array:
     return groups.sum(1, dtype=jnp.int32).astype(dtype).sum(0)
 
 
-def sum_of_whole(numbers: Array, dtype: np.dtype) -> Array:
+def sum_of_integers(numbers: Array, dtype: np.dtype) -> Array:
     def plain(numbers: Array) -> Array:
         return numbers.astype(dtype).sum(0)
 
@@ -176,9 +176,9 @@ def sum_of_rows(table: Array, rows: Array, used: Array) -> Array:
     return jnp.tensordot(used.astype(table.dtype), table[rows], 1, precision="highest")
 
 
-def room(counts: Array, bound: int) -> int:
+def buffer_rows(counts: Array, bound: int) -> int:
     return bound
 
 
-def settled(numbers: Array) -> Array:
+def scalar_if_uniform(numbers: Array) -> Array:
     return numbers

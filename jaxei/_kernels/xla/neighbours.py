@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jaxei import _kernels
-from jaxei._kernels.neighbours import Nearest, Pairing, doubtful_below, reference_norms
+from jaxei._kernels.distances import Nearest, Pairing, doubtful_below, reference_norms
 from jaxei._kernels.xla.platform import by_platform
 
 # Up to this many variables, differences cost no more than products.

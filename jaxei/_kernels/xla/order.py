@@ -113,7 +113,8 @@ def positions_above(keys: Array, level: Array, bound: int, ranked: bool) -> tupl
 
     def by_sorting(keys: Array, level: Array) -> tuple[Array, Array]:
         if bound < n // 4:
-            return among_largest(*_sort_with_rows(keys), level)
+            ascending, rows = _sort_with_rows(keys)
+            return among_largest(ascending, rows, level)
         above = keys > level
         return sort(jnp.where(above, lanes.row_numbers(n, above), n))[:bound], lanes.count(above)
 

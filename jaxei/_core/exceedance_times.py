@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from jaxei._core.arithmetic import Lag, Remembers
+from jaxei._core.arithmetic import Lag, Memoized
 from jaxei._core.series import Series
 from jaxei._kernels import Array, namespace, row_numbers, shift, take
 
 
 @dataclasses.dataclass(eq=False)
-class Events(Remembers):
-    """One row per exceedance, in time order. Rows from `total` on are padding."""
+class ExceedanceTimes(Memoized):
+    """One row per exceedance, in time order. Rows from `count` on are padding."""
 
     series: Series
-    position: Array
-    total: Array
+    positions: Array
+    count: Array
 
     def _at_events(self, by_time: int | Array) -> int | Array:
-        return by_time if self.series.starts is None else take(by_time, self.position)  # type: ignore[arg-type]
+        return by_time if self.series.starts is None else take(by_time, self.positions)  # type: ignore[arg-type]
 
     @cached_property
     def start(self) -> int | Array:
@@ -37,7 +37,7 @@ class Events(Remembers):
 
     def _elapsed(self, earlier: int | Array, later: int | Array) -> Array:
         """The time from one row to another."""
-        clock, zero = self.series.clock, 0 * self.position[:1]
+        clock, zero = self.series.clock, 0 * self.positions[:1]
         if clock is None:
             return later - earlier  # type: ignore[return-value]
         return take(clock, later + zero) - take(clock, earlier + zero)
@@ -50,11 +50,11 @@ class Events(Remembers):
 
     @cached_property
     def valid(self) -> Array:
-        return row_numbers(len(self.position), self.position) < self.total
+        return row_numbers(len(self.positions), self.positions) < self.count
 
     @cached_property
     def _previous(self) -> Array:
-        return shift(self.position, 1, -1)
+        return shift(self.positions, 1, -1)
 
     @cached_property
     def follows(self) -> Array:
@@ -66,26 +66,26 @@ class Events(Remembers):
         return self.valid & ~self.follows
 
     @cached_property
-    def times(self) -> Array:
+    def gaps(self) -> Array:
         """The time T since the last exceedance, or 0 where there is none in the segment."""
-        return self._elapsed(self._previous, self.position) * self.follows
+        return self._elapsed(self._previous, self.positions) * self.follows
 
     @cached_property
-    def end_times(self) -> tuple[Array, Array]:
+    def end_gaps(self) -> tuple[Array, Array]:
         """The steps before a segment's first exceedance, and after its last."""
-        closes = self.valid & (shift(self.position, -1, np.iinfo(np.int32).max) >= self.end)
-        before = self._elapsed(self.start, self.position) * self.leads
-        return before, self._elapsed(self.position, self.end - 1) * closes
+        closes = self.valid & (shift(self.positions, -1, np.iinfo(np.int32).max) >= self.end)
+        before = self._elapsed(self.start, self.positions) * self.leads
+        return before, self._elapsed(self.positions, self.end - 1) * closes
 
     @cached_property
     def step_terms(self) -> Array:
         """Each exceedance's part of the time axis, so that a resample has a rate of its own."""
-        before, after = self.end_times
-        (span,) = self.floats(self.times + self.leads + before + after)
+        before, after = self.end_gaps
+        (span,) = self.floats(self.gaps + self.leads + before + after)
         return span * (self.steps / namespace(span).maximum(span.sum(0), 1))
 
     @property
-    def joined(self) -> "Events":
+    def joined(self) -> "ExceedanceTimes":
         """With the segments end to end.
 
         A short segment hides the long times. The wait for the next cluster has no memory, so
@@ -93,14 +93,14 @@ class Events(Remembers):
         """
         if self.series.starts is None:
             return self
-        return self.remember(
-            "joined", lambda: Events(self.series.joined(), self.position, self.total)
+        return self.memoize(
+            "joined", lambda: ExceedanceTimes(self.series.joined(), self.positions, self.count)
         )
 
     def opens_cluster(self, run_length: Lag) -> Array:
-        return self.leads | (self.times > run_length)
+        return self.leads | (self.gaps > run_length)
 
     def floats(self, *terms: int | Array) -> list[Array]:
         """Sums are taken in floats: squared times overflow 32-bit integers."""
-        xp = namespace(self.position)
+        xp = namespace(self.positions)
         return [xp.asarray(term).astype(self.series.dtype) for term in terms]

@@ -1,6 +1,6 @@
-"""How a formula adds up its terms.
+"""How statistics add up their terms: for the data as observed, or for bootstrap resamples.
 
-A formula takes every sum through a `Tally`. This one takes them as they are. The block bootstrap's
+Every sum goes through a `Resampling`. This one takes the terms as they are. The block bootstrap's
 weighs them by block, so the same formula gives the estimate of every resample, on a new first axis.
 """
 
@@ -12,7 +12,7 @@ from jaxei._core.tail import Tail
 from jaxei._kernels import Array, sort
 
 
-class Tally:
+class Resampling:
     def sum(self, terms: Array, times: Array) -> Array:
         """The sum of floats that belong to these ascending times."""
         return terms.sum(0)
@@ -20,8 +20,8 @@ class Tally:
     def sums(self, terms: Sums, times: Array) -> Sums:
         return each(lambda term: self.sum(term, times), terms)
 
-    def growth(self, mask: Callable[[], Array], times: Array) -> float | Array:
-        """The factor by which a count, or a sum of counts, differs from that in the data."""
+    def count_ratio(self, mask: Callable[[], Array], times: Array) -> float | Array:
+        """A count, or a sum of counts, in each resample over that in the data."""
         return 1.0
 
     def rank_drift(
@@ -44,4 +44,4 @@ class Tally:
         return statistic(tail)
 
 
-AS_OBSERVED = Tally()
+AS_OBSERVED = Resampling()

@@ -1,0 +1,16 @@
+"""A pickle names each class with its module. This leads from a former name to today's."""
+
+import importlib
+from collections.abc import Callable
+
+
+def moved(**homes: str) -> Callable[[str], type]:
+    """A module's `__getattr__`. Each former name maps to "module.Class" in `jaxei.estimators`."""
+
+    def find(name: str) -> type:
+        if name not in homes:
+            raise AttributeError(name)
+        module, successor = homes[name].split(".")
+        return getattr(importlib.import_module(f"jaxei.estimators.{module}"), successor)
+
+    return find

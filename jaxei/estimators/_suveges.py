@@ -1,0 +1,92 @@
+"""Süveges' maximum likelihood estimator, and what the other likelihoods of gaps share with it."""
+
+from jaxei._core.arithmetic import Lag, bisect
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, namespace
+from jaxei.estimators import _gap_likelihood as likelihood
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._gap_likelihood import Gaps
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._interval import Interval, z_for
+from jaxei.estimators._method import Additive, Named
+from jaxei.estimators._table import built_in
+
+
+class GapLikelihood(Additive[Gaps]):
+    intervals = ("bootstrap", "likelihood", "normal", "normal_log", "block_bootstrap")
+    censored = False
+    shifted = True
+    """Whether the run length is taken off each gap."""
+
+    def run_length(self, k: Lag) -> Lag:
+        return k - 1 if self.takes else 1
+
+    def d(self, sums: Gaps, k: Lag) -> float | Array:
+        return 0.0
+
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Gaps:
+        return likelihood.gap_terms(events, self.run_length(k), self.censored, self.shifted)
+
+    def formula(self, sums: Gaps, k: Lag) -> Array:
+        return likelihood.kgaps_maximum(sums)
+
+    def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
+        xp, gaps = namespace(theta), self.sums(tail, k)
+        d = self.d(gaps, k)
+        # K = 0 leaves no room for clusters, so θ = 1 is certain.
+        forced = self.shifted & (self.run_length(k) == 0)
+        se = xp.where(forced, 0, likelihood.observed_se(theta, gaps, d))
+        if kind == "normal":
+            return Interval.normal(theta, se, level)
+        if kind == "normal_log":
+            return Interval.normal_log(theta, se, se / theta, level)
+
+        cutoff = likelihood.log_likelihood(theta, gaps, d) - z_for(level) ** 2 / 2
+        zero, one = xp.zeros_like(theta), xp.ones_like(theta)
+
+        def inside(value: Array) -> Array:
+            return likelihood.log_likelihood(value, gaps, d) >= cutoff
+
+        lower = xp.where(gaps.n1 == 0, 0, bisect(inside, zero, theta))
+        upper = bisect(lambda value: ~inside(value), theta, one)
+        upper = xp.where((gaps.n0 == 0) | inside(one), 1, upper)
+        return Interval(se, xp.where(forced, theta, lower), upper)
+
+    def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
+        gaps = self.sums(tail, k)
+        d = self.d(gaps, k)
+        return {name: getattr(gaps, name) for name in ("n0", "n1", "n_gaps", "scaled_sum")} | {
+            "log_likelihood": likelihood.log_likelihood(theta, gaps, d),
+            "se_expected": likelihood.expected_se(theta, gaps, self.censored, d),
+        }
+
+
+@built_in
+class Suveges(GapLikelihood):
+    """Süveges (2007), in Ferreira and Ferreira's section 4. Assumes D^(2).
+
+    A scaled gap is 0 with probability 1 - θ, and otherwise exponential with rate θ.
+    """
+
+    name = "suveges"
+    joins_segments = True
+
+
+@explained
+def suveges(
+    x: Values,
+    *,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "split",
+    segments: Values | None = None,
+) -> Array:
+    """Süveges (2007): `kgaps` with run length 1 and no end gaps. Assumes D^(2).
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.suveges(x)), 2)
+    0.91
+    """
+    return apply(x, Suveges, quantile, threshold, missing, segments)

@@ -1,0 +1,46 @@
+"""Nandagopalan's upcrossings estimator."""
+
+from jaxei._core.arithmetic import Lag, ratio
+from jaxei._core.counts import Counts, upcrossing_terms
+from jaxei._core.exceedance_times import ExceedanceTimes
+from jaxei._kernels import Array
+from jaxei.estimators._arrays import Values, apply
+from jaxei.estimators._glossary import explained
+from jaxei.estimators._method import Additive
+from jaxei.estimators._table import built_in
+
+
+@built_in
+class Upcrossings(Additive[Counts]):
+    """Nandagopalan (1990), in Ferreira and Ferreira's section 1. Assumes D^(2).
+
+    A cluster is then one unbroken run of exceedances, and begins with an upcrossing.
+    """
+
+    name = "upcrossings"
+    weight_of_cluster_count = 1.0
+
+    def terms(self, events: ExceedanceTimes, k: Lag) -> Counts:
+        return upcrossing_terms(events)
+
+    def formula(self, sums: Counts, k: Lag) -> Array:
+        return ratio(sums.n_clusters, sums.n_exceedances)
+
+
+@explained
+def upcrossings(
+    x: Values,
+    *,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    missing: str = "below",
+    segments: Values | None = None,
+) -> Array:
+    """Nandagopalan (1990): upcrossings over exceedances. Assumes D^(2).
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.estimators.upcrossings(x)), 2)
+    0.91
+    """
+    return apply(x, Upcrossings, quantile, threshold, missing, segments)
