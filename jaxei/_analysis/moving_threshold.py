@@ -1,26 +1,29 @@
 """A threshold that follows a cycle's or a trend's own quantile, by quantile regression."""
 
 import functools
+from collections.abc import Sequence
 
 import numpy as np
 
 from jaxei import _progress
+from jaxei._analysis import quantile_regression
+from jaxei._data.aliases import Container
+from jaxei._data.containers import is_xarray
 from jaxei._data.mapping import whole_in_time
 from jaxei._data.record import Record
 
-_MOST_ITERATIONS = 80
 # Combinations of the curves that are nearly 0 at all observed times cannot be fitted, and are left
 # out. In a record of summers, that is the shape of the winter.
 _LEAST_SINGULAR_VALUE = 1e-3
 
 
-def excess(record: Record, share: float) -> Record:
+def excess(record: Record, share: float, more_curves: Sequence[np.ndarray] = ()) -> Record:
     """The record less the threshold that this share of its values lies beyond, at every phase."""
     moments, array = record.axis.moments_of_rows(), record.source.array
     curves = [term.curves(moments, share * len(moments)) for term in record.follow]
     fit = functools.partial(
         _thresholds,
-        design=np.hstack([np.ones((len(moments), 1)), *curves]),
+        design=np.hstack([np.ones((len(moments), 1)), *curves, *more_curves]),
         used=record.axis.steps_of_rows() >= 0,
         share=share,
         sign=record.sign,
@@ -31,61 +34,62 @@ def excess(record: Record, share: float) -> Record:
         return record.less(fit(np.asarray(array)))
 
 
+def labelled_curve(record: Record) -> Container:
+    """The threshold that was subtracted from a record, in the form of its data; else None."""
+    if record.subtracted is None:
+        return None
+    curve = np.broadcast_to(record.subtracted, record.source.array.shape)
+    times, series = record.axis.labels, record.labelled_zeros()
+    if is_xarray(series):
+        dim = getattr(times, "name", None) or "time"
+        coords = dict(series.coords) | ({} if times is None else {dim: times})
+        return type(series)(curve, coords, (*series.dims, dim), "threshold", record.source.units)
+    if not hasattr(series, "index") and (times is None or not record.is_single):
+        return curve
+    import pandas as pd
+
+    if record.is_single:
+        return pd.Series(curve, times, name="threshold")
+    return pd.DataFrame(curve.T, times, series.index)
+
+
 def _thresholds(
     block: np.ndarray, design: np.ndarray, used: np.ndarray, share: float, sign: int
 ) -> np.ndarray:
-    rows = sign * block.reshape(-1, block.shape[-1]).astype(float)
-    curves = np.zeros_like(rows)
+    rows = block.reshape(-1, block.shape[-1])
+    curves, known = np.zeros(rows.shape), None
     for i in _progress.over(range(len(rows))):
-        known = np.isfinite(rows[i]) & used
-        values = rows[i, known]
-        if len(values) and values.min() < values.max():
-            curves[i] = _quantile_curve(design, known, values, share)
-    return sign * curves.reshape(block.shape)
+        before, known = known, np.isfinite(rows[i]) & used
+        if not known.any():
+            continue
+        # The cells of a grid mostly have the same holes, and so the same basis.
+        if before is None or (before != known).any():
+            basis = _orthonormal(design, known)
+            observed = basis.compress(known, 1)
+        values = sign * rows[i, known].astype(float)
+        if values.min() < values.max():
+            curves[i] = sign * _quantile_curve(basis, observed, values, share)
+    return curves.reshape(block.shape)
+
+
+def _orthonormal(design: np.ndarray, known: np.ndarray) -> np.ndarray:
+    """Rows that span the design's columns, with a mean square of 1 over the known times."""
+    observed = design.compress(known, 0)
+    strength, directions = np.linalg.eigh(observed.T @ observed / len(observed))
+    kept = strength > strength[-1] * _LEAST_SINGULAR_VALUE**2
+    return (directions[:, kept] / np.sqrt(strength[kept])).T @ design.T
 
 
 def _quantile_curve(
-    design: np.ndarray, known: np.ndarray, values: np.ndarray, share: float
+    basis: np.ndarray, observed: np.ndarray, values: np.ndarray, share: float
 ) -> np.ndarray:
-    strength, directions = np.linalg.eigh(design[known].T @ design[known])
-    kept = strength > strength[-1] * _LEAST_SINGULAR_VALUE**2
-    basis = design @ (directions[:, kept] / np.sqrt(strength[kept]))
-    low, centre, high = np.quantile(values, [(1 - share) / 2, 1 - share, 1 - share / 8])
+    """`observed` is the basis at the times of the values."""
+    ascending = np.sort(values)
+    places = (len(values) - 1) * np.array([(1 - share) / 2, 1 - share, 1 - share / 8])
+    low, centre, high = ascending[places.astype(int)]
     scale = high - low or np.ptp(values)
     # Only the side of the curve on which a value lies matters, so outliers can be clipped.
     scaled = np.clip((values - centre) / scale, -1e3, 1e3)
-    curve = centre + scale * (basis @ _quantile_regression(basis[known], scaled, share))
+    curve = centre + scale * (quantile_regression.exact(observed, scaled, share) @ basis)
     # Raised a little, so that neither values on the curve nor a dry season's zeros exceed it.
-    return np.maximum(curve + 1e-6 * scale, values.min())
-
-
-def _quantile_regression(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
-    """Koenker and Bassett's fit, by a primal-dual interior point method.
-
-    The dual gives each value a weight in [0, 1], which ends at 1 above the curve and 0 below it.
-    """
-    weight, coefficients = np.full(len(y), share), np.zeros(basis.shape[1])
-    above, below = np.maximum(y, 0) + 0.1, np.maximum(-y, 0) + 0.1
-    for _ in range(_MOST_ITERATIONS):
-        rest = 1 - weight
-        gap = (weight @ below + rest @ above) / (2 * len(y))
-        if gap < 1e-9 / len(y):
-            break
-        aim = 0.1 * gap
-        ease = 1 / (below / weight + above / rest)
-        pull = above - below + aim / weight - aim / rest
-        normal = basis.T @ (basis * ease[:, None])
-        move = np.linalg.solve(normal, basis.T @ (ease * pull))
-        d_weight = ease * (pull - basis @ move)
-        d_below = (aim - below * d_weight) / weight - below
-        d_above = (aim + above * d_weight) / rest - above
-        weight = weight + _step_within((weight, d_weight), (rest, -d_weight)) * d_weight
-        step = _step_within((below, d_below), (above, d_above))
-        coefficients += step * move
-        below, above = below + step * d_below, above + step * d_above
-    return coefficients
-
-
-def _step_within(*pairs: tuple[np.ndarray, np.ndarray]) -> float:
-    """The longest step, up to 1, that keeps each array positive."""
-    return 0.99 / max(0.99, *(float((-change / array).max()) for array, change in pairs))
+    return np.maximum(curve + 1e-6 * scale, ascending[0])
