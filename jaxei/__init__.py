@@ -29,12 +29,13 @@ if TYPE_CHECKING:
     from jaxei._analysis.gaps_test import gaps_test
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.scan import scan
+    from jaxei._analysis.trend_test import TrendTest, trend_test
     from jaxei._cache import enable_compilation_cache
     from jaxei._data.events import events
     from jaxei._files.read import read
     from jaxei._levels.fit_tail import fit_tail
     from jaxei._levels.result import TailFit
-    from jaxei._levels.return_levels import return_levels
+    from jaxei._levels.return_levels import return_levels, return_periods
     from jaxei._persistence.persistence import persistence
     from jaxei._persistence.result import Persistence
     from jaxei._results.warnings import (
@@ -57,12 +58,13 @@ _HOMES = {
     "_analysis.gaps_test": ("gaps_test",),
     "_analysis.result": ("Estimate",),
     "_analysis.scan": ("scan",),
+    "_analysis.trend_test": ("TrendTest", "trend_test"),
     "_cache": ("enable_compilation_cache",),
     "_data.events": ("events",),
     "_files.read": ("read",),
     "_levels.fit_tail": ("fit_tail",),
     "_levels.result": ("TailFit",),
-    "_levels.return_levels": ("return_levels",),
+    "_levels.return_levels": ("return_levels", "return_periods"),
     "_persistence.persistence": ("persistence",),
     "_persistence.result": ("Persistence",),
     "_results.warnings": (
@@ -84,6 +86,7 @@ __all__ = [
     "NonStationaryWarning",
     "Persistence",
     "TailFit",
+    "TrendTest",
     "choose_k",
     "cluster_sizes",
     "compare",
@@ -107,9 +110,11 @@ __all__ = [
     "processes",
     "read",
     "return_levels",
+    "return_periods",
     "scan",
     "smooth",
     "study",
+    "trend_test",
 ]
 
 

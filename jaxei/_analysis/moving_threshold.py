@@ -34,11 +34,11 @@ def excess(record: Record, share: float, more_curves: Sequence[np.ndarray] = ())
         return record.less(fit(np.asarray(array)))
 
 
-def labelled_curve(record: Record) -> Container:
-    """The threshold that was subtracted from a record, in the form of its data; else None."""
-    if record.subtracted is None:
+def labelled_curve(record: Record, threshold: Container) -> Container:
+    """A threshold that varies, in the form of the record's data. None stays None."""
+    if threshold is None:
         return None
-    curve = np.broadcast_to(record.subtracted, record.source.array.shape)
+    curve = np.broadcast_to(threshold, record.source.array.shape)
     times, series = record.axis.labels, record.labelled_zeros()
     if is_xarray(series):
         dim = getattr(times, "name", None) or "time"
@@ -64,7 +64,7 @@ def _thresholds(
             continue
         # The cells of a grid mostly have the same holes, and so the same basis.
         if before is None or (before != known).any():
-            basis = _orthonormal(design, known)
+            basis = _whitening(design.compress(known, 0)) @ design.T
             observed = basis.compress(known, 1)
         values = sign * rows[i, known].astype(float)
         if values.min() < values.max():
@@ -72,24 +72,35 @@ def _thresholds(
     return curves.reshape(block.shape)
 
 
-def _orthonormal(design: np.ndarray, known: np.ndarray) -> np.ndarray:
-    """Rows that span the design's columns, with a mean square of 1 over the known times."""
-    observed = design.compress(known, 0)
-    strength, directions = np.linalg.eigh(observed.T @ observed / len(observed))
+def rough_slopes(values: np.ndarray, covariates: np.ndarray, share: float) -> np.ndarray:
+    """Those of a threshold that is linear in the covariates. The values are finite, and vary."""
+    design = np.column_stack([np.ones(len(values)), covariates])
+    whitening, (_, scale, scaled) = _whitening(design), _standardised(values, share)
+    found = quantile_regression.rough(whitening @ design.T, scaled, share)
+    return scale * (found @ whitening)[1:]
+
+
+def _whitening(design: np.ndarray) -> np.ndarray:
+    """Rows that combine the design's columns into uncorrelated ones, with a mean square of 1."""
+    strength, directions = np.linalg.eigh(design.T @ design / len(design))
     kept = strength > strength[-1] * _LEAST_SINGULAR_VALUE**2
-    return (directions[:, kept] / np.sqrt(strength[kept])).T @ design.T
+    return (directions[:, kept] / np.sqrt(strength[kept])).T
+
+
+def _standardised(values: np.ndarray, share: float) -> tuple[float, float, np.ndarray]:
+    """A centre and a scale, and the values in their terms."""
+    places = (len(values) - 1) * np.array([(1 - share) / 2, 1 - share, 1 - share / 8])
+    low, centre, high = np.sort(values)[places.astype(int)]
+    scale = high - low or np.ptp(values)
+    # Only the side of the curve on which a value lies matters, so outliers can be clipped.
+    return centre, scale, np.clip((values - centre) / scale, -1e3, 1e3)
 
 
 def _quantile_curve(
     basis: np.ndarray, observed: np.ndarray, values: np.ndarray, share: float
 ) -> np.ndarray:
     """`observed` is the basis at the times of the values."""
-    ascending = np.sort(values)
-    places = (len(values) - 1) * np.array([(1 - share) / 2, 1 - share, 1 - share / 8])
-    low, centre, high = ascending[places.astype(int)]
-    scale = high - low or np.ptp(values)
-    # Only the side of the curve on which a value lies matters, so outliers can be clipped.
-    scaled = np.clip((values - centre) / scale, -1e3, 1e3)
+    centre, scale, scaled = _standardised(values, share)
     curve = centre + scale * (quantile_regression.exact(observed, scaled, share) @ basis)
     # Raised a little, so that neither values on the curve nor a dry season's zeros exceed it.
-    return np.maximum(curve + 1e-6 * scale, ascending[0])
+    return np.maximum(curve + 1e-6 * scale, values.min())

@@ -4,7 +4,9 @@ import numpy as np
 
 from jaxei import _progress
 from jaxei._data.record import Record
-from jaxei._levels.peaks_fit import PeaksFit, fit_peaks
+from jaxei._levels import p_values
+from jaxei._levels.diagnosis import Diagnosis
+from jaxei._levels.peaks_fit import Peaks, PeaksFit, fit_peaks
 from jaxei._levels.settings import PeaksSettings
 from jaxei._results.base import as_notes
 from jaxei._results.messages import Message
@@ -16,9 +18,12 @@ from jaxei._results.warnings import (
     NonStationaryWarning,
 )
 
-# A p-value under the first is a poor fit, and a drift of so many standard errors is a trend.
-# Together they flag about one sound record in a hundred.
-_POOR_FIT, _DRIFT = 0.01, 3.3
+# The p-values under which the tests give a warning.
+_POOR_FIT, _TREND, _OFF_THE_MAXIMA, _SCALE_VARIES = 0.01, 0.03, 0.01, 0.005
+# Clusters that last so many years on average make the maximum of more than one year.
+_LONG_CLUSTERS = 0.5
+# A covariate is far from those observed if it lies beyond them by this share of their range.
+_FAR = 0.75
 _FEW_PEAKS = 30
 # A return period of more than so many times the record is far beyond it.
 _REACH = 4
@@ -26,28 +31,38 @@ _REACH = 4
 # its standard error.
 _MANY_FILLED = 0.15
 _MANY_AT_TOP = 4
+_USE_ANNUAL_MAXIMA = (
+    "Take the levels from the annual maxima instead: their quantiles, or a fit with "
+    "scipy.stats.genextreme."
+)
 
 
-def fit_one(
-    record: Record, settings: PeaksSettings, longest_period: float = 0
-) -> tuple[PeaksFit, np.ndarray]:
+def fit_one(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, Peaks]:
     """`fit_peaks` for one series. It raises if there is no fit, and warns if it is doubtful."""
     with _progress.bar("Fitting the tail"):
         fit, peaks = fit_peaks(record, settings)
+    require_a_fit(fit)
+    warn_of_doubts(record, fit, Diagnosis.of(fit, peaks))
+    return fit, peaks
+
+
+def require_a_fit(fit: PeaksFit) -> None:
+    """For one series."""
     if fit.status.item() == Status.FEW_PEAKS:
         cause, _, cure = Status.FEW_PEAKS.reason.partition(";")
         raise ValueError(f"{cause}, and there are {fit.n_peaks.item()};{cure}")
     if fit.status.item():
         raise ValueError(REASONS[fit.status.item()])
-    warn_of_doubts(record, fit, longest_period)
-    return fit, peaks
 
 
-def warn_of_doubts(record: Record, fit: PeaksFit, longest_period: float) -> None:
+def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
     def warn_if(applies: np.ndarray, kind: type[JaxeiWarning], text: str) -> None:
         if flagged := np.count_nonzero(applies & (fit.status == Status.OK)):
             scope = "" if record.is_single else f" ({flagged} of {len(applies)} series)"
             record.warn(kind("{}{}", text, scope))
+
+    def rejected(p_value: np.ndarray, size: float) -> np.ndarray:
+        return p_values.rejected(np.where(fit.status == Status.OK, p_value, np.nan), size)
 
     poor_fit = Message(
         "The generalised Pareto distribution fits the peaks poorly; look at {}, and try a more "
@@ -62,16 +77,70 @@ def warn_of_doubts(record: Record, fit: PeaksFit, longest_period: float) -> None
         "less extreme threshold or a shorter run length, or use a longer record.",
     )
     warn_if(
-        longest_period > _REACH * fit.observed_years,
+        found.longest_period > _REACH * fit.observed_years,
         EstimationWarning,
         f"A return period is over {_REACH} times the observed record, so its level rests on the "
         "model more than on the data; quote its interval, or ask for fewer years.",
     )
+    has_trend, outlasts = (
+        rejected(found.trend_p_value, _TREND),
+        found.cluster_years > _LONG_CLUSTERS,
+    )
+    trend = Message(
+        "The peaks have a trend: they grow, shrink or crowd towards one end of the record. Levels "
+        "that assume none suit neither end; ask for return levels with {covariate}, or with the "
+        "variable that drives the change.",
+        covariate="time",
+    )
+    warn_if(has_trend, NonStationaryWarning, trend)
+    # A trend or long clusters also set the annual maxima at odds with the fit. One cause is enough.
+    is_off = rejected(found.tally_p_value, _OFF_THE_MAXIMA) & ~has_trend
+    too_often, tally = found.years_beyond * found.period > found.years, ""
+    if record.is_single and is_off.item():
+        tally = _tally(found, record.sign)
     warn_if(
-        abs(fit.drift) > _DRIFT,
-        NonStationaryWarning,
-        "The peaks crowd towards one end of the record, but a return level assumes no trend; "
-        "remove the trend, or use only the years that resemble the present.",
+        outlasts,
+        EstimationWarning,
+        "Clusters outlast a year, or much of one. Each counts once but makes the maximum of several "
+        f"years, so more years pass a level than its period says.{tally} {_USE_ANNUAL_MAXIMA}",
+    )
+    warn_if(
+        is_off & too_often & ~outlasts,
+        EstimationWarning,
+        "The record's annual maxima pass the fitted levels too often, as when every year has just "
+        f"one flood.{tally} {_USE_ANNUAL_MAXIMA}",
+    )
+    bunched = Message(
+        "The record's annual maxima pass the fitted levels too seldom, since the peaks bunch in "
+        "some years.{} Pass a longer {run_length}, so that each spell counts once.",
+        tally,
+        run_length=...,
+    )
+    warn_if(is_off & ~too_often & ~outlasts, EstimationWarning, bunched)
+    scale_varies = Message(
+        "The spread of the peaks changes with the covariate too, but the scale is held constant; "
+        "pass {vary_scale}.",
+        vary_scale=True,
+    )
+    warn_if(rejected(found.scale_p_value, _SCALE_VARIES), NonStationaryWarning, scale_varies)
+    mistimed = Message(
+        "The peaks crowd into some part of the record even with the covariate, as when a trend is "
+        "not straight; pass a {covariate} that has the shape of the change, or use fewer years.",
+        covariate=...,
+    )
+    warn_if(rejected(found.timing_p_value, _TREND), NonStationaryWarning, mistimed)
+    warn_if(
+        found.overreach > _FAR,
+        EstimationWarning,
+        "The covariate is taken far beyond the range of the record. The result assumes that the "
+        "trend stays straight out there, and its interval does not allow for a bend; stay closer "
+        "to the observed range, or say that it is an extrapolation.",
+    )
+    warn_if(
+        found.lacks_an_end,
+        EstimationWarning,
+        "The likelihood is too irregular for one end of an interval, which is left as NaN; choose "
+        "a less extreme threshold, or use fewer covariates.",
     )
     warn_if(
         fit.is_lopsided,
@@ -93,13 +162,27 @@ def warn_of_doubts(record: Record, fit: PeaksFit, longest_period: float) -> None
     )
 
 
+def _tally(found: Diagnosis, sign: int) -> str:
+    """For one series."""
+    one = Diagnosis(*(part.item() for part in found))
+    text = (
+        f" The {one.period:g}-year level was passed in {one.years_beyond} of {one.years} years, "
+        f"not in about {one.years / one.period:.0f}"
+    )
+    if np.isfinite(one.empirical_level):
+        text += f"; the annual maxima put it at {sign * one.empirical_level:.4g}"
+    return f"{text}."
+
+
 def account(record: Record, fit: PeaksFit, settings: PeaksSettings) -> list[str]:
     """For one series: what was used, what the data chose, and the record's notes."""
     one = PeaksFit(*(part.item() for part in fit))
     side, chosen = "above" if record.sign > 0 else "below", ", chosen from the data"
     span = "" if np.isnan(one.observed_years) else f" in {one.observed_years:.1f} observed years"
     lines = [
-        f"threshold: {record.sign * one.threshold:.6g}{chosen * settings.threshold.is_default}",
+        f"threshold: {record.sign * one.threshold:.6g}"
+        + " on average, following the covariate" * settings.threshold_moves
+        + chosen * settings.threshold.is_default,
         f"run length: {record.axis.spelled(fit.run_length.item())}"
         + chosen * (settings.run_length is None),
         f"{one.n_peaks} cluster peaks {side} the threshold{span}",

@@ -25,6 +25,11 @@ from jaxei.estimators._gap_likelihood import Gaps
 
 # Without segments or groups, the series is cut into this many stretches.
 _STRETCHES = 30
+_FOLLOW_IS_FOR_THETA = (
+    "follow applies to θ alone. The tail lies above one constant threshold, so its levels refer to "
+    "the record as a whole, with all its seasons and years mixed, and to no one date. For levels "
+    'that follow a trend, use return_levels with covariate="time".'
+)
 
 
 def fit_tail(
@@ -62,7 +67,7 @@ def fit_tail(
         missing: How holes are treated in clusters and θ, as for `estimate`. The rate of
             exceedances is always that among the observed values.
         **data_options: `tail`, `time`, `segments` and the other options for data of `estimate`.
-            `follow` applies to θ alone.
+            `follow` applies to θ alone: the levels are those of the record as a whole.
 
     >>> import jaxei
     >>> jaxei.fit_tail(jaxei.datasets.dax_returns(), theta=0.7)
@@ -107,7 +112,7 @@ def _to_peaks(record: Record, settings: PeaksSettings) -> TailFit:
     )._with(
         warnings=tuple(record.warnings),
         _pace=_pace(record, fit.n_observed.item(), settings.steps_per_year),
-        _evidence=ClusterPeaks(peaks[:, 0] - fit.threshold, fit.n_observed.item()),
+        _evidence=ClusterPeaks(peaks.clusters.peak[:, 0] - fit.threshold, fit.n_observed.item()),
     )
 
 
@@ -137,7 +142,7 @@ def _to_all(
     summary.warn_of_ties(record)
 
     # θ may have a threshold of its own, so what is noted of it does not describe the tail.
-    gaps, notes = None, as_notes(record.notes)
+    gaps, notes = None, as_notes([*record.notes, *[_FOLLOW_IS_FOR_THETA] * bool(record.follow)])
     if method == "lite":
         quantile = 1 - summary.rate.item()
         level = {"quantile": quantile} if record.follow else {"threshold": threshold}

@@ -20,24 +20,27 @@ _REJECTED, _KEPT, _LEAST_AT_LAST, _MOST_TRIES = 0.05, 0.7, 30, 8
 _CROWDED = 0.5
 
 
-class Peaks(NamedTuple):
+class Clusters(NamedTuple):
     """In time order down each series' column, padded with NaN."""
 
-    value: np.ndarray
+    peak: np.ndarray
+    step: np.ndarray
+    """That of the peak; 0 for padding."""
     moment: np.ndarray
-    """When each cluster began, as a share of the observed time."""
-    n_exceedances: np.ndarray
+    """When the cluster began, as a share of the observed time."""
+    length: np.ndarray
+    """From its first exceedance to its last, likewise."""
 
-    @property
-    def number(self) -> np.ndarray:
-        return (~np.isnan(self.value)).sum(0)
 
-    @property
-    def surplus_at_top(self) -> np.ndarray:
-        """The peaks that equal the largest, less twice those at the next value down."""
-        below = np.where(self.value < np.fmax.reduce(self.value), self.value, np.nan)
-        at_top, next_down = ((part == np.fmax.reduce(part)).sum(0) for part in (self.value, below))
-        return at_top - 2 * next_down
+def count(peaks: np.ndarray) -> np.ndarray:
+    return (~np.isnan(peaks)).sum(0)
+
+
+def surplus_at_top(peaks: np.ndarray) -> np.ndarray:
+    """The peaks that equal the largest, less twice those at the next value down."""
+    below = np.where(peaks < np.fmax.reduce(peaks), peaks, np.nan)
+    at_top, next_down = ((part == np.fmax.reduce(part)).sum(0) for part in (peaks, below))
+    return at_top - 2 * next_down
 
 
 class Highs(NamedTuple):
@@ -47,6 +50,8 @@ class Highs(NamedTuple):
     time: np.ndarray
     segment: np.ndarray
     value: np.ndarray
+    step: np.ndarray
+    """The place in the record. `time` does not count the holes that were cut out."""
     run_length: np.ndarray
     """One for each series, as is `duration`."""
     duration: np.ndarray
@@ -57,29 +62,45 @@ class Highs(NamedTuple):
         series, lanes = events.series, len(run_length)
         time = events.positions if series.clock is None else take(series.clock, events.positions)
         valid = np.asarray(events.valid[:, 0].T)
-        parts = np.arange(lanes), time, events.start, take(series.keys, events.positions)
-        lane, time, segment, value = (
+        step = events.positions if series.origin is None else take(series.origin, events.positions)
+        parts = np.arange(lanes), time, events.start, take(series.keys, events.positions), step
+        lane, time, segment, value, step = (
             np.broadcast_to(part, events.positions.shape)[:, 0].T[valid] for part in parts
         )
         duration = np.broadcast_to(np.ravel(events.steps), lanes)
-        return cls(lane, time, segment, value, run_length, duration)
+        return cls(lane, time, segment, value, step, run_length, duration)
 
     def above(self, threshold: np.ndarray) -> "Highs":
         kept = np.flatnonzero(self.value > threshold[self.lane])
-        lane, time, segment, value = (part[kept] for part in self[:4])
-        return Highs(lane, time, segment, value, self.run_length, self.duration)
+        lane, time, segment, value, step = (part[kept] for part in self[:5])
+        return Highs(lane, time, segment, value, step, self.run_length, self.duration)
 
-    def peaks(self) -> Peaks:
-        lanes = len(self.run_length)
+    def _first_of_clusters(self) -> np.ndarray:
         opens = np.diff(self.time, prepend=0) > self.run_length[self.lane]
         opens |= (np.diff(self.lane, prepend=-1) != 0) | (np.diff(self.segment, prepend=0) != 0)
-        first = np.flatnonzero(opens)
-        lane = self.lane[first]
+        return np.flatnonzero(opens)
+
+    def _in_columns(self, first: np.ndarray, *values: np.ndarray) -> np.ndarray:
+        lanes, lane = len(self.run_length), self.lane[first]
         row = np.arange(len(first)) - np.searchsorted(lane, np.arange(lanes))[lane]
-        value, moment = np.full((2, row.max(initial=0) + 1, lanes), np.nan)
-        value[row, lane] = np.maximum.reduceat(self.value, first)
-        moment[row, lane] = self.time[first] / self.duration[lane]
-        return Peaks(value, moment, np.bincount(self.lane, minlength=lanes))
+        tables = np.full((len(values), row.max(initial=0) + 1, lanes), np.nan)
+        tables[:, row, lane] = values
+        return tables
+
+    def peaks(self) -> np.ndarray:
+        """In time order down each series' column, padded with NaN."""
+        first = self._first_of_clusters()
+        return self._in_columns(first, np.maximum.reduceat(self.value, first))[0]
+
+    def clusters(self, moment: np.ndarray) -> Clusters:
+        """`moment` has one for each exceedance."""
+        first = self._first_of_clusters()
+        peak, size = np.maximum.reduceat(self.value, first), np.diff(first, append=len(self.value))
+        at_peak = np.flatnonzero(self.value == peak.repeat(size))
+        step = self.step[at_peak[at_peak.searchsorted(first)]]
+        length = moment[first + size - 1] - moment[first]
+        peak, step, moment, length = self._in_columns(first, peak, step, moment[first], length)
+        return Clusters(peak, np.nan_to_num(step).astype(int), moment, length)
 
     def busy_share(self) -> np.ndarray:
         """The share of each series' time that lies within a run length after an exceedance."""
@@ -98,7 +119,7 @@ class Highs(NamedTuple):
 
 def _leaving(highs: Highs, floor: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """The level, from `floor` up, that leaves about so many of these clusters."""
-    descending = -np.sort(-highs.peaks().value, 0)
+    descending = -np.sort(-highs.peaks(), 0)
     level = np.take_along_axis(descending, wanted.clip(0, len(descending) - 1)[None], 0)[0]
     return np.where(wanted < len(descending), np.fmax(level, floor), floor)
 
@@ -133,12 +154,12 @@ def automatic_threshold(highs: Highs, floor: np.ndarray, years: np.ndarray) -> n
         level = _leaving(highs, level, wanted)
         threshold, highs = highs.halfway_above(level), highs.above(level)
         peaks, p_value = highs.peaks(), np.full(len(floor), -1.0)
-        excess = (peaks.value - threshold)[:, searching]
+        excess = (peaks - threshold)[:, searching]
         found = pareto_fit.goodness(excess, pareto_fit.maximise(pareto_fit.Sample.of(excess)))
         p_value[searching] = np.nan_to_num(found, nan=-1)
         better = searching & (p_value > best)
         chosen, best = np.where(better, threshold, chosen), np.where(better, p_value, best)
-        wanted = (_KEPT * np.minimum(wanted, peaks.number)).astype(int)
+        wanted = (_KEPT * np.minimum(wanted, count(peaks))).astype(int)
         searching &= (best < _REJECTED) & (wanted >= _LEAST_AT_LAST)
         if not searching.any():
             break

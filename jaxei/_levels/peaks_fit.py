@@ -1,4 +1,4 @@
-"""From a record to the generalised Pareto fit of its cluster peaks, and to return levels."""
+"""From a record to the generalised Pareto fit of its cluster peaks."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from jaxei._analysis.backend import Chunk
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._data.record import Record
-from jaxei._levels import pareto_fit, peaks, profile
+from jaxei._levels import annual_maxima, pareto_fit, peaks
 from jaxei._levels.exposure import observed_time
 from jaxei._levels.run_length import automatic_run_length
 from jaxei._levels.settings import PeaksSettings
@@ -34,8 +34,6 @@ class PeaksFit(NamedTuple):
     shape: np.ndarray
     scale: np.ndarray
     fit_p_value: np.ndarray
-    drift: np.ndarray
-    """How late in the record the peaks fall on average, in standard errors."""
     is_lopsided: np.ndarray
     """Whether some seasons were observed far less often than others."""
     filled_share: np.ndarray
@@ -44,28 +42,22 @@ class PeaksFit(NamedTuple):
     status: np.ndarray
 
 
-class Levels(NamedTuple):
-    """A row for each series. The first four have a column for each return period, the rest one."""
+class Peaks(NamedTuple):
+    """What a fit was made from, with a column for each series. A trend has been taken out."""
 
-    level: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    status: np.ndarray
-    threshold: np.ndarray
-    run_length: np.ndarray
-    n_peaks: np.ndarray
-    observed_years: np.ndarray
-    shape: np.ndarray
-    scale: np.ndarray
-    fit_p_value: np.ndarray
-
-
-OF_A_SERIES = Levels._fields[4:]
+    clusters: peaks.Clusters
+    annual_maxima: np.ndarray
+    observed: np.ndarray
+    """Whether each step was."""
+    step_lengths: np.ndarray
+    """One for each step, in any unit. They differ only if the times are irregular."""
+    threshold_slopes: np.ndarray
+    """The trend: a row for each covariate."""
 
 
 @np.errstate(all="ignore")
-def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.ndarray]:
-    """For series in memory: their fit, and their peaks in a column each, padded with NaN."""
+def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, Peaks]:
+    """For series in memory. With covariates, it is the fit to what their threshold leaves."""
     coarser = check_record(record, "bridge", uses_gaps=False)
     record.check(holes.find_lost_peaks)
     record.check(holes.find_gap_in_times)
@@ -75,6 +67,11 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.nda
         strays = record.axis.place(exposure.out_of_season) == 1
         left_out = np.where(strays, chunk.rows, np.nan)
         chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
+    trend, known = settings.trend, ~np.isnan(chunk.rows)
+    slopes = np.zeros((len(trend.names) if trend else 0, lanes))
+    if trend and settings.threshold_moves:
+        residual, slopes = trend.taken_from(np.asarray(chunk.rows), settings.threshold.rate)
+        chunk = chunk._replace(rows=residual)
     series, is_automatic = chunk.series(), settings.threshold.is_default
     if settings.run_length is None:
         run_length = automatic_run_length(chunk, series, record.axis)
@@ -90,10 +87,16 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.nda
         summary.warn_of_ties(record)
     record.check(find_stuck_sensor, threshold)
 
-    clusters = highs.above(threshold).peaks()
-    excess, number = clusters.value - threshold, clusters.number
+    highs = highs.above(threshold)
+    if settings.missing == "below" and not series.complete and series.clock is None:
+        moment = (known.cumsum(1)[highs.lane, highs.step] - 1) / observed[highs.lane]
+    else:
+        moment = highs.time / highs.duration[highs.lane]
+    clusters, n_exceedances = highs.clusters(moment), np.bincount(highs.lane, minlength=lanes)
+    excess, number = clusters.peak - threshold, peaks.count(clusters.peak)
+    as_recorded = np.take_along_axis(record.rows.T, clusters.step, 0) + 0 * excess
     best = pareto_fit.maximise(pareto_fit.Sample.of(excess))
-    seen = clusters.n_exceedances if series.complete else np.sum(chunk.rows > threshold[:, None], 1)
+    seen = n_exceedances if series.complete else np.sum(chunk.rows > threshold[:, None], 1)
     lost = np.sum(left_out > threshold[:, None], 1)
     obstacles = {
         Status.ALL_MISSING: observed == 0,
@@ -107,31 +110,18 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, np.nda
         threshold=np.where(observed > 0, threshold, np.nan),
         run_length=run_length,
         n_peaks=number,
-        n_exceedances=clusters.n_exceedances,
+        n_exceedances=n_exceedances,
         n_observed=observed,
         observed_years=exposure.years,
         season=exposure.season,
         shape=best.shape,
         scale=best.scale,
         fit_p_value=pareto_fit.goodness(excess, best),
-        drift=np.nansum(clusters.moment - 0.5, 0) * np.sqrt(12 / number),
         is_lopsided=exposure.is_lopsided | (lost > np.maximum(2, _MANY_LEFT_OUT * seen)),
-        filled_share=1 - seen / clusters.n_exceedances,
-        surplus_at_top=clusters.surplus_at_top,
+        filled_share=1 - seen / n_exceedances,
+        surplus_at_top=peaks.surplus_at_top(as_recorded),
         status=np.asarray(first_status(obstacles)),
     )
-    return fit, clusters.value
-
-
-@np.errstate(all="ignore")
-def levels_of(
-    fit: PeaksFit, peak_values: np.ndarray, periods: tuple[float, ...], confidence: float
-) -> Levels:
-    rarities = profile.rarity(fit.n_peaks / fit.observed_years, 1 / np.array(periods)[:, None])
-    sample = pareto_fit.Sample.of(peak_values - fit.threshold)
-    bend = np.log1p(fit.shape / fit.scale * sample.largest)
-    best = pareto_fit.ParetoFit(fit.shape, fit.scale, bend)
-    band = profile.band(sample, best, rarities, confidence)
-    status = np.where((rarities < 0) & (fit.status == Status.OK), Status.SHORT_PERIOD, fit.status)
-    level, lower, upper = (np.where(status, np.nan, fit.threshold + excess).T for excess in band)
-    return Levels(level, lower, upper, status.T, *(getattr(fit, n)[:, None] for n in OF_A_SERIES))
+    maxima = annual_maxima.of_exceedances(highs.lane, moment, highs.value, exposure.years)
+    lengths = np.ones(known.shape[1]) if chunk.ticks is None else np.gradient(chunk.ticks)
+    return fit, Peaks(clusters, maxima, known.T, lengths, slopes)

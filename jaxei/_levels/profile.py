@@ -15,13 +15,15 @@ from jaxei._levels.pareto_fit import ParetoFit, Sample
 from jaxei.estimators._interval import z_for
 
 _BENDS, _DOUBLINGS, _HALVINGS, _REBALANCINGS = 33, 7, 18, 3
+# A rarity is sought between these. Beyond the second, a value counts as never passed.
+_RARITIES, _BISECTIONS = (-5.0, 45.0), 30
 # The coefficients of b as a power series in r, where exp(b) - 1 - b = r²/2.
 _LOG_FACTOR = np.array([1 / 17010, 1 / 4320, -1 / 270, 1 / 36, -1 / 6, 1, 0])
 _LOG_FACTOR_SLOPE = np.polyder(_LOG_FACTOR)
 
 
 class Band(NamedTuple):
-    """Excesses over the threshold, with shape (periods, series)."""
+    """With shape (periods, series)."""
 
     level: np.ndarray
     lower: np.ndarray
@@ -33,24 +35,50 @@ def rarity(expected_peaks: np.ndarray, probability: np.ndarray) -> np.ndarray:
     return np.log(expected_peaks / -np.log1p(-probability))
 
 
+class Region(NamedTuple):
+    """The plausible parameters, in slices: a row for each bend, and a column for each series."""
+
+    shape: np.ndarray
+    scale: np.ndarray
+    radius: np.ndarray
+    """The root of the deviance that is left for σ and λ."""
+
+    @classmethod
+    def of(cls, sample: Sample, fit: ParetoFit, confidence: float) -> "Region":
+        allowed = z_for(confidence) ** 2 / 2 / sample.number
+        floor = sample.at(fit.bend).mean_log_likelihood - allowed
+        low, high = (_last_bend(sample, fit.bend, floor, side) for side in (-1, 1))
+        # The level changes fastest at the two ends, so the bends are spaced more closely there.
+        bends = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _BENDS)))[:, None] / 2
+        shape, scale, height = (np.array(part) for part in zip(*map(sample.at, bends), strict=True))
+        return cls(shape, scale * sample.largest, np.sqrt(2 * np.maximum(height - floor, 0)))
+
+    def furthest(self, rarities: np.ndarray, side: int) -> np.ndarray:
+        """The least or the greatest excess at each rarity, with shape (periods, series)."""
+        shape, scale, radius = (part[:, None] for part in self)
+        edge = np.asarray(pareto.excess_at(_stretched(rarities, side * radius), shape, scale))
+        highest = _interpolated_maximum(side * edge.reshape(len(edge), -1))
+        return side * highest.reshape(edge.shape[1:])
+
+
 def band(sample: Sample, fit: ParetoFit, rarities: np.ndarray, confidence: float) -> Band:
     """NaN for a level short of the threshold. No interval reaches below the threshold."""
-    rarities = np.where(rarities >= 0, rarities, np.nan)
-    allowed = z_for(confidence) ** 2 / 2 / sample.number
-    floor = sample.at(fit.bend).mean_log_likelihood - allowed
-    low, high = (_last_bend(sample, fit.bend, floor, side) for side in (-1, 1))
-    # The level changes fastest at the two ends, so the bends are spaced more closely there.
-    bends = low + (high - low) * (1 - np.cos(np.linspace(0, np.pi, _BENDS)))[:, None] / 2
-    shape, scale, height = (np.array(part) for part in zip(*map(sample.at, bends), strict=True))
-    radius = np.sqrt(2 * np.maximum(height - floor, 0))
-
-    ends = np.empty((2, *rarities.shape))
-    for period, rare in enumerate(rarities):
-        for end, side in enumerate((-1, 1)):
-            edge = np.asarray(pareto.excess_at(_stretched(rare, side * radius), shape, scale))
-            ends[end, period] = side * _interpolated_maximum(side * edge) * sample.largest
+    rarities, region = np.where(rarities >= 0, rarities, np.nan), Region.of(sample, fit, confidence)
     level = np.asarray(pareto.excess_at(rarities, fit.shape, fit.scale))
-    return Band(level, ends[0].clip(0), ends[1])
+    return Band(level, region.furthest(rarities, -1).clip(0), region.furthest(rarities, 1))
+
+
+def rarity_band(sample: Sample, fit: ParetoFit, excess: np.ndarray, confidence: float) -> Band:
+    """The inverse of `band`: the rarity of each excess, and those at which its ends reach it."""
+    region, ends = Region.of(sample, fit, confidence), []
+    for side in (1, -1):
+        low, high = (np.full(excess.shape, end) for end in _RARITIES)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            short = region.furthest(middle, side) < excess
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        ends.append(np.where(high < _RARITIES[1], (low + high) / 2, np.inf))
+    return Band(np.asarray(pareto.hazard(excess, fit.shape, fit.scale)), *ends)
 
 
 def _last_bend(sample: Sample, best: np.ndarray, floor: np.ndarray, side: int) -> np.ndarray:

@@ -1,31 +1,33 @@
-"""`return_levels`: the level that is passed once in so many years."""
+"""`return_levels`, the level that is passed once in so many years, and its inverse."""
 
-import functools
 from typing import TYPE_CHECKING, Unpack
 
-import numpy as np
-
-from jaxei import _checks, _progress
-from jaxei._analysis import backend
-from jaxei._analysis.threshold import threshold_attribute
+from jaxei import _checks
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.mapping import concatenated, map_series
 from jaxei._data.prepare import DataOptions, prepare
-from jaxei._data.record import Record
-from jaxei._levels import fit_checks, tables
+from jaxei._levels.answers import Task
 from jaxei._levels.exposure import require_a_year
-from jaxei._levels.peaks_fit import Levels, fit_peaks, levels_of
+from jaxei._levels.questions import Question
 from jaxei._levels.settings import PeaksSettings
-from jaxei._results.status import Status
+from jaxei._levels.tables import tabulate
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
+_YEARS, _RISKS = (10, 50, 100), (0.5, 0.1, 0.05)
+
 
 def return_levels(
     x: Container,
-    years: "ArrayLike" = (10, 50, 100),
+    years: "ArrayLike" = _YEARS,
     *,
+    covariate: Container = None,
+    at: Container = None,
+    vary_scale: bool = False,
+    path: Container = None,
+    risk: "ArrayLike | None" = None,
+    mean_recurrence: bool = False,
     quantile: float | None = None,
     threshold: float | None = None,
     run_length: Duration | None = "auto",
@@ -37,7 +39,8 @@ def return_levels(
     """The levels that a year passes with probability 1/years, with profile-likelihood intervals.
 
     A generalised Pareto distribution is fitted to the peaks of the clusters, and their rate is
-    counted in observed time.
+    counted in observed time. With a covariate the peaks are a Poisson process, whose location and
+    threshold are linear in it.
 
     One series gives a DataFrame by `years` with `level`, `lower` and `upper`. It prints what was
     chosen, and its `attrs` have `threshold`, `run_length`, `n_peaks`, `observed_years`, `shape`,
@@ -45,12 +48,26 @@ def return_levels(
     with those as columns; an xarray grid gives a dataset, lazy if the grid is. A series without
     a fit raises a `ValueError`, or in a batch is NaN with a `reason`.
 
+    A covariate adds `location`, its `slope` and `slope_se`, `threshold_slope`, `log_likelihood`
+    and `trend_p_value`. `threshold`, `location` and `scale` are then those at the first `at`, and
+    the table of one series has the whole threshold as its `threshold_curve`.
+
     Args:
         x: Anything that `estimate` takes, except event times.
-        years: One return period or several, each above 1.
+        years: One return period or several. One of 1 or less is a mean recurrence time.
+        covariate: `"time"`, or a series such as the global temperature, or a table or dict of
+            several. One with dates or years is matched by date, so a yearly one serves daily data.
+        at: The covariate's value for the levels, or a date at which to look it up; a dict if there
+            are several covariates. A list gives levels at each. By default, the record's end.
+        vary_scale: Whether the logarithm of the scale is linear in the covariates too.
+        path: Instead of `at` and `years`, the life of a structure: the covariate in each of its
+            years, or its first and last date. The table is then by `risk`.
+        risk: With `path`, the probability that the level is passed at least once in that life:
+            one or several, by default 0.5, 0.1 and 0.05.
+        mean_recurrence: Whether all periods are mean times between clusters that pass the level.
         quantile: Of all values, for the threshold. By default the threshold leaves four peaks a
             year, and rises while a test rejects the fit.
-        threshold: One number, instead.
+        threshold: One number, instead. It does not follow a covariate.
         run_length: This many steps without an exceedance end a cluster. It may be a duration.
             `"auto"` is `choose_k`'s k - 1, and at least 1. That is not `decluster`'s rule.
         steps_per_year: For data without dates. For a record of one season, the steps in it.
@@ -64,45 +81,70 @@ def return_levels(
     >>> levels["level"].round(3).tolist()
     [0.035, 0.075]
     """
+    if path is None and risk is not None:
+        text = "{risk} is that over the life of a structure; give the life as {path}."
+        raise ValueError(Message(text, risk=..., path=...))
+    if path is not None and (years is not _YEARS or mean_recurrence):
+        text = "Along a {path} a level has no one return period; ask for its {risk} instead."
+        raise ValueError(Message(text, path=..., risk=...))
     # Peaks are few, so they are fitted on the host wherever the data are.
     record = prepare(x, **data_options).on_host()
     _checks.within("level", level, 0, 1)
     settings = PeaksSettings.of(record, quantile, threshold, run_length, missing, steps_per_year)
-    periods = _checked_periods(years)
+    if path is None:
+        question = Question.of_periods(years, bool(mean_recurrence))
+    else:
+        question = Question.of_risks(_RISKS if risk is None else risk)
     require_a_year(record.axis, steps_per_year)
-    if not record.is_single:
-        on_block = functools.partial(_of_batch, settings=settings, periods=periods, level=level)
-        levels = map_series(record, on_block, Levels, len(periods))
-        rule = threshold_attribute(quantile, threshold, "chosen from the data")
-        return tables.of_many(record, levels, periods, level, rule)
-
-    fit, peaks = fit_checks.fit_one(record, settings, max(periods))
-    levels = levels_of(fit, peaks, periods, level)
-    if levels.status.any():
-        shortest = -1 / np.expm1(-(fit.n_peaks / fit.observed_years).item())
-        raise ValueError(f"{Status.SHORT_PERIOD.reason} This one allows {shortest:.3g} and more.")
-    account = fit_checks.account(record, fit, settings)
-    return tables.of_one(record, levels, periods, level, peaks[:, 0], account)
+    task = Task(settings, question, level)
+    return tabulate(*task.with_covariate(record, covariate, at, path, vary_scale), quantile)
 
 
-def _checked_periods(years: "ArrayLike") -> tuple[float, ...]:
-    periods = np.atleast_1d(years)
-    is_list = periods.ndim == 1 and periods.size and periods.dtype.kind in "fiu"
-    if not (is_list and ((periods > 1) & (periods < 1e15)).all()):
-        raise ValueError(
-            f"years must be one number above 1 or a list of them, such as [10, 100], not {years!r}."
-        )
-    return tuple(dict.fromkeys(periods.astype(float).tolist()))
+def return_periods(
+    x: Container,
+    values: "ArrayLike",
+    *,
+    covariate: Container = None,
+    at: Container = None,
+    vary_scale: bool = False,
+    mean_recurrence: bool = False,
+    quantile: float | None = None,
+    threshold: float | None = None,
+    run_length: Duration | None = "auto",
+    steps_per_year: float | None = None,
+    level: float = 0.95,
+    missing: str = "bridge",
+    **data_options: Unpack[DataOptions],
+) -> Container:
+    """How rare these values are: the inverse of `return_levels`, with the same fit.
 
+    One series gives a DataFrame by `value` with `years`, `lower` and `upper`: a year passes the
+    value with probability 1/years. A period is infinite if the fitted tail ends short of the value.
+    Several series, and the `attrs`, are as for `return_levels`.
 
-def _of_batch(
-    record: Record, settings: PeaksSettings, periods: tuple[float, ...], level: float
-) -> Levels:
-    fits, levels = [], []
-    with _progress.bar("Fitting return levels"):
-        for part in backend.parts(record, with_jax=False):
-            fit, peaks = fit_peaks(part, settings)
-            fits.append(fit)
-            levels.append(levels_of(fit, peaks, periods, level))
-    fit_checks.warn_of_doubts(record, concatenated(fits), max(periods))
-    return concatenated(levels)
+    Args:
+        x: Anything that `return_levels` takes.
+        values: One or several, in the data's units and beyond the threshold.
+        covariate: `"time"`, or one series or several, as for `return_levels`.
+        at: The covariate's value, or a date; a list compares then and now.
+        vary_scale: Whether the scale follows the covariates too.
+        mean_recurrence: Whether a period is the mean time between clusters that pass the value.
+        quantile: For the threshold; by default the data choose it.
+        threshold: One number, instead.
+        run_length: This many steps without an exceedance end a cluster.
+        steps_per_year: For data without dates.
+        level: The confidence level of the intervals.
+        missing: Whether a hole ends a cluster.
+        **data_options: `tail`, `time`, `by` and the other options for data of `estimate`.
+
+    >>> import jaxei
+    >>> losses = -jaxei.datasets.dax_returns()
+    >>> jaxei.return_periods(losses, [0.035, 0.075], steps_per_year=250)["years"].round().tolist()
+    [2.0, 10.0]
+    """
+    record = prepare(x, **data_options).on_host()
+    _checks.within("level", level, 0, 1)
+    settings = PeaksSettings.of(record, quantile, threshold, run_length, missing, steps_per_year)
+    require_a_year(record.axis, steps_per_year)
+    task = Task(settings, Question.of_values(values, bool(mean_recurrence)), level)
+    return tabulate(*task.with_covariate(record, covariate, at, None, vary_scale), quantile)

@@ -83,6 +83,16 @@ class Status(enum.IntEnum):
         "The method is undefined on these neighbours; lower the quantile or try another method."
     )
 
+    # Return periods, and fits with a covariate
+    COMMON_VALUE = (
+        "A value is too common for the fitted tail, which begins at the threshold; ask for a more "
+        "extreme value, or choose a less extreme threshold."
+    )
+    NO_TREND_FIT = (
+        "The likelihood has no maximum with these covariates; use fewer of them, keep the scale "
+        "constant, or choose a less extreme threshold."
+    )
+
 
 REASONS = [status.reason for status in Status]
 """The reason for each code."""

@@ -26,6 +26,7 @@ from jaxei.estimators._arrays import (
 from jaxei.fit._covariate_fit import Centred, CovariateFit, with_centred, with_intercept
 from jaxei.fit._gradients import without_gradient
 from jaxei.fit._optimise import LBFGS, minimise_differentiably
+from jaxei.fit._rate_drift import warn_of_drift
 
 _ONLY_COMPARES = (
     "fit.covariates only compares the data with the threshold, so it has no gradient in either; "
@@ -47,6 +48,9 @@ def covariates(
     tolerance: float | None = None,
 ) -> CovariateFit:
     """Fit θ as a function of covariates. A gap takes the θ of the exceedance that opens it.
+
+    Where the rate of exceedances follows the covariates, as under warming, a fixed threshold makes
+    θ seem to change. Outside `jit` and `vmap` there is a warning; `jaxei.trend_test` allows for it.
 
     Args:
         x: Series, with time last. Missing steps are cut out.
@@ -86,6 +90,8 @@ def covariates(
         x, threshold = x - jnp.asarray(threshold, dtype), 0
     elif quantile is None:
         quantile = 0.98
+    if rate is None and not _checks.is_traced((x, columns, quantile)):
+        warn_of_drift(x, np.asarray(columns), None if quantile is None else float(quantile))
     return _fit(
         x,
         jnp.asarray(columns - origin, dtype),

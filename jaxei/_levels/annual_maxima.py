@@ -1,0 +1,69 @@
+"""A record's annual maxima, as a check of a fit to its peaks: for a trend, and for the levels."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._levels import p_values
+
+FEWEST_YEARS = 10
+
+
+def of_exceedances(
+    lane: np.ndarray, moment: np.ndarray, value: np.ndarray, years: np.ndarray
+) -> np.ndarray:
+    """With a row for each whole year; -∞ if nothing exceeds in it, and NaN beyond a series' end.
+
+    `moment` is a share of the observed time, so an outage leaves no empty year. Years begin in the
+    quiet season, so that no winter counts twice.
+    """
+    years = np.where(years >= FEWEST_YEARS, years, 0)
+    time = moment * years[lane]
+    angle = (2 * np.pi * (time % 1)).astype(np.float32)
+    east, north = (np.bincount(lane, part(angle), len(years)) for part in (np.cos, np.sin))
+    start = (np.arctan2(north, east) / (2 * np.pi) + 0.5) % 1
+    year, whole = np.floor(time - start[lane]).astype(int), (years - start).astype(int)
+    maxima = np.where(np.arange(whole.max(initial=1))[:, None] < whole, -np.inf, np.nan)
+    inside = (year >= 0) & (year < whole[lane])
+    np.maximum.at(maxima.reshape(-1), (year * len(years) + lane)[inside], value[inside])
+    return maxima
+
+
+def trend_p_value(values: np.ndarray) -> np.ndarray:
+    """For a slope down each column. It allows for the likeness of each value to the next."""
+    number = (~np.isnan(values)).sum(0)
+    used = np.arange(len(values))[:, None] < number
+    time = used * (np.arange(len(values))[:, None] - (number - 1) / 2)
+    centred = np.where(used, values - np.nansum(values, 0) / number, 0)
+    spread = np.square(time).sum(0)
+    slope = (time * centred).sum(0) / spread
+    residual = centred - slope * time
+    squares = np.square(residual).sum(0)
+    likeness = ((residual[1:] * residual[:-1]).sum(0) / squares).clip(0, 0.9)
+    variance = squares / (number - 2) / spread * (1 + likeness) / (1 - likeness)
+    return np.where(
+        number >= FEWEST_YEARS - 1, p_values.student(slope**2 / variance, number - 2), 1
+    )
+
+
+class Tally(NamedTuple):
+    """For each series, the return level that its annual maxima bear out least."""
+
+    p_value: np.ndarray
+    period: np.ndarray
+    years_beyond: np.ndarray
+    years: np.ndarray
+    empirical_level: np.ndarray
+    """The level that the right share of the annual maxima pass."""
+
+    @classmethod
+    def of(cls, maxima: np.ndarray, periods: np.ndarray, levels: np.ndarray) -> "Tally":
+        """`periods` and `levels` have shape (periods, series)."""
+        years, lanes = (~np.isnan(maxima)).sum(0), np.arange(maxima.shape[1])
+        beyond = (maxima > levels[:, None]).sum(1)
+        p_value = p_values.binomial(beyond, years, 1 / periods)
+        p_value = np.where(np.isnan(levels + p_value), 1, p_value)
+        worst = p_value.argmin(0), lanes
+        rank = np.nan_to_num(years / periods[worst]).astype(int).clip(0, len(maxima) - 1)
+        empirical = -np.sort(-maxima, 0)[rank, lanes]
+        return cls(p_value[worst], periods[worst], beyond[worst], years, empirical)

@@ -1,0 +1,110 @@
+"""The statistics by which a fit to cluster peaks is judged against its own record."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._core import pareto
+from jaxei._levels import annual_maxima, p_values
+from jaxei._levels.peaks_fit import Peaks, PeaksFit
+from jaxei._levels.trend import subsample
+from jaxei._levels.trend_fit import TrendFit
+
+# The annual maxima are compared with these levels, besides those asked for. No period is so long
+# that fewer years than the second number are expected to pass its level.
+_PERIODS, _FEWEST_EXPECTED = (5, 10), 3
+# The test of the peaks' times takes them for a Poisson process, which they are not if stormy and
+# calm years alternate. So its p-value is multiplied by this.
+_POISSON_PENALTY = 30
+_SAMPLED_STEPS = 1024
+
+
+class Diagnosis(NamedTuple):
+    """One value for each series; NaN where a test does not apply."""
+
+    cluster_years: np.ndarray
+    """How long the higher half of the clusters last on average."""
+    trend_p_value: np.ndarray
+    """Without covariates: that the peaks have no trend."""
+    tally_p_value: np.ndarray
+    """This and the next four are an `annual_maxima.Tally`."""
+    period: np.ndarray
+    years_beyond: np.ndarray
+    years: np.ndarray
+    empirical_level: np.ndarray
+    timing_p_value: np.ndarray
+    """With covariates: that they account for when the peaks came."""
+    scale_p_value: np.ndarray
+    overreach: np.ndarray
+    longest_period: np.ndarray
+    lacks_an_end: np.ndarray
+    """Whether the end of an interval was not found."""
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(
+        cls,
+        flat: PeaksFit,
+        peaks: Peaks,
+        process: TrendFit | None = None,
+        periods: np.ndarray | None = None,
+        covariates: np.ndarray | None = None,
+    ) -> "Diagnosis":
+        """`periods` and `covariates` are those asked about."""
+        clusters, lanes = peaks.clusters, np.arange(len(flat.status))
+        is_high = clusters.peak >= np.sort(clusters.peak, 0)[flat.n_peaks // 2, lanes]
+        lasts = np.sum(clusters.length, 0, where=is_high) / is_high.sum(0) * flat.observed_years
+        found = cls(lasts, *np.full((10, len(lanes)), np.nan), lacks_an_end=lanes < 0)  # type: ignore[misc]
+        if process is None:
+            asked = [] if periods is None else periods[periods > 1].tolist()
+            tally = _tally(flat, peaks.annual_maxima, np.array([*_PERIODS, *asked], float))
+            names = "tally_p_value", *tally._fields[1:]
+            compared = dict(zip(names, tally, strict=True))
+            return found._replace(trend_p_value=_trend_p_value(flat, peaks), **compared)
+        return found._replace(
+            timing_p_value=_timing_p_value(process, peaks),
+            scale_p_value=process.scale_p_value,
+            overreach=found.overreach if covariates is None else process.overreach(covariates),
+        )
+
+
+def _tally(flat: PeaksFit, maxima: np.ndarray, periods: np.ndarray) -> annual_maxima.Tally:
+    longest = np.maximum(flat.observed_years // _FEWEST_EXPECTED, 2)
+    periods = np.minimum(periods[:, None], longest)
+    rarity = np.log(flat.n_peaks / flat.observed_years / -np.log1p(-1 / periods))
+    excess = pareto.excess_at(np.where(rarity >= 0, rarity, np.nan), flat.shape, flat.scale)
+    return annual_maxima.Tally.of(maxima, periods, flat.threshold + np.asarray(excess))
+
+
+def _trend_p_value(flat: PeaksFit, peaks: Peaks) -> np.ndarray:
+    """A trend may show in how many peaks a year has, in their sizes, or in the annual maxima."""
+    clusters, lanes = peaks.clusters, len(flat.status)
+
+    def survival(values: np.ndarray) -> np.ndarray:
+        return np.exp(-pareto.hazard((values - flat.threshold).clip(0), flat.shape, flat.scale))
+
+    whole = np.nan_to_num(flat.observed_years).astype(int)
+    year = np.floor(clusters.moment * flat.observed_years)
+    place = (year * lanes + np.arange(lanes))[year < whole].astype(int)
+    counts = np.bincount(place, minlength=whole.max(initial=1) * lanes).reshape(-1, lanes)
+    counts = np.where(np.arange(len(counts))[:, None] < whole, counts, np.nan)
+    rate = flat.n_peaks / flat.observed_years
+    series = counts, survival(clusters.peak), np.exp(-rate * survival(peaks.annual_maxima))
+    drift = np.nansum(clusters.moment - 0.5, 0) ** 2 * 12 / flat.n_peaks
+    tests = [len(series) * annual_maxima.trend_p_value(each) for each in series]
+    return np.fmin.reduce([*tests, _POISSON_PENALTY * p_values.chi_squared(drift)])
+
+
+def _timing_p_value(process: TrendFit, peaks: Peaks) -> np.ndarray:
+    """Neyman's smooth test, for a slope or a bend, of the peaks' times on the fitted clock."""
+    found, fitted = np.full(len(process.status), np.nan), np.flatnonzero(process.status == 0)
+    steps = np.zeros((len(found), _SAMPLED_STEPS), int)
+    for lane in fitted:
+        some = subsample(np.flatnonzero(peaks.observed[:, lane]), _SAMPLED_STEPS)
+        steps[lane] = some[np.arange(_SAMPLED_STEPS) * len(some) // _SAMPLED_STEPS]
+    expected = np.cumsum(process.rate_at(steps) * peaks.step_lengths[steps], 1)
+    for lane in fitted:
+        at = peaks.clusters.step[~np.isnan(peaks.clusters.peak[:, lane]), lane]
+        clock = 2 * np.interp(at, steps[lane], expected[lane]) / expected[lane, -1] - 1
+        found[lane] = (3 * clock.sum() ** 2 + 1.25 * (3 * clock**2 - 1).sum() ** 2) / len(clock)
+    return _POISSON_PENALTY * p_values.chi_squared(found, 2)

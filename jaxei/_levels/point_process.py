@@ -1,0 +1,210 @@
+"""Cluster peaks as a Poisson process whose location and scale follow covariates (Coles, 2001).
+
+Peaks above z come at the yearly rate Λ(z) = (1 + ξ(z - μ)/σ)^(-1/ξ). A row of parameters holds
+the coefficients of μ, then those of log σ, then ξ. Every array has a row for each fit.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei._core import pareto
+
+_MOST_STEPS, _MOST_HALVINGS = 60, 20
+# A search stops when its next step is so short, in squared standard errors.
+_AT_MAXIMUM, _AT_BOUND = 1e-10, 1e-5
+# The derivatives in ξ divide by it.
+_LEAST_SHAPE = 1e-6
+
+
+def location_scale_shape(
+    parameters: np.ndarray, design: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """μ, σ and ξ at each point. `design` has shape (fits, terms, points), and begins with ones."""
+    lines = parameters[:, :-1].reshape(len(parameters), 2, -1) @ design
+    shape = parameters[:, -1:]
+    return (
+        lines[:, 0],
+        np.exp(lines[:, 1]),
+        np.where(abs(shape) < _LEAST_SHAPE, _LEAST_SHAPE, shape),
+    )
+
+
+def rarity(parameters: np.ndarray, design: np.ndarray, value: np.ndarray) -> np.ndarray:
+    """-log Λ at each point: ∞ above the upper end point, and -∞ below the lower one."""
+    location, scale, shape = location_scale_shape(parameters, design)
+    return np.log1p(np.maximum(shape * (value - location) / scale, -1)) / shape
+
+
+class Likelihood(NamedTuple):
+    """-log L = Σ years × Λ(threshold) + Σ -log(the intensity at a peak), as one sum over points."""
+
+    design: np.ndarray
+    value: np.ndarray
+    """A peak, or the threshold."""
+    is_peak: np.ndarray
+    years: np.ndarray
+    """The observed time that a point on the threshold stands for. Padding has none."""
+
+    def rows(self, chosen: np.ndarray) -> "Likelihood":
+        return Likelihood(*(part[chosen] for part in self))
+
+    def expand(self, parameters: np.ndarray) -> "Expansion":
+        location, scale, shape = location_scale_shape(parameters, self.design)
+        peak, z = self.is_peak, (self.value - location) / scale
+        outside = shape * z <= -1
+        # A threshold above the upper end point is merely never passed.
+        impossible = (outside & ((peak > 0) | ((shape > 0) & (self.years > 0)))).any(1)
+        z *= ~outside & (peak + self.years > 0)
+        shrink = 1 / (1 + shape * z)
+        rare, bent = np.log1p(shape * z) / shape, z * shrink
+        expected = self.years * np.exp(-rare) * ~outside
+        cost = (peak * (np.log(scale) + (1 + shape) * rare) + expected).sum(1)
+
+        # The chain rule, through the rarity as a function of z and ξ.
+        rare_by_shape = (bent - rare) / shape
+        rare_by_shape_twice = -(bent * bent + 2 * rare_by_shape) / shape
+        by_rare, pull = peak * (1 + shape) - expected, expected * rare_by_shape
+        by_z, by_z_twice = by_rare * shrink, (expected - by_rare * shape) * shrink * shrink
+        by_z_and_shape = (peak + pull - by_rare * bent) * shrink
+        stretch = z * by_z_twice + by_z
+        first = [-by_z / scale, peak - z * by_z, peak * rare + by_rare * rare_by_shape]
+        second = [
+            *(by_z_twice / scale**2, stretch / scale, -by_z_and_shape / scale),
+            *(z * stretch, -z * by_z_and_shape),
+            (2 * peak + pull) * rare_by_shape + by_rare * rare_by_shape_twice,
+        ]
+        gradient, hessian = _by_coefficient(np.stack(first + second, 1), self.design)
+        impossible |= (shape[:, 0] <= -1) | ~np.isfinite(cost + hessian.sum((1, 2)))
+        return Expansion(np.where(impossible, np.inf, cost), gradient, hessian)
+
+
+class Expansion(NamedTuple):
+    """-log L and its derivatives."""
+
+    cost: np.ndarray
+    gradient: np.ndarray
+    hessian: np.ndarray
+
+
+def _by_coefficient(terms: np.ndarray, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """From each point's three first and six second derivatives in μ, log σ and ξ."""
+    fits, size, points = design.shape
+    products = (design[:, :, None] * design[:, None]).reshape(fits, size * size, points)
+    sums = (terms @ products.mT).reshape(fits, 9, size, size)
+    part, term = np.divmod(np.arange(2 * size + 1), size)
+    pair = np.array([[3, 4, 5], [4, 6, 7], [5, 7, 8]])[part[:, None], part]
+    return sums[:, part, term, 0], sums[:, pair, term[:, None], term]
+
+
+def positive_inverse(hessian: np.ndarray) -> np.ndarray:
+    """The inverse, with its curvatures made positive so that a Newton step goes downhill."""
+    curvature, directions = np.linalg.eigh(np.nan_to_num(hessian, posinf=0, neginf=0))
+    return directions / np.maximum(abs(curvature), 1e-8)[:, None] @ directions.mT
+
+
+Direction = Callable[[np.ndarray, np.ndarray], np.ndarray]
+"""From parameters and the numbers of their rows, the way in which a quantity rises fastest."""
+
+
+def search(
+    likelihood: Likelihood,
+    start: np.ndarray,
+    free: np.ndarray,
+    uphill: Direction | None = None,
+    fall: float = 0.0,
+    at_start: Expansion | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Newton's method in the `free` parameters. It gives parameters, and whether it converged.
+
+    By default it maximises the likelihood. With `uphill` it starts at that maximum, and goes as far
+    as it can while the log-likelihood falls by at most `fall`: to the end of a profile interval.
+    Each step then leads to the furthest point of the ellipsoid that approximates that region.
+    """
+    parameters, converged = start.copy(), np.zeros(len(start), bool)
+    here = Expansion(*map(np.copy, at_start or likelihood.expand(start)))
+    ceiling, active = here.cost + fall, np.flatnonzero(np.isfinite(here.cost))
+    last_step, damping = np.zeros((len(start), len(free))), np.ones(len(start))
+    for _ in range(_MOST_STEPS):
+        if not len(active):
+            break
+        gradient, hessian = here.gradient[active][:, free], here.hessian[active][:, free][..., free]
+        inverse, tilt = positive_inverse(hessian), np.zeros_like(gradient)
+        if uphill:
+            towards = uphill(parameters[active], active)[:, free]
+            room = 2 * (ceiling - here.cost)[active] + quadratic_form(gradient, inverse)
+            tilt = towards * np.sqrt(room.clip(0) / quadratic_form(towards, inverse))[:, None]
+        step = (inverse @ (tilt - gradient)[..., None])[..., 0]
+        done = np.vecdot(step, tilt - gradient) < (_AT_BOUND if uphill else _AT_MAXIMUM)
+        parameters[active[done, None], free] += step[done]
+        converged[active[done]] = True
+        if uphill:
+            # Where the quantity is strongly curved, full steps would swing from side to side.
+            swings = np.vecdot(last_step[active], tilt - gradient) < -0.5 * abs(
+                np.vecdot(last_step[active], (hessian @ last_step[active, :, None])[..., 0])
+            )
+            damping[active] *= np.where(swings, 0.6, 1)
+            step *= damping[active, None]
+        active, step, tilt = active[~done], step[~done], tilt[~done]
+
+        pending = np.arange(len(active))
+        for _ in range(_MOST_HALVINGS):
+            if not len(pending):
+                break
+            rows, trial = active[pending], parameters[active[pending]]
+            trial[:, free] += step[pending]
+            there = likelihood.rows(rows).expand(trial)
+            better = there.cost - np.vecdot(tilt, step)[pending] <= here.cost[rows] + 1e-9
+            parameters[rows[better]] = trial[better]
+            for old, new in zip(here, there, strict=True):
+                old[rows[better]] = new[better]
+            pending = pending[~better]
+            step[pending] /= 2
+        last_step[active] = step
+        active = np.delete(active, pending)
+    return parameters, converged
+
+
+def quadratic_form(vector: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    return np.vecdot(vector, (matrix @ vector[..., None])[..., 0])
+
+
+class Span(NamedTuple):
+    """The time that a question is about: one year, or the years of a design life."""
+
+    design: np.ndarray
+    years: np.ndarray
+
+    def rows(self, chosen: np.ndarray) -> "Span":
+        return Span(self.design[chosen], self.years[chosen])
+
+    def count(self, parameters: np.ndarray, value: np.ndarray) -> np.ndarray:
+        """The expected number of peaks above a value."""
+        return np.vecdot(self.years, np.exp(-rarity(parameters, self.design, value[:, None])))
+
+    def level(self, parameters: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The value above which so many peaks are expected."""
+        location, scale, shape = location_scale_shape(parameters, self.design)
+
+        def alone(years: np.ndarray) -> np.ndarray:
+            return location + pareto.excess_at(np.log(years / count[:, None]), shape, scale)
+
+        value = alone(self.years).max(1)
+        if self.years.shape[1] == 1:
+            return value
+        # The count is convex, so Newton's method climbs to the level from any value below it.
+        value = np.maximum(value, alone(self.years.sum(1, keepdims=True)).min(1))
+        for _ in range(_MOST_STEPS):
+            rare = rarity(parameters, self.design, value[:, None])
+            surplus = np.vecdot(self.years, np.exp(-rare)) - count
+            if not (surplus > 1e-11 * count).any():
+                break
+            value = value + surplus / np.vecdot(self.years, np.exp(-(1 + shape) * rare) / scale)
+        return value
+
+    def uphill(self, parameters: np.ndarray, count: np.ndarray) -> np.ndarray:
+        """The direction in which the level for this count rises."""
+        level = self.level(parameters, count)[:, None]
+        expected = Likelihood(self.design, level, np.zeros_like(self.years), self.years)
+        return expected.expand(parameters).gradient / count[:, None]

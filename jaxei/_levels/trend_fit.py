@@ -1,0 +1,255 @@
+"""The Poisson process with covariates, fitted to each series' peaks, and its profile intervals."""
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from jaxei._core import pareto
+from jaxei._levels import p_values, pareto_fit, point_process, quadrature
+from jaxei._levels.peaks_fit import Peaks, PeaksFit
+from jaxei._levels.point_process import Expansion, Likelihood, Span
+from jaxei._levels.profile import Band
+from jaxei._levels.trend import Trend, with_intercept
+from jaxei._results.status import Status
+from jaxei.estimators._interval import z_for
+
+# The ends of an interval are sought for about so many points at once, which stay in the cache.
+_POINTS_AT_ONCE = 2**14
+# To find the way to the end of an interval, an expected count is held between these.
+_COUNTS = 1e-18, 1e3
+
+
+@dataclasses.dataclass
+class TrendFit:
+    """A row for each series, with the tail upwards.
+
+    Inside, the covariates are standardised, and values are counted from `origin` in `unit`s.
+    """
+
+    trend: Trend
+    origin: np.ndarray
+    unit: np.ndarray
+    threshold: np.ndarray
+    """Its coefficients."""
+    likelihood: Likelihood
+    parameters: np.ndarray
+    at_maximum: Expansion
+    status: np.ndarray
+
+    @classmethod
+    @np.errstate(all="ignore")
+    def of(cls, trend: Trend, flat: PeaksFit, peaks: Peaks) -> "TrendFit":
+        """`flat` is the fit to the excesses as if they had no trend, which gives the start."""
+        excess = (peaks.clusters.peak - flat.threshold).T
+        is_peak = ~np.isnan(excess)
+        unit = np.nansum(excess, 1) / flat.n_peaks
+        threshold = np.column_stack([0 * unit, peaks.threshold_slopes.T / unit[:, None]])
+        points, years = _exposure(trend, peaks, flat.observed_years)
+        design = with_intercept(np.dstack([trend.covariates[peaks.clusters.step.T].mT, points]))
+        value = np.hstack([np.nan_to_num(excess / unit[:, None]), 0 * years])
+        likelihood = Likelihood(
+            design,
+            value + (threshold[:, None] @ design)[:, 0],
+            np.hstack([is_peak, np.zeros_like(years)]),
+            np.hstack([np.zeros_like(excess), years]),
+        )
+
+        shape = np.nan_to_num(flat.shape).clip(-0.4)
+        scale = np.where(shape == flat.shape, flat.scale / unit, np.nan)
+        scale = np.where(np.isnan(scale), 1 - shape * np.fmax.reduce(excess, 1) / unit, scale)
+        log_rate, size = np.log(flat.n_peaks / flat.observed_years), design.shape[1]
+        start = np.column_stack([threshold, np.zeros_like(threshold), shape])
+        start[:, 0] = pareto.excess_at(log_rate, shape, scale)
+        start[:, size] = np.log(scale) + shape * log_rate
+        # Where the excesses alone have no maximum, the process may yet have one.
+        status = np.where(flat.status == Status.NO_MAXIMUM, Status.OK, flat.status)
+        start[status != Status.OK] = np.nan
+        free = _free(trend)
+        parameters, converged = point_process.search(likelihood, start, free)
+        best = likelihood.expand(parameters)
+        curvature = np.linalg.eigvalsh(np.nan_to_num(best.hessian[:, free][..., free], 0, 0, 0, 0))
+        failed = (status == Status.OK) & ~(converged & (curvature[:, 0] > 1e-6))
+        status = np.where(failed, flat.status + (flat.status == 0) * Status.NO_TREND_FIT, status)
+        parameters[status != Status.OK], best.cost[status != Status.OK] = np.nan, np.nan
+        return cls(trend, flat.threshold, unit, threshold, likelihood, parameters, best, status)
+
+    @property
+    def _covariance(self) -> np.ndarray:
+        """Of all parameters; 0 for those that are held."""
+        free, covariance = _free(self.trend), np.zeros_like(self.at_maximum.hessian)
+        hessian = self.at_maximum.hessian[:, free[:, None], free]
+        covariance[:, free[:, None], free] = point_process.positive_inverse(hessian)
+        return covariance + 0 * self.parameters[:, :1, None]
+
+    def _in_data_units(self, values: np.ndarray) -> np.ndarray:
+        """For an array whose last axis is the series."""
+        return self.origin + self.unit * values
+
+    def threshold_at(self, covariates: np.ndarray) -> np.ndarray:
+        """From shape (points, covariates) to (points, series)."""
+        return self._in_data_units((self.threshold @ self.trend.design(covariates)).T)
+
+    def parameters_at(self, covariates: np.ndarray) -> dict[str, np.ndarray]:
+        """At one value of each covariate."""
+        design = self.trend.design(covariates[None, None])
+        location, scale, _ = point_process.location_scale_shape(self.parameters, design)
+        return {
+            "threshold": self.threshold_at(covariates[None])[0],
+            "location": self._in_data_units(location[:, 0]),
+            "scale": self.unit * scale[:, 0],
+            "shape": self.parameters[:, -1],
+        }
+
+    def slopes(self) -> dict[str, np.ndarray]:
+        """Per unit of each covariate, in a column each. Those of the scale are of its logarithm."""
+        size, se = self.threshold.shape[1], np.sqrt(np.linalg.diagonal(self._covariance))
+        of_location, of_scale = slice(1, size), slice(size + 1, -1)
+        units = self.unit[:, None] / self.trend.spread
+        return {
+            "slope": self.parameters[:, of_location] * units,
+            "slope_se": se[:, of_location] * units,
+            "scale_slope": self.parameters[:, of_scale] / self.trend.spread,
+            "scale_slope_se": se[:, of_scale] / self.trend.spread,
+            "threshold_slope": self.threshold[:, 1:] * units,
+        }
+
+    @property
+    def log_likelihood(self) -> np.ndarray:
+        return -self.at_maximum.cost - self.likelihood.is_peak.sum(1) * np.log(self.unit)
+
+    @property
+    def trend_p_value(self) -> np.ndarray:
+        """Wald's test that no covariate matters."""
+        size = self.threshold.shape[1]
+        tested = np.setdiff1d(_free(self.trend), [0, size, 2 * size])
+        precision = point_process.positive_inverse(self._covariance[:, tested[:, None], tested])
+        statistic = point_process.quadratic_form(self.parameters[:, tested], precision)
+        return p_values.chi_squared(statistic, len(tested))
+
+    @property
+    def scale_p_value(self) -> np.ndarray:
+        """The score test of a scale that was held constant."""
+        inverse = point_process.positive_inverse(self.at_maximum.hessian)
+        statistic = point_process.quadratic_form(self.at_maximum.gradient, inverse)
+        return p_values.chi_squared(statistic, len(self.trend.names))
+
+    @np.errstate(all="ignore")
+    def rate_at(self, steps: np.ndarray) -> np.ndarray:
+        """The yearly rate of peaks. `steps` has a row for each series."""
+        design = with_intercept(self.trend.covariates[steps].mT)
+        threshold = (self.threshold[:, None] @ design)[:, 0]
+        return np.exp(-point_process.rarity(self.parameters, design, threshold))
+
+    @np.errstate(all="ignore")
+    def hazards(self) -> np.ndarray:
+        """Of each peak's excess, in a column for each series. In a good fit they are exponential."""
+        design, value, is_peak, _ = self.likelihood
+        ends = value, (self.threshold[:, None] @ design)[:, 0]
+        peak, threshold = (point_process.rarity(self.parameters, design, end) for end in ends)
+        return np.where(is_peak, peak - threshold, np.nan).T[: int(is_peak.sum(1).max(initial=1))]
+
+    @np.errstate(all="ignore")
+    def fit_p_value(self) -> np.ndarray:
+        shape = self.parameters[:, -1]
+        excess = np.asarray(pareto.excess_at(self.hazards(), shape, 1.0))
+        return pareto_fit.goodness(excess, pareto_fit.ParetoFit(shape, 1 + 0 * shape, shape))
+
+    def overreach(self, covariates: np.ndarray) -> np.ndarray:
+        """How far these go beyond what each series saw, as a share of that range."""
+        seen = self.likelihood.design[:, 1:], self.likelihood.years[:, None] > 0
+        low, high = (
+            seen[0].min(2, where=seen[1], initial=np.inf),
+            seen[0].max(2, where=seen[1], initial=-np.inf),
+        )
+        asked = self.trend.design(covariates.reshape(-1, covariates.shape[-1]))[1:]
+        with np.errstate(all="ignore"):
+            return (np.maximum(low - asked.min(1), asked.max(1) - high) / (high - low)).max(1)
+
+    def levels(
+        self, covariates: np.ndarray, years: np.ndarray, counts: np.ndarray, confidence: float
+    ) -> Band:
+        """The levels above which so many peaks are expected, with shape (questions, series).
+
+        Each question has its count, its `covariates` of shape (points, covariates), and the `years`
+        that each point stands for.
+        """
+        wanted = np.repeat(counts, len(self.unit))
+        found = self._band(
+            covariates,
+            years,
+            confidence,
+            lambda span, parameters, rows: span.level(parameters, wanted[rows]),
+            lambda span, parameters, rows: wanted[rows],
+        )
+        return Band(*map(self._in_data_units, found))
+
+    def counts(
+        self, covariates: np.ndarray, years: np.ndarray, values: np.ndarray, confidence: float
+    ) -> Band:
+        """The inverse of `levels`: the expected number of peaks above each value."""
+        with np.errstate(all="ignore"):
+            wanted = ((values[:, None] - self.origin) / self.unit).ravel()
+
+        def count(span: Span, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            return span.count(parameters, wanted[rows])
+
+        return self._band(covariates, years, confidence, count, count)
+
+    @np.errstate(all="ignore")
+    def _band(
+        self,
+        covariates: np.ndarray,
+        years: np.ndarray,
+        confidence: float,
+        answer: Callable[[Span, np.ndarray, np.ndarray], np.ndarray],
+        count: Callable[[Span, np.ndarray, np.ndarray], np.ndarray],
+    ) -> Band:
+        """A level and a count rise together, so both have their bounds at the same parameters.
+
+        `answer` and `count` take the numbers of their rows: question × series, flattened.
+        """
+        spans, lanes = Span(self.trend.design(covariates), years), len(self.unit)
+        found = np.full((3, len(years) * lanes), np.nan)
+        rows = np.flatnonzero(np.tile(self.status == Status.OK, len(years)))
+        found[0, rows] = answer(spans.rows(rows // lanes), self.parameters[rows % lanes], rows)
+        size = max(1, _POINTS_AT_ONCE // self.likelihood.value.shape[1] // 2)
+        for first in range(0, len(rows), size):
+            both = np.tile(rows[first : first + size], 2)
+            side, lane = np.repeat([-1, 1], len(both) // 2), both % lanes
+            span = spans.rows(both // lanes)
+
+            def uphill(
+                parameters: np.ndarray,
+                some: np.ndarray,
+                task: tuple[Span, np.ndarray, np.ndarray] = (span, both, side),
+            ) -> np.ndarray:
+                own = task[0].rows(some)
+                expected = count(own, parameters, task[1][some]).clip(*_COUNTS)
+                return task[2][some, None] * own.uphill(parameters, expected)
+
+            ends, converged = point_process.search(
+                self.likelihood.rows(lane),
+                self.parameters[lane],
+                _free(self.trend),
+                uphill,
+                z_for(confidence) ** 2 / 2,
+                Expansion(*(part[lane] for part in self.at_maximum)),
+            )
+            found[1 + (side > 0), both] = np.where(converged, answer(span, ends, both), np.nan)
+        return Band(*found.reshape(3, len(years), lanes))
+
+
+def _free(trend: Trend) -> np.ndarray:
+    """The parameters that are fitted."""
+    size = len(trend.names) + 1
+    return np.arange(2 * size + 1) if trend.vary_scale else np.r_[: size + 1, 2 * size]
+
+
+def _exposure(trend: Trend, peaks: Peaks, years: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Points that stand for each series' covariates, and the observed years of each."""
+    observed = peaks.observed.T
+    distinct = observed[:1] if (observed == observed[0]).all() else observed
+    points, shares = quadrature.nodes(trend.covariates, distinct * peaks.step_lengths)
+    points = np.broadcast_to(points, (len(years), *points.shape[1:]))
+    return points, shares / shares.sum(1, keepdims=True) * years[:, None]
