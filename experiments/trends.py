@@ -17,7 +17,7 @@ from tables import markdown
 import jaxei
 
 sys.path.append(str(Path(__file__).parent.parent / "tests"))
-from trends import (
+from warming import (
     DAILY_WARMING,
     DAYS,
     STRAIGHT,
@@ -112,14 +112,19 @@ WARNINGS = {
     "annual maxima": "annual maxima",
     "scale": "vary_scale",
     "not straight": "not straight",
+    "no fit": "refused",
 }
 
 
 def warned(count):
+    def notes(row, **options):
+        try:
+            return str(jaxei.return_levels(row, 50, time=DAYS, **options).attrs["notes"])
+        except ValueError:
+            return "refused"
+
     def shares(x, **options):
-        texts = [
-            str(jaxei.return_levels(row, 50, time=DAYS, **options).attrs["notes"]) for row in x
-        ]
+        texts = [notes(row, **options) for row in x]
         return {name: f"{np.mean([key in t for t in texts]):.1%}" for name, key in WARNINGS.items()}
 
     by_time = functools.partial(shares, covariate="time")

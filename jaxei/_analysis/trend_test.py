@@ -28,6 +28,7 @@ from jaxei.diagnostics._choice import default_tests
 # Neighbouring clusters are pooled into at most so many groups, of at least so many clusters.
 _MOST_GROUPS, _CLUSTERS_IN_A_GROUP = 40, 2
 _FEWEST_CLUSTERS, _NEWTON_STEPS = 20, 8
+_ENOUGH_EXCEEDANCES, _DEFAULT_SHARES = 500, (0.05, 0.1)
 _EXCESS = ThresholdSpec(level=0.0, is_constant=False)
 
 
@@ -97,7 +98,7 @@ def trend_test(
     x: Container,
     covariate: Container = "time",
     *,
-    quantile: float = 0.95,
+    quantile: float | None = None,
     run_length: Duration | None = "auto",
     missing: str = "bridge",
     **data_options: Unpack[DataOptions],
@@ -111,7 +112,8 @@ def trend_test(
     Args:
         x: Anything that `estimate` takes, except event times.
         covariate: `"time"`, or one series or several, as for `return_levels`.
-        quantile: The one that the threshold follows.
+        quantile: The one that the threshold follows. By default 0.95, or in a short record as low
+            as 0.9, to leave 500 exceedances.
         run_length: This many steps without an exceedance end a cluster. It may be a duration.
             `"auto"` is `choose_k`'s k - 1, and at least 1.
         missing: `"bridge"`, `"below"` or `"split"`, as for `estimate`.
@@ -130,7 +132,9 @@ def trend_test(
             "Event times have no threshold that could follow a covariate; pass values."
         )
     _checks.one_of("missing", missing, holes.TREATMENTS)
-    share, axis, steps = tail_rate(record, quantile), record.axis, None
+    axis, steps, rows = record.axis, None, record.axis.length - record.axis.absent
+    default = round(float(np.clip(_ENOUGH_EXCEEDANCES / rows, *_DEFAULT_SHARES)), 2)
+    share = default if quantile is None else tail_rate(record, quantile)
     if _checks.is_automatic(run_length):
         axis.require_steps()
     else:
@@ -138,8 +142,7 @@ def trend_test(
     record, found = covariates.with_covariates(record, covariate)
     if record.follow:
         record.note(f"The threshold follows {', '.join(term.name for term in record.follow)} too.")
-    exceedances = share * (axis.length - axis.absent)
-    curves = [polynomials(each.values, exceedances) for each in found]
+    curves = [polynomials(each.values, share * rows) for each in found]
     excess = moving_threshold.excess(record, share, curves)
     on_block = functools.partial(
         _of_block, columns=covariates.on_steps(found, axis), run_length=steps, missing=missing

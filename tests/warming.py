@@ -35,7 +35,7 @@ def true_level(years, shape=0.0, theta=0.5):
 
 def with_holes(x, seed=0):
     """Each series loses 3% of its days singly, and six stretches of up to two years."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([seed, 1])
     x = np.where(rng.random(x.shape) < 0.03, np.nan, x)
     for row in x:
         for start in rng.integers(0, len(row), 6):
