@@ -44,6 +44,7 @@ if TYPE_CHECKING:
         JaxeiWarning,
         NonStationaryWarning,
     )
+    from jaxei.estimators._exceedances import Exceedances
 
 __version__ = "0.2.0"
 
@@ -59,6 +60,7 @@ _HOMES = {
     "_analysis.scan": ("scan",),
     "_cache": ("enable_compilation_cache",),
     "_data.events": ("events",),
+    "estimators._exceedances": ("Exceedances",),
     "_files.read": ("read",),
     "_levels.fit_tail": ("fit_tail",),
     "_levels.result": ("TailFit",),
@@ -78,6 +80,7 @@ __all__ = [
     "DataQualityWarning",
     "Estimate",
     "EstimationWarning",
+    "Exceedances",
     "InputWarning",
     "JaxeiWarning",
     "KChoice",

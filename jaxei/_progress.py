@@ -1,6 +1,7 @@
 """Progress on standard error, in terminals and notebooks.
 
 A bar appears only once its work has taken a second. Loops inside it, at any depth, share it.
+Where standard error is a file or a pipe, a long study writes a line to it now and then.
 """
 
 import contextlib
@@ -17,6 +18,7 @@ Item = TypeVar("Item")
 _DELAY = 1.0
 _REFRESH = 0.25
 _WIDTH = 24
+_LOG_EVERY = 30.0
 
 
 @dataclasses.dataclass
@@ -44,17 +46,41 @@ def _share_done(loops: Sequence[_Loop]) -> float:
     return share
 
 
-def _draw(title: str, loops: list[_Loop], delay: float, finished: threading.Event) -> None:
-    start, share, line = time.monotonic(), 0.0, ""
+def _duration(seconds: float) -> str:
+    return f"{seconds:.0f} s" if seconds < 120 else f"{seconds / 60:.0f} min"
+
+
+def _lines(title: str, loops: list[_Loop], start: float) -> Iterator[str]:
+    share = 0.0
+    # The pace is measured from the first step seen, which leaves out compiling and resumed work.
+    first_step: tuple[float, float] | None = None
+    while True:
+        # One step may hold several loops in a row; the bar does not go back for them.
+        now, last, share = time.monotonic(), share, min(max(share, _share_done(loops[:])), 1)
+        filled = "#" * round(share * _WIDTH)
+        line = f"{title} [{filled:-<{_WIDTH}}] {share:4.0%} {_duration(now - start)}"
+        if first_step and share > first_step[1]:
+            pace = (now - first_step[0]) / (share - first_step[1])
+            line += f", about {_duration(pace * (1 - share))} left"
+        elif not first_step and 0 < last < share:
+            first_step = now, share
+        yield line
+
+
+def _draw(lines: Iterator[str], delay: float, finished: threading.Event) -> None:
     if delay and finished.wait(delay):
         return
-    while not line or not finished.wait(_REFRESH):
-        # One step may hold several loops in a row; the bar does not go back for them.
-        share = min(max(share, _share_done(loops[:])), 1)
-        filled = "#" * round(share * _WIDTH)
-        line = f"{title} [{filled:-<{_WIDTH}}] {share:4.0%} {time.monotonic() - start:.0f} s"
-        print(f"\r{line}", end="", file=sys.stderr, flush=True)
-    print(f"\r{'':{len(line)}}\r", end="", file=sys.stderr, flush=True)
+    width = 0
+    while not width or not finished.wait(_REFRESH):
+        line = next(lines)
+        width = max(width, len(line))
+        print(f"\r{line:{width}}", end="", file=sys.stderr, flush=True)
+    print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def _log(lines: Iterator[str], delay: float, finished: threading.Event) -> None:
+    while not finished.wait(delay):
+        print(next(lines), file=sys.stderr, flush=True)
 
 
 @contextlib.contextmanager
@@ -68,16 +94,21 @@ def _nested(loop: _Loop, loops: list[_Loop]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def bar(title: str, total: int = 1, show: bool | None = None) -> Iterator[Callable[[int], None]]:
+def bar(
+    title: str, total: int = 1, show: bool | None = None, *, in_logs: bool = False
+) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances it. `show` forces it on, at once, or off."""
     loop, outer = _Loop(total), _loops.get()
-    if outer is not None or not (_is_watched() if show is None else show):
+    draws = _is_watched() if show is None else show
+    logs = in_logs and show is None and sys.stderr is not None
+    if outer is not None or not (draws or logs):
         with _nested(loop, outer or []):
             yield loop.advance
         return
     loops, finished = [loop], threading.Event()
-    arguments = title, loops, 0 if show else _DELAY, finished
-    painter = threading.Thread(target=_draw, args=arguments, daemon=True)
+    delay = 0 if show else _DELAY if draws else _LOG_EVERY
+    arguments = _lines(title, loops, time.monotonic()), delay, finished
+    painter = threading.Thread(target=_draw if draws else _log, args=arguments, daemon=True)
     token = _loops.set(loops)
     painter.start()
     try:

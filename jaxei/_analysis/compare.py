@@ -14,7 +14,8 @@ from jaxei._data.containers import is_xarray
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
 from jaxei._results.status import Status
-from jaxei.estimators._table import METHODS, look_up
+from jaxei.estimators._look_up import look_up
+from jaxei.estimators._table import METHODS
 
 
 def compare(
@@ -73,8 +74,10 @@ def estimate_each(
     listed = [methods] if isinstance(methods, str) or callable(methods) else methods
     size, jobs = record.axis.in_steps("block_size", block_size), []
     for method in map(look_up, METHODS if listed is None else listed):
-        blocks = {"block_size": size} if size is not None and "block_size" in method.options else {}
-        chosen = method.configured(options.missing, **blocks)
+        blocks = (
+            {"block_size": size} if size is not None and method.has_option("block_size") else {}
+        )
+        chosen = method.configured(options.missing, **blocks).asked_for(options.given, strict=False)
         jobs.append(job := Job.of(chosen, record, options.k, options.run_length))
         # Among all methods, a k that is too large would empty half of the table unnoticed.
         if methods is None and chosen.takes and job.refusal == Status.TOO_SHORT:

@@ -42,11 +42,20 @@ class Options(NamedTuple):
     resamples: int | None = None
     seed: int = 0
 
+    @property
+    def given(self) -> list[str]:
+        """Which of those that set the threshold and the lag the user gave."""
+        thresholds = [name for name in ("quantile", "threshold") if getattr(self, name) is not None]
+        lags = ["k"] * (not _checks.is_automatic(self.k))
+        return thresholds + lags + ["run_length"] * (self.run_length is not None)
+
 
 def run(
     record: Record, jobs: Sequence[Job], options: Options, leading: Method | None = None
 ) -> list[Estimate]:
     """An `Estimate` for each job. With `follow`, the default quantile is the leading method's."""
+    _checks.probability("level", options.level)
+    jobs = [job.inspected(record.axis.length, float(options.level)) for job in jobs]
     methods = [job.method for job in jobs]
     interval_spec = IntervalSpec.of(options.interval, options.level, options.resamples, methods)
     record, spec = ThresholdSpec.of(record, options.quantile, options.threshold, leading)

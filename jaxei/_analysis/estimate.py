@@ -10,7 +10,8 @@ from jaxei._data.follow import Follow
 from jaxei._data.prepare import prepare
 from jaxei._data.record import Record
 from jaxei._results.warnings import InputWarning
-from jaxei.estimators._table import DEFAULT, look_up
+from jaxei.estimators._look_up import look_up
+from jaxei.estimators._table import DEFAULT
 
 NameOrFunction = str | Callable[..., object]
 
@@ -65,7 +66,7 @@ def estimate(
         time: Times for the values, in place of the index; False takes rows as consecutive steps.
         missing_values: Codes that stand for a missing value, such as -9999.
         interval: `"auto"`, None, `"bootstrap"`, `"block_bootstrap"`, `"likelihood"`, `"normal"`,
-            `"normal_log"` or `"credible"`, as the method allows.
+            `"normal_log"`, `"credible"` or your function's `"own"`, as the method allows.
         level: The interval's confidence level.
         resamples: The size of a bootstrap: by default 500 of clusters or 192 of blocks.
         seed: For the bootstrap.
@@ -111,7 +112,7 @@ def estimate_or_nan(
     """`estimate`, but one series without an estimate gives NaN and a reason too."""
     if "block_size" in own:
         own = own | {"block_size": record.axis.in_steps("block_size", own["block_size"])}
-    chosen = look_up(method).configured(shared.missing, **own)
+    chosen = look_up(method).configured(shared.missing, **own).asked_for(shared.given, strict=True)
     if shared.run_length is not None and not chosen.takes:
         text = "{} has no run length, so run_length was not used."
         record.warn(InputWarning(text, chosen.name, run_length=None))

@@ -77,6 +77,11 @@ class Job(NamedTuple):
             return job._replace(refusal=Status.TOO_SHORT, message=error.args[0])
         return job
 
+    def inspected(self, n: int, level: float) -> "Job":
+        if self.refusal:
+            return self
+        return self._replace(method=self.method.inspected(n, np.dtype(float), self.k, level))
+
 
 class JobPlan(NamedTuple):
     """All that is fixed when JAX traces the jobs."""

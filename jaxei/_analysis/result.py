@@ -99,7 +99,8 @@ class Estimate(Result):
         title = f"θ = {self.theta:.3f}"
         if self.interval_method and not math.isnan(self.lower + self.upper):
             title += f", {100 * self.level:g}% interval {self.lower:.3f} to {self.upper:.3f}"
-            title += f" ({self.interval_method.replace('_', ' ')}), se {self.se:.3f}"
+            title += f" ({self.interval_method.replace('_', ' ')})"
+            title += "" if np.isnan(self.se) else f", se {self.se:.3f}"
         lag = {"k": self.k} if self.run_length is None else {"run_length": self.run_length}
         lines = [title, method_line(self.method, lag | self.options)]
         data = f"data: {self.n} steps"

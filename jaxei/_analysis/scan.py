@@ -25,7 +25,8 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
         x: One series, as for `estimate`.
         method: As for `estimate`.
         **settings: Those of `estimate`, with a list for one of `quantile`, `threshold`, `k`,
-            `run_length` and `block_size`. By default the quantile runs from 0.8 to 0.99.
+            `run_length`, `block_size` and the method's own options. By default the quantile runs
+            from 0.8 to 0.99.
 
     >>> import jaxei
     >>> table = jaxei.scan(jaxei.datasets.dax_returns(), "runs", k=[2, 5], interval=None)
@@ -35,10 +36,14 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
     record = prepare(x, **take_data_options(settings))
     record.require_single("scan")
     listed = [name for name in _SCANNED if np.ndim(settings.get(name, 0)) == 1]
+    # An option of a user's function may itself be an array, so only a list or a range is scanned.
+    listed = listed or [name for name, v in settings.items() if isinstance(v, list | range)][:2]
     if not listed and settings.get("quantile") is None and settings.get("threshold") is None:
         listed, settings["quantile"] = ["quantile"], QUANTILES
     if len(listed) != 1 or not len(settings[listed[0]]):
-        raise ValueError(f"Give a list for exactly one of {', '.join(_SCANNED)}.")
+        raise ValueError(
+            f"Give a list for exactly one of {', '.join(_SCANNED)} and the method's options."
+        )
     name, values = listed[0], list(settings.pop(listed[0]))
 
     def at(value: Container) -> Estimate:

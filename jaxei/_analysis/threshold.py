@@ -12,7 +12,7 @@ from jaxei._core.tail import Tail
 from jaxei._data.aliases import Container
 from jaxei._data.record import Record
 from jaxei._data.thresholds import as_one_level, tail_rate
-from jaxei._kernels import Array, count, from_keys, highest, namespace, take, to_keys
+from jaxei._kernels import Array, count, from_keys, highest, namespace, to_keys
 from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.status import REASONS, Status, first_status
 from jaxei._results.warnings import EstimationWarning
@@ -84,7 +84,7 @@ class ThresholdSpec(NamedTuple):
         return Tail.at_rate(series, xp.full((1, 1), rate, series.dtype), rate)
 
     def summarise(self, tail: Tail) -> "TailSummary":
-        return tail.memoize("summary", lambda: TailSummary.of(tail, self.level is None))
+        return tail.memoize("summary", lambda: TailSummary.of(tail))
 
     def in_data_units(self, record: Record, threshold: Container) -> Container:
         """A summary's threshold with the sign of the data; NaN if it varies."""
@@ -135,24 +135,17 @@ class TailSummary(NamedTuple):
         return series.memoize("summary", compute)
 
     @classmethod
-    def of(cls, tail: Tail, is_quantile: bool) -> "TailSummary":
-        series, events, threshold = tail.series, tail.events, from_keys(tail.level)
-        xp, ends = namespace(threshold), cls.without_threshold(series)
-        if is_quantile:
-            # The tail's level is the order statistic below the quantile, which users expect.
+    def of(cls, tail: Tail) -> "TailSummary":
+        series, n_exceeding, level = tail.series, tail.events.count, from_keys(tail.level)
+        ends = cls.without_threshold(series)
+        if tail.is_quantile:
             above = order_statistics_above(series.observed, tail.rate)
-            keys = xp.where(events.valid, take(series.keys, events.positions), highest(series.keys))
-            following = xp.where(events.count < above, threshold, from_keys(keys.min(0)))
-            fraction = xp.maximum(above - (series.observed - 1) * tail.rate, 0)
-            between = threshold + fraction * (following - threshold)
-            n_tied = (above - events.count) * (threshold < ends.greatest)
-            # The reported threshold must give the same exceedances, whatever the rounding.
-            threshold = xp.where(between < following, between, threshold)
+            n_tied = (above - n_exceeding) * (level < ends.greatest)
         else:
             ties = count(series.keys == tail.level)
-            n_tied = ties * ((ties > 1) & (threshold > ends.least))
+            n_tied = ties * ((ties > 1) & (level > ends.least))
         return ends._replace(
-            threshold=threshold, rate=tail.rate, n_exceedances=events.count, n_tied=n_tied
+            threshold=tail.threshold, rate=tail.rate, n_exceedances=n_exceeding, n_tied=n_tied
         )
 
     @property

@@ -223,6 +223,7 @@ def parser() -> argparse.ArgumentParser:
     add("-o", "--output", help="the folder for its results (default: NAME.results in this folder)")
     add("--replicates", type=int, help="overrides the file's number")
     add("--memory", type=_bytes, help="scratch memory per device (default: most of a GPU's; 1GB)")
+    add("--baseline", metavar="METHOD", help="say which methods have a lower rmse than this one")
     add("--csv", metavar="FILE", help="also save the summary")
     add("--distributed", action="store_true", help="join the other hosts of a cluster job")
 

@@ -19,7 +19,7 @@ def study(arguments: Namespace) -> None:
     folder = arguments.output or f"{Path(arguments.file).stem}.results"
     results = design.run(folder, replicates=arguments.replicates, memory=arguments.memory)
     if jax.process_index() == 0:
-        summary = results.summary()
+        summary = results.summary(arguments.baseline)
         if target:
             target.write_text(output.as_csv(summary), encoding="utf-8")
         _show(summary)
@@ -30,9 +30,10 @@ def _show(summary: pd.DataFrame) -> None:
     """A table for each model, length and k. Errors stand in brackets, to fit a terminal."""
     names = [name for name in ("bias", "rmse", "coverage", "width") if name in summary]
     names += ["undefined"] * bool(summary["undefined"].any())
+    names += ["verdict"] * ("verdict" in summary)
 
     def cell(row: pd.Series, name: str) -> str:
-        if name == "undefined":
+        if name in ("undefined", "verdict"):
             return str(row[name])
         if pd.isna(row[name]):
             return ""

@@ -4,6 +4,7 @@
 """
 
 import dataclasses
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ TREATMENTS = ("bridge", "below", "split")
 # A hole of this many steps is short in any series.
 _ALWAYS_SHORT = 3
 # How long extremes last is measured on this share of the values.
-_PERSISTENCE_SHARE = 0.1
+_PERSISTENCE_RATE = 0.1
 
 
 def split(series: Series) -> Series:
@@ -43,17 +44,17 @@ def longest_short_hole(series: Series) -> Array:
     Two exceedances that lie only so far apart belong to one cluster as a rule.
     """
     xp = namespace(series.keys)
-    rate = xp.full((1,) * (series.keys.ndim - 1), _PERSISTENCE_SHARE, series.dtype)
-    high = series.keys > series.level_at(rate, _PERSISTENCE_SHARE)
+    rate = xp.full((1,) * (series.keys.ndim - 1), _PERSISTENCE_RATE, series.dtype)
+    high = series.keys > series.level_at(rate, _PERSISTENCE_RATE)
     before = shift(_last_observed(series.present, series.time), 1, -1)
     runs = count(high & ~(take(high, before) & (before >= 0)))
     return xp.maximum(-(-count(high) // xp.maximum(runs, 1)), _ALWAYS_SHORT).astype(np.int32)
 
 
-def fill_short(series: Series, k: Lag) -> Series:
-    """Each short hole takes the lesser of the values on its two sides.
+def _short_holes(series: Series, k: Lag) -> tuple[Array, Array, Array]:
+    """Which steps lie in a short hole or are observed, and the observed rows on their two sides.
 
-    So it exceeds only inside a run of exceedances. A hole of under k steps is short too.
+    A hole of under k steps is short too.
     """
     xp, last = namespace(series.keys), len(series.keys) - 1
     before = _last_observed(series.present, series.time)
@@ -61,8 +62,49 @@ def fill_short(series: Series, k: Lag) -> Series:
     longest = series.memoize("longest short hole", lambda: longest_short_hole(series))
     short = after - before - 1 <= xp.maximum(longest, k - 1)
     enclosed = (before >= series.segment_start) & (after < series.segment_end)
-    lesser = xp.minimum(take(series.keys, before), take(series.keys, after))
-    return dataclasses.replace(series, keys=xp.where(short & enclosed, lesser, series.keys))
+    return short & enclosed, before, after
+
+
+def _source_rows(series: Series, k: Lag) -> Array:
+    """For each step, the row whose value it takes: in a short hole, the lesser of its two sides.
+
+    So a hole exceeds only inside a run of exceedances.
+    """
+
+    def compute() -> Array:
+        xp, (is_short, before, after) = namespace(series.keys), _short_holes(series, k)
+        lesser = xp.where(take(series.keys, before) <= take(series.keys, after), before, after)
+        return xp.where(is_short, lesser, series.time)
+
+    return series.memoize("source rows", compute, k)
+
+
+def fill_short(series: Series, k: Lag) -> Series:
+    return dataclasses.replace(series, keys=take(series.keys, _source_rows(series, k)))
+
+
+class Stretches(NamedTuple):
+    """What `treated` does, told on the series' own time axis. None stands for no change."""
+
+    source: Array | None
+    """The row whose value each step takes."""
+    kept: Array | None
+    """False in the holes that are cut out."""
+    starts: Array | None
+    """Where a segment other than the first begins."""
+
+    @classmethod
+    def of(cls, series: Series, missing: str, k: Lag) -> "Stretches":
+        starts = None if series.starts is None else series.starts & (series.time > 0)
+        if series.complete or missing == "below":
+            return cls(None, None, starts)
+        source = _source_rows(series, k) if missing == "bridge" else None
+        kept = series.present if source is None else take(series.present, source)
+        opens = shift(~kept, 1, False) if starts is None else shift(~kept, 1, False) | starts
+        return cls(source, kept, kept & opens & (series.time > kept.argmax(0)))
+
+    def filled(self, values: Array) -> Array:
+        return values if self.source is None else take(values, self.source)
 
 
 def treated(series: Series, missing: str, k: Lag) -> Series:

@@ -7,8 +7,8 @@ from functools import cached_property
 from jaxei._core import holes
 from jaxei._core.arithmetic import Lag, Memoized
 from jaxei._core.exceedance_times import ExceedanceTimes
-from jaxei._core.series import Series, capacity_for
-from jaxei._kernels import Array, count
+from jaxei._core.series import Series, capacity_for, order_statistics_above
+from jaxei._kernels import Array, count, from_keys, highest, namespace, take
 
 
 @dataclasses.dataclass(eq=False)
@@ -22,13 +22,15 @@ class Tail(Memoized):
     max_rate: float
     capacity: int
     """The most exceedances that JAX makes room for."""
+    is_quantile: bool = False
 
     @classmethod
     def at_rate(cls, series: Series, rate: Array, max_rate: float) -> "Tail":
         def find_level() -> Array:
             return series.level_at(rate, max_rate)
 
-        return cls(series, find_level, rate, max_rate, capacity_for(len(series.keys), max_rate))
+        capacity = capacity_for(len(series.keys), max_rate)
+        return cls(series, find_level, rate, max_rate, capacity, is_quantile=True)
 
     @classmethod
     def at_level(cls, series: Series, level: Array, max_rate: float = 1.0) -> "Tail":
@@ -38,8 +40,23 @@ class Tail(Memoized):
 
     @cached_property
     def level(self) -> Array:
-        """The threshold, as a key."""
+        """The threshold, as a key. For a quantile, it is the order statistic below that."""
         return self.find_level()
+
+    @cached_property
+    def threshold(self) -> Array:
+        """The threshold that users expect: a quantile lies between two order statistics."""
+        series, level = self.series, from_keys(self.level)
+        if not self.is_quantile:
+            return level
+        xp, events = namespace(level), self.events
+        above = order_statistics_above(series.observed, self.rate)
+        keys = xp.where(events.valid, take(series.keys, events.positions), highest(series.keys))
+        following = xp.where(events.count < above, level, from_keys(keys.min(0)))
+        fraction = xp.maximum(above - (series.observed - 1) * self.rate, 0).astype(level.dtype)
+        between = level + fraction * (following - level)
+        # It must give the same exceedances, whatever the rounding.
+        return xp.where(between < following, between, level)
 
     @property
     def exceeds(self) -> Array:

@@ -30,7 +30,8 @@ class Status(enum.IntEnum):
     # Estimates of θ
     NO_EXCEEDANCE = "No value lies beyond the threshold; choose a less extreme one."
     NEEDS_UNBROKEN = (
-        "This method needs one unbroken series; for missing values or segments use a built-in one."
+        "This method needs one unbroken series; for missing values or segments, write it with a "
+        "parameter named exceedances (see jaxei.Exceedances), or use a built-in one."
     )
     NEEDS_VALUES = (
         "This method needs the values, not only event times; use a gap method, such as intervals."

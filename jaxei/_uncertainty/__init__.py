@@ -8,6 +8,7 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, Key, namespace
 from jaxei._uncertainty import _blocks, _clusters
+from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Additive, Method, Named
 
@@ -16,7 +17,7 @@ _CLUSTER_RESAMPLES, _BLOCK_RESAMPLES = 500, 192
 
 class IntervalSpec(NamedTuple):
     kind: str | None
-    """"auto" is each method's default, and None is no interval."""
+    """Beside a method's own kinds: "auto" for its default, "own" for users' functions only."""
     level: float
     resamples: int | None
 
@@ -31,6 +32,8 @@ class IntervalSpec(NamedTuple):
         return cls(kind, float(level), count)
 
     def kind_for(self, method: Method) -> str | None:
+        if self.kind == "own" and "own" not in method.intervals:
+            return None
         return method.intervals[0] if self.kind == "auto" else self.kind
 
 
@@ -43,6 +46,14 @@ class ThetaWithInterval(NamedTuple):
     interval: Interval | None
     details: Named
     """What the interval has to add to the method's own."""
+
+
+def _block_error(method: Method, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
+    if isinstance(method, UserFunction) and method.shares_threshold:
+        from jaxei._uncertainty import _rebuilt  # it needs JAX, which built-in methods do not
+
+        return _rebuilt.standard_error(method, tail, k, key, resamples)
+    return _blocks.standard_error(method, method.treat(tail, k), k, key, resamples)
 
 
 def with_interval(
@@ -61,10 +72,10 @@ def with_interval(
             {"bootstrap_mean": found.mean},
         )
     elif kind == "block_bootstrap":
-        se = _blocks.standard_error(
-            method, treated, k, key, interval_spec.resamples or _BLOCK_RESAMPLES
-        )
+        se = _block_error(method, tail, k, key, interval_spec.resamples or _BLOCK_RESAMPLES)
         interval = Interval.normal(theta, se, interval_spec.level)
+    elif isinstance(method, UserFunction):
+        interval = method.own_interval(tail, k)
     else:
         interval = method.theory(treated, k, theta, kind, interval_spec.level)
     parts = interval.se, xp.clip(interval.lower, 0, 1), xp.clip(interval.upper, 0, 1)

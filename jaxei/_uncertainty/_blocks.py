@@ -22,7 +22,7 @@ from jaxei.estimators._method import Method
 # A cut is judged by the largest value within this many steps on either side.
 _MARGIN = 5
 # A block is this many times as long as what one term looks at, if that leaves enough of them.
-_REACHES, _FEWEST_BLOCKS = 10, 16
+REACHES, FEWEST_BLOCKS = 10, 16
 
 
 def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
@@ -30,7 +30,7 @@ def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
     xp, keys = namespace(series.keys), series.keys
     length = xp.broadcast_to(xp.asarray(series.length, np.int32), keys.shape[1:])
     most, top = math.isqrt(len(keys)), _kernels.highest(keys)
-    long_enough = xp.maximum(length // (_REACHES * reach), _FEWEST_BLOCKS)
+    long_enough = xp.maximum(length // (REACHES * reach), FEWEST_BLOCKS)
     blocks = to_int32(xp.minimum(xp.sqrt(length), long_enough)).clip(1, most)
     loudness = shift(_kernels.sliding_max(keys, 2 * _MARGIN, lowest(keys)), _MARGIN, top)
     index = row_numbers(most + 1, keys)

@@ -24,6 +24,8 @@ else:
 
 P = ParamSpec("P")
 R = TypeVar("R")
+Restore = Callable[[Array], Array]
+"""From an array whose last axes are the lanes to one whose first axes are the user's."""
 
 
 def _jax_would_round(data: object, others: object) -> bool:
@@ -99,28 +101,44 @@ def keys_like(x: Array, values: Array) -> Array:
 
 
 class Threshold(NamedTuple):
-    """Either a share above (1 - quantile) or a level."""
+    """Either a rate of exceedance (1 - quantile) or a level, for the tail turned `upwards`."""
 
     rate: Array | None
     level: Array | None
 
     @classmethod
-    def of(cls, quantile: Values | None, threshold: Values | None) -> tuple["Threshold", float]:
-        """Also returns a bound on the share that is known at trace time."""
+    def of(
+        cls, quantile: Values | None, threshold: Values | None, tail: str = "upper"
+    ) -> tuple["Threshold", float]:
+        """Also returns a bound on the rate that is known at trace time."""
+        _checks.one_of("tail", tail, ("upper", "lower"))
         if threshold is not None:
             if quantile is not None:
                 raise ValueError(_checks.QUANTILE_OR_THRESHOLD)
-            return cls(None, _safe_to_narrow(as_array(threshold))), 1.0
+            level = as_array(threshold)
+            return cls(None, _safe_to_narrow(level) if tail == "upper" else -1.0 * level), 1.0
         quantile = 1 - DEFAULT_RATE if quantile is None else quantile
         _checks.probability("quantile", quantile)
         # Both branches go by way of the decimal digits, so that a float32 0.95 means 0.95.
         if _checks.is_traced(quantile):
-            rate = 1 - as_array(quantile)
-            decimal = rate.round(6)
-            is_decimal = abs(rate - decimal) < np.finfo(rate.dtype).eps / 2
+            rate = _rate_beyond(as_array(quantile), tail)
+            held = sys.modules["jax"].lax.stop_gradient(rate)
+            is_decimal = abs(held - held.round(6)) < np.finfo(rate.dtype).eps / 2
+            decimal = held.round(6) + (rate - held)
             return cls(namespace(rate).where(is_decimal, decimal, rate), None), 1.0
-        rate = 1 - np.asarray(quantile).astype(str).astype(float)
+        rate = _rate_beyond(np.asarray(quantile).astype(str).astype(float), tail)
         return cls(rate, None), float(rate.max())
+
+
+def _rate_beyond(quantile: Array, tail: str) -> Array:
+    """For the lower tail, 0.05 and 0.95 both mean the lowest 5%."""
+    return 1 - quantile if tail == "upper" else namespace(quantile).minimum(quantile, 1 - quantile)
+
+
+def upwards(x: Array, tail: str) -> Array:
+    """As floats, with the tail of interest at the top."""
+    x = x.astype(float_type(x))
+    return -x if tail == "lower" else x
 
 
 def require_one_quantile(quantile: Values | None) -> None:
@@ -154,9 +172,15 @@ def as_array(values: object) -> Array:
     )
 
 
+def as_lanes(array: Array, batch: tuple[int, ...]) -> Array:
+    """From time last to shape (time, 1, series)."""
+    n = array.shape[-1]
+    return namespace(array).broadcast_to(array, (*batch, n)).reshape(-1, n).T[:, None]
+
+
 def make_tail(
     x: Array, threshold: Threshold, max_rate: float, segments: Array | None = None
-) -> tuple[Tail, Callable[[Array], Array]]:
+) -> tuple[Tail, Restore]:
     """A tail with lanes (quantiles, series), and the function that restores the user's axes."""
     xp, batch, n = namespace(x), x.shape[:-1], x.shape[-1]
     if threshold.level is not None:
@@ -168,14 +192,12 @@ def make_tail(
                 f" shape {batch}. For a threshold that varies in time, subtract it from x."
             ) from None
 
-    def time_first(array: Array) -> Array:
-        return xp.broadcast_to(array, (*batch, n)).reshape(-1, n).T[:, None]
-
     starts = None
     if segments is not None:
-        starts = time_first(segments) != shift(time_first(segments), 1, 0)
+        labels = as_lanes(xp.asarray(segments), batch)
+        starts = labels != shift(labels, 1, 0)
     keys = keys_like(x, x)
-    series = Series(time_first(keys), float_type(x), n, starts, complete=keys is x)
+    series = Series(as_lanes(keys, batch), float_type(x), n, starts, complete=keys is x)
     last: tuple[int, ...] = ()
     if threshold.level is None:
         rate = xp.asarray(threshold.rate, series.dtype)
@@ -210,6 +232,16 @@ def run_pure(function: Callable[..., R], x: Values, given: Arguments, *static: o
     return compiled(function, *static)(as_series_array(x), given)
 
 
+def run_in_jax(function: Callable[..., R], x: Values, given: Arguments, *static: object) -> R:
+    """`run_pure` for a function that only JAX can run."""
+
+    @keeps_float64
+    def run(x: Values, given: Arguments) -> R:
+        return compiled(function, *static)(as_series_array(x), given)
+
+    return run(x, given)
+
+
 @functools.lru_cache(maxsize=1024)
 def compiled(function: Callable[..., R], *static: object) -> Callable[[Array, Arguments], R]:
     """`function(x, given, *static)` under `jit`, with each device keeping to its own series."""
@@ -230,7 +262,7 @@ def compiled(function: Callable[..., R], *static: object) -> Callable[[Array, Ar
     return jax.jit(estimate)
 
 
-def _as_segments(segments: Values | None, n: int) -> Array | None:
+def as_segments(segments: Values | None, n: int) -> Array | None:
     if segments is None:
         return None
     labels = as_array(segments)
@@ -269,7 +301,7 @@ def apply(
         quantile = 1 - method.default_rate(np.asarray(float(n)))
     level, max_rate = Threshold.of(quantile, threshold)
     static_k, traced_k = (k, None) if isinstance(k, int) else (None, k)
-    given = Arguments(level, _as_segments(segments, n), traced_k)
+    given = Arguments(level, as_segments(segments, n), traced_k)
     return run_pure(_apply, x, given, max_rate, method, static_k)
 
 

@@ -3,6 +3,7 @@
 import abc
 import dataclasses
 import typing
+from collections.abc import Collection
 from typing import Generic, Literal, Self
 
 import numpy as np
@@ -87,6 +88,20 @@ class Method(_Traits, abc.ABC):
 
     def at_length(self, n: int) -> Self:
         """With the options filled in that depend on the length."""
+        return self
+
+    def has_option(self, name: str) -> bool:
+        return name in self.options
+
+    def asked_for(self, names: Collection[str], strict: bool) -> Self:
+        """For a caller who gave these of quantile, threshold, k and run_length.
+
+        With `strict`, a user's function that cannot take one of them is an error.
+        """
+        return self
+
+    def inspected(self, n: int, dtype: np.dtype, k: int | None, level: float) -> Self:
+        """With its `intervals` settled, which for a user's function depend on what it returns."""
         return self
 
     def reach(self, k: Lag) -> Lag:

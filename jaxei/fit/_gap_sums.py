@@ -10,17 +10,17 @@ from jaxei import _checks
 from jaxei._core.arithmetic import total
 from jaxei._kernels import Array
 from jaxei.estimators._arrays import (
+    Arguments,
     Threshold,
     Values,
     as_series_array,
     keeps_float64,
     make_tail,
-    require_one_quantile,
 )
 from jaxei.estimators._gap_likelihood import Gaps, gap_terms
+from jaxei.estimators._soft_tail import soften
 from jaxei.fit._gradients import without_gradient
-from jaxei.smooth._soften import soften
-from jaxei.smooth._sums import expected_gaps
+from jaxei.smooth import _sums
 
 _ONLY_COMPARES = (
     "The Süveges likelihood only compares the data with the threshold, so it has no gradient in "
@@ -47,7 +47,6 @@ def gap_sums(
             "The smooth likelihood needs run_length=1 and censored=False; "
             "use those, or drop temperature."
         )
-    require_one_quantile(quantile)
     return _expected(as_series_array(x), *Threshold.of(quantile, threshold), temperature)
 
 
@@ -64,8 +63,8 @@ def _counted(
 
 @functools.partial(jax.jit, static_argnums=2)
 def _expected(x: Array, threshold: Threshold, max_rate: float, temperature: float | Array) -> Gaps:
-    """A series with a missing value, or with next to no gap, has no sums."""
-    soft = soften(x, threshold, max_rate, temperature)
-    gaps = expected_gaps(soft.probabilities)
-    counted = soft.whole & (gaps.n_gaps > 0)
-    return jax.tree.map(lambda value: jnp.where(counted, value, 0).reshape(soft.batch), gaps)
+    """Holes are cut out, as when counting. A series with next to no gap has no sums."""
+    given = Arguments(threshold, temperature=temperature)
+    soft, restore = soften(x, given, max_rate, "upper", "split")
+    gaps = _sums.gaps(soft)
+    return jax.tree.map(lambda value: restore(jnp.where(gaps.n_gaps > 0, value, 0)), gaps)

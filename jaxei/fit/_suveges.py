@@ -93,8 +93,8 @@ def suveges(
         max_steps: The most steps to take.
         tolerance: For the gradient per gap: by default 2e-6 in float32 and 1e-9 in float64.
         temperature: If given, exceedances are smooth as in `jaxei.smooth`, and a converged fit
-            has a gradient in the data and the threshold. A missing value then gives NaN. Without
-            a temperature, asking for that gradient is an error.
+            has a gradient in the data and the threshold. Without a temperature, asking for that
+            gradient is an error.
 
     >>> import jax, jaxei
     >>> def theta(phi):

@@ -4,8 +4,8 @@ Each step exceeds with probability sigmoid((x - u) / (temperature × scale)), an
 is applied to the expected sums. The scale is the spread of the data's own tail, so a temperature
 means the same for any units. As it falls to 0, the estimates tend to the exact ones.
 
-Time is the last axis. `quantile` is one number. `threshold` broadcasts against the batch axes.
-The result is NaN, with a zero gradient, if nothing comes near the threshold or a value is missing.
+Time is the last axis. NaN is a missing value, and its gradient is zero; pad series of unequal
+length with it. The result is NaN, with a zero gradient, if nothing comes near the threshold.
 
 >>> import jax, jaxei
 >>> def theta(phi):
@@ -15,46 +15,36 @@ The result is NaN, with a zero gradient, if nothing comes near the threshold or 
 -1
 """
 
-import functools
-import math
-from collections.abc import Callable
-
-import jax
-import jax.numpy as jnp
-
 from jaxei import _checks
-from jaxei._core.arithmetic import ratio
 from jaxei._help import explaining
-from jaxei._kernels import Array, shift
-from jaxei.estimators._arrays import (
-    Arguments,
-    Threshold,
-    Values,
-    as_series_array,
-    compiled,
-    keeps_float64,
-    require_one_quantile,
-)
-from jaxei.estimators._cycles import max_stable_theta_z
-from jaxei.estimators._gap_likelihood import kgaps_maximum
+from jaxei._kernels import Array
+from jaxei.estimators._arrays import Values
 from jaxei.estimators._glossary import ARGUMENTS
 from jaxei.estimators._table import METHODS
-from jaxei.smooth import _soften
-from jaxei.smooth._sums import NEGLIGIBLE, expected_gaps, expected_moments, unless_negligible
+from jaxei.smooth._evaluate import Smoothing
 
-__all__ = ["cycles", "cycles_ff", "intervals", "runs", "suveges", "upcrossings"]
+__all__ = [
+    "blend",
+    "cycles",
+    "cycles_ff",
+    "extremogram",
+    "intervals",
+    "runs",
+    "suveges",
+    "upcrossings",
+]
 
 _TEMPERATURE = 0.05
 _explained = explaining(
     ARGUMENTS
     | {
-        "quantile": "The one quantile to exceed, 0.95 by default.",
         "temperature": "The sigmoid's width, in units of the tail's spread. Lower is nearer the "
         "exact estimate, and gives a noisier gradient.",
+        "tail": '`"lower"` studies minima, as in `jaxei.estimate`.',
+        "straight_through": "Return the exact estimate, with the smooth one's derivatives.",
+        "lags": "The longest lag.",
     }
 )
-
-_Formula = Callable[[Array, Array, int, float | Array], Array]
 
 
 @_explained
@@ -66,6 +56,10 @@ def runs(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "below",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.runs`. The run length is 1 by default, or k - 1.
 
@@ -74,8 +68,9 @@ def runs(
     >>> round(float(jaxei.smooth.runs(x, k=5)), 2)
     0.72
     """
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
     k = int(METHODS["runs"].k_from(2 if k is None and run_length is None else k, run_length))
-    return _apply(x, _runs, "runs", k, quantile, threshold, temperature)
+    return smoothing.theta(x, "runs", missing, k)
 
 
 @_explained
@@ -85,6 +80,10 @@ def upcrossings(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "below",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.upcrossings`.
 
@@ -93,7 +92,8 @@ def upcrossings(
     >>> round(float(jaxei.smooth.upcrossings(x)), 2)
     0.91
     """
-    return _apply(x, _cycles, "cycles", 2, quantile, threshold, temperature)
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "upcrossings", missing)
 
 
 @_explained
@@ -103,6 +103,10 @@ def intervals(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "below",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.intervals`. Its gradient is zero where it is capped at 1.
 
@@ -111,7 +115,8 @@ def intervals(
     >>> round(float(jaxei.smooth.intervals(x)), 2)
     0.47
     """
-    return _apply(x, _intervals, "intervals", 1, quantile, threshold, temperature)
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "intervals", missing)
 
 
 @_explained
@@ -121,6 +126,10 @@ def suveges(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "split",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.suveges`.
 
@@ -129,7 +138,8 @@ def suveges(
     >>> round(float(jaxei.smooth.suveges(x)), 2)
     0.91
     """
-    return _apply(x, _suveges, "suveges", 1, quantile, threshold, temperature)
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "suveges", missing)
 
 
 @_explained
@@ -140,6 +150,10 @@ def cycles(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "below",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.cycles`.
 
@@ -148,8 +162,8 @@ def cycles(
     >>> round(float(jaxei.smooth.cycles(x, k=5)), 2)
     0.66
     """
-    k = _checks.whole_number("k", k, 2)
-    return _apply(x, _cycles, "cycles", k, quantile, threshold, temperature)
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "cycles", missing, _checks.whole_number("k", k, 2))
 
 
 @_explained
@@ -160,6 +174,10 @@ def cycles_ff(
     quantile: Values | None = None,
     threshold: Values | None = None,
     temperature: float | Array = _TEMPERATURE,
+    missing: str = "below",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
     """The smooth `estimators.cycles_ff`. The cycles' ranks are smoothed too.
 
@@ -168,66 +186,57 @@ def cycles_ff(
     >>> round(float(jaxei.smooth.cycles_ff(x, k=5)), 2)
     0.73
     """
-    k = _checks.whole_number("k", k, 2)
-    return _apply(x, _cycles_ff, "cycles_ff", k, quantile, threshold, temperature)
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "cycles_ff", missing, _checks.whole_number("k", k, 2))
 
 
-def _runs(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    opens = p
-    for back in range(1, k):
-        opens = opens * (1 - shift(p, back, 0))
-    return ratio(opens.sum(0), unless_negligible(p.sum(0)))
-
-
-def _in_blocks(values: Array, k: int) -> Array:
-    return values[: len(values) // (k - 1) * (k - 1)].reshape(-1, k - 1, *values.shape[1:])
-
-
-def _cycle_probabilities(p: Array, k: int) -> Array:
-    blocks = _in_blocks(p, k)
-    return functools.reduce(lambda a, b: a + b - a * b, [blocks[:, j] for j in range(k - 1)])
-
-
-def _cycles(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    z = _cycle_probabilities(p, k)
-    crossings = ((1 - z[:-1]) * z[1:]).sum(0)
-    return ratio(crossings, unless_negligible(p.sum(0)))
-
-
-def _cycles_ff(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    mean = jax.vmap(_soften.mean_pair_rank, (1, None))(_in_blocks(x, k).max(1), temperature)
-    scale = ratio(_cycle_probabilities(p, k).sum(0), p.sum(0).clip(NEGLIGIBLE))
-    return scale * max_stable_theta_z(mean)
-
-
-def _intervals(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    return expected_moments(p).theta
-
-
-def _suveges(p: Array, x: Array, k: int, temperature: float | Array) -> Array:
-    return kgaps_maximum(expected_gaps(p))
-
-
-@keeps_float64
-def _apply(
+@_explained
+def blend(
     x: Values,
-    formula: _Formula,
-    name: str,
+    *,
     k: int,
-    quantile: Values | None,
-    threshold: Values | None,
-    temperature: float | Array,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    temperature: float | Array = _TEMPERATURE,
+    missing: str = "split",
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
 ) -> Array:
-    x = as_series_array(x)
-    METHODS[name].check_length(x.shape[-1], k)
-    _checks.within("temperature", temperature, 0, math.inf)
-    require_one_quantile(quantile)
-    level, max_rate = Threshold.of(quantile, threshold)
-    return compiled(_evaluate, max_rate, formula, k)(x, Arguments(level, temperature=temperature))
+    """The smooth `estimators.blend`, the default method of `jaxei.estimate`.
+
+    As there, the default quantile is 1 - 0.7 n^(-1/3) for n observed values, and at least 0.86.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.blend(x, k=5)), 2)
+    0.77
+    """
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.theta(x, "blend", missing, _checks.whole_number("k", k, 1))
 
 
-def _evaluate(x: Array, given: Arguments, max_rate: float, formula: _Formula, k: int) -> Array:
-    soft = _soften.soften(x, given.threshold, max_rate, given.temperature)
-    theta = formula(soft.probabilities, soft.values, k, soft.temperature)
-    defined = soft.whole & (soft.probabilities.sum(0) > NEGLIGIBLE)
-    return jnp.where(defined, theta, jnp.nan).reshape(soft.batch)
+@_explained
+def extremogram(
+    x: Values,
+    lags: int = 20,
+    *,
+    quantile: Values | None = None,
+    threshold: Values | None = None,
+    temperature: float | Array = _TEMPERATURE,
+    missing: str | None = None,
+    segments: Values | None = None,
+    tail: str = "upper",
+    straight_through: bool = False,
+) -> Array:
+    """The smooth `jaxei.extremogram`: the share of exceedances that have another h steps later.
+
+    The last axis is h, from 1 to `lags`. By default a pair with a missing step is left out.
+
+    >>> import jaxei
+    >>> x = jaxei.datasets.dax_returns()
+    >>> round(float(jaxei.smooth.extremogram(x, lags=3)[0]), 2)
+    0.09
+    """
+    smoothing = Smoothing(quantile, threshold, temperature, segments, tail, straight_through)
+    return smoothing.extremogram(x, missing, _checks.whole_number("lags", lags, 1))

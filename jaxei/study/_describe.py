@@ -7,8 +7,8 @@ import hashlib
 import inspect
 import json
 import re
-from collections.abc import Callable, Mapping, Sequence
-from typing import TypeAlias, TypedDict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias, TypedDict
 
 import jax
 import numpy as np
@@ -17,10 +17,21 @@ from jaxei.processes import Process
 
 Json: TypeAlias = "int | float | str | Sequence[Json] | Mapping[str, Json] | None"
 Parameters: TypeAlias = dict[str, int | float | str]
-"""A model's place in a grid."""
+"""A model's or a method's place in a grid."""
 
 _DATA = int | float | str | tuple | np.ndarray | np.generic | jax.Array
 _LONGEST_OPTION = 200
+
+
+class Grids(NamedTuple):
+    """The parameters of each model and of each method; empty for those that are in no grid."""
+
+    models: list[Parameters]
+    methods: list[Parameters]
+
+    @classmethod
+    def of(cls, models: Iterable[str], methods: Iterable[str]) -> "Grids":
+        return cls(*([getattr(name, "parameters", {}) for name in v] for v in (models, methods)))
 
 
 class ModelEntry(TypedDict):

@@ -11,9 +11,10 @@ import numpy as np
 
 from jaxei import _checks
 from jaxei._data.aliases import Container
+from jaxei._results.warnings import InputWarning, warn
 from jaxei.estimators._custom import UserFunction
+from jaxei.estimators._look_up import look_up
 from jaxei.estimators._method import Method
-from jaxei.estimators._table import look_up
 from jaxei.processes import Process
 from jaxei.processes._observed import underlying
 from jaxei.study._describe import (
@@ -96,31 +97,48 @@ def _as_cell(value: object) -> int | float | str:
     return value if isinstance(value, int | float) else spelled(plain(value))
 
 
-def grid(process: Callable[..., Process], **parameters: Container) -> dict[str, Process]:
-    """A process for each combination of the listed parameter values, by name.
+def grid(process: Callable[..., object] | str, **parameters: Container) -> dict[str, Container]:
+    """A process, or a method, for each combination of the listed parameter values, by name.
 
     In a study, each parameter becomes a column of the summary.
 
     Args:
-        process: A class of processes, or a function that makes a process.
+        process: A class of processes, or a function that makes a process. Or a method: its name,
+            or an estimator of your own.
         **parameters: A value, or a list of values, for each of its parameters.
 
     >>> import jaxei
     >>> list(jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5]))
     ['MaxAR(phi=0.25)', 'MaxAR(phi=0.5)']
+    >>> list(jaxei.study.grid("blocks", block_size=[10, 20]))
+    ['blocks(block_size=10)', 'blocks(block_size=20)']
     """
-    family = getattr(process, "func", process).__name__
-    processes: dict[str, Process] = {}
+    is_method = _is_method(process, parameters)
+    family = look_up(process).name if is_method else getattr(process, "func", process).__name__  # type: ignore[union-attr]
+    entries: dict[str, Container] = {}
     for values in itertools.product(*map(as_tuple, parameters.values())):
         point = dict(zip(parameters, values, strict=True))
-        name, made = GridName.of(family, point), process(**point)
-        if name in processes and plain(processes[name]) != plain(made):
+        name = GridName.of(family, point)
+        made = {"method": process, **point} if is_method else process(**point)  # type: ignore[operator]
+        if name in entries and plain(entries[name]) != plain(made):
             raise ValueError(
                 f"Two points of the grid are both named {name}; space the values further apart, "
-                "or name the processes yourself in a dict."
+                f"or name the {'methods' if is_method else 'processes'} yourself in a dict."
             )
-        processes[name] = made
-    return processes
+        entries[name] = made
+    return entries
+
+
+def _is_method(swept: Callable[..., object] | str, parameters: Mapping[str, object]) -> bool:
+    """An estimator's first parameter is the data, for which the grid has no values."""
+    if isinstance(swept, str | Method):
+        return True
+    if inspect.isclass(getattr(swept, "func", swept)):
+        return False
+    first = next(iter(inspect.signature(swept).parameters.values()), None)
+    if first is None or first.kind in (first.VAR_POSITIONAL, first.VAR_KEYWORD):
+        return False
+    return first.default is first.empty and first.name not in parameters
 
 
 def as_tuple(value: Container) -> tuple[Container, ...]:
@@ -179,18 +197,12 @@ class Column:
 
     @classmethod
     def _of_function(cls, method: UserFunction, options: dict[str, Container]) -> "Column":
-        """Any parameter but `quantile` and `k` is the function's own, even `run_length`."""
+        """Any option but `quantile` and `k` is the function's own, even `run_length`."""
         if "quantile" in options:
             raise ValueError(f"The study gives {method.name} its quantile; list it in quantiles.")
         k = options.pop("k", None) if method.takes else None
         method = method.configured(**options)
-        for name, parameter in [*inspect.signature(method.function).parameters.items()][1:]:
-            named = parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
-            given = name in ("quantile", "k", *method.options)
-            if named and not given and parameter.default is parameter.empty:
-                raise ValueError(
-                    f"{method.name} needs its option {name!r}; give it beside the 'method' key."
-                )
+        method.require_options("give it beside the 'method' key")
         return cls(method, k)
 
     def fixed_k(self, k: int | str) -> int | None:
@@ -199,6 +211,17 @@ class Column:
             return int(self.method.k_from(self.k, self.run_length))
         k = k if self.k is None else self.k
         return None if k == "auto" and self.method.takes else int(self.method.k_from(k))
+
+    def inspected(self, n: int, dtype: np.dtype, k: int | str, level: float) -> "Column":
+        method = self.method.inspected(n, dtype, self.fixed_k(k), level)
+        if isinstance(method, UserFunction) and not method.uses_threshold:
+            for name in {"threshold", "exceedances"} & method.open_parameters.keys():
+                text = (
+                    "{} keeps its own default for {}, whatever the study's quantiles. To be handed "
+                    "the study's, remove the default; to keep it, give it beside the 'method' key."
+                )
+                warn(InputWarning(text, method.name, name))
+        return dataclasses.replace(self, method=method)
 
     def describe(self, name: str, with_holes: bool) -> MethodEntry:
         method = self.method

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import importlib
 import inspect
+import itertools
 import os
 import sys
 import tomllib
@@ -15,7 +16,7 @@ from jaxei import _checks
 from jaxei._data.aliases import Container
 from jaxei.processes import Observed, Process
 from jaxei.processes._base import REGISTRY
-from jaxei.study._design import Column, Model, grid
+from jaxei.study._design import Column, GridName, Model, as_tuple, grid
 
 Study = TypeVar("Study")
 
@@ -54,12 +55,25 @@ def read_study(path: str | os.PathLike[str], make: Callable[..., Study]) -> Stud
                 label = options.pop("label", None)
                 if ":" in str(options.get("method")):
                     options["method"] = _import(options["method"], path.parent)
-                default_label, _ = Column.of(options)
-                if methods.setdefault(label or default_label, options) is not options:
-                    raise ValueError(
-                        f"{label or default_label!r} is listed twice; give it a label."
-                    )
+                for name, one in _methods(label, options).items():
+                    if methods.setdefault(name, one) is not one:
+                        raise ValueError(f"{name!r} is listed twice; give it a label.")
         return make(models, methods, **settings)
+
+
+def _methods(label: str | None, options: dict[str, Container]) -> dict[str, dict[str, Container]]:
+    sweep = options.pop("grid", None)
+    if sweep is None:
+        default_label, _ = Column.of(options)
+        return {label or default_label: options}
+    if not isinstance(sweep, dict) or "method" not in options:
+        raise ValueError('a grid is written as {method = "blocks", grid.block_size = [10, 20]}.')
+    methods: dict[str, dict[str, Container]] = {}
+    for values in itertools.product(*map(as_tuple, sweep.values())):
+        point = dict(zip(sweep, values, strict=True))
+        _, column = Column.of(options | point)
+        methods[GridName.of(label or column.method.name, point)] = options | point
+    return methods
 
 
 def _models(name: str, table: Container, folder: Path) -> dict[str, Model]:

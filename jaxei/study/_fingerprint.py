@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei.estimators._custom import UserFunction
+from jaxei.estimators._custom import UserFunction, example
 from jaxei.estimators._method import Method
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
@@ -57,8 +57,7 @@ def _calls(points: Sequence[Point], dtype: np.dtype) -> Iterator[tuple[Hashable,
                 method, k = column.method, column.fixed_k(task.k)
                 if isinstance(method, UserFunction) or not is_built_in(method):
                     estimate = functools.partial(_estimate, method.at_length(n), k)
-                    data = jax.ShapeDtypeStruct((n, 1), dtype), np.full((1, 1), 0.05, dtype)
-                    yield (method, k, n, dtype), (estimate, (*data, np.full((1, 1), 2, np.int32)))
+                    yield (method, k, n, dtype), (estimate, example(n, dtype))
 
 
 def _draw(n: int, dtype: np.dtype, process: Process) -> object:
@@ -66,9 +65,11 @@ def _draw(n: int, dtype: np.dtype, process: Process) -> object:
 
 
 def _estimate(
-    method: Method, k: int | None, paths: jax.Array, share: jax.Array, chosen_k: jax.Array
+    method: Method, k: int | None, paths: jax.Array, rate: jax.Array, chosen_k: jax.Array
 ) -> object:
-    return method(Tail.at_rate(Series.of(paths, complete=True), share, 0.05), k or chosen_k)
+    if isinstance(method, UserFunction):
+        return method.on_example(k, paths, rate, chosen_k)
+    return method(Tail.at_rate(Series.of(paths, complete=True), rate, 0.05), k or chosen_k)
 
 
 def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> str:

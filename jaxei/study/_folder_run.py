@@ -11,7 +11,7 @@ from jaxei._results.warnings import EstimationWarning, warn
 from jaxei.processes._observed import underlying
 from jaxei.study import _hosts, _recheck
 from jaxei.study._chunks import Point
-from jaxei.study._describe import Design, Parameters, is_built_in
+from jaxei.study._describe import Design, Grids, is_built_in
 from jaxei.study._design import Model, true_theta
 from jaxei.study._runner import Part
 from jaxei.study._storage import Reader, StorageError, Store, missing_parts
@@ -25,7 +25,7 @@ Compute = Callable[[str, Sequence[Point], list[Part], Keep], None]
 class FolderRun:
     store: Store
     design: Design
-    grid: list[Parameters]
+    grids: Grids
     models: list[Model]
     points: list[Point]
     fingerprint: str | None
@@ -58,7 +58,7 @@ class FolderRun:
             store.check_design(self.design)
             self._check_thetas()
         else:
-            store.create(self.design, [true_theta(model) for model in self.models], self.grid)
+            store.create(self.design, [true_theta(model) for model in self.models], self.grids)
         checksum, stored = store.manifest()["checksum"], store.parts()
         for part in stored:
             store.read(part, checksum)

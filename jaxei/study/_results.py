@@ -11,10 +11,10 @@ import numpy as np
 
 from jaxei import _checks, _optional
 from jaxei._data.aliases import Container
-from jaxei.study._describe import Design, Parameters
+from jaxei.study._describe import Design, Grids
 from jaxei.study._design import chosen_length
 from jaxei.study._runner import Part
-from jaxei.study._statistics import paired_differences, summarise
+from jaxei.study._statistics import against_baseline, paired_differences, summarise
 from jaxei.study._storage import Reader, Store
 from jaxei.study._table import DIMS, STATISTICS, select, typeset
 
@@ -36,11 +36,11 @@ class Results:
         self,
         design: Design,
         thetas: list[float],
-        grid: list[Parameters],
+        grids: Grids,
         reader: Reader,
         replicates: int | None = None,
     ) -> None:
-        self._design, self._thetas, self._grid = design, thetas, grid
+        self._design, self._thetas, self._grids = design, thetas, grids
         self._reader, self._replicates = reader, replicates
         self._coords: dict[str, Sequence[int | float | str]] = {
             "model": [model["label"] for model in design["models"]],
@@ -51,9 +51,14 @@ class Results:
         }
 
     def __setstate__(self, state: dict[str, Container]) -> None:
-        """A pickle from 0.1 has no grid, and holds the two halves of the reader."""
+        """A pickle from 0.1 has no grid, and holds the two halves of the reader.
+
+        One from 0.2 has only the models' grid.
+        """
         if "_parts" in state:
             state |= {"_grid": [], "_reader": Reader(state.pop("_parts"), state.pop("_read"))}
+        if "_grid" in state:
+            state["_grids"] = Grids(state.pop("_grid"), [])
         vars(self).update(state)
 
     def __repr__(self) -> str:
@@ -72,15 +77,23 @@ class Results:
     @functools.cached_property
     def _statistics(self) -> dict[str, np.ndarray]:
         points = [summarise(self._values(point), theta) for point, theta in self._point_thetas()]
-        return _stacked(points, self._coords)
+        found = _stacked(points, self._coords)
+        if self._design["interval"] and self._design["interval"]["kind"] == "own":
+            # The methods that were given no interval have not missed.
+            has_none = np.isnan(found["width"]).all((0, 1, 2, 4))
+            for name in ("coverage", "coverage_se"):
+                found[name][..., has_none, :] = np.nan
+        return found
 
-    def _parameters(self) -> dict[str, list[int | float | str]]:
-        """Each parameter of the grids, model by model, under a name that is free."""
-        taken = (*DIMS, *STATISTICS, "estimator")
-        return {
-            f"grid_{name}" if name in taken else name: [own.get(name, np.nan) for own in self._grid]
-            for name in dict.fromkeys(itertools.chain(*self._grid))
-        }
+    def _parameters(self) -> dict[str, tuple[str, list[int | float | str]]]:
+        """Each parameter of the grids, under a name that is free: its dimension and its values."""
+        found: dict[str, tuple[str, list[int | float | str]]] = {}
+        for dim, grid in zip(("model", "method"), self._grids, strict=True):
+            for name in dict.fromkeys(itertools.chain(*grid)):
+                column = f"grid_{name}" if name in (*DIMS, *STATISTICS, "estimator") else name
+                column = f"method_{name}" if column in found else column
+                found[column] = dim, [own.get(name, np.nan) for own in grid]
+        return found
 
     def _frame(
         self, coords: Mapping[str, Sequence[object]], statistics: dict[str, np.ndarray]
@@ -96,17 +109,25 @@ class Results:
         ]
         columns: dict[str, object] = dict(zip(coords, zip(*rows, strict=True), strict=True))
         columns |= {name: values.ravel() for name, values in statistics.items()}
-        for name, values in self._parameters().items():
-            columns[name] = [value for value in values for _ in range(len(rows) // len(values))]
+        for name, (dim, values) in self._parameters().items():
+            if dim in coords:
+                by_label = dict(zip(coords[dim], values, strict=True))
+                columns[name] = [by_label[row[[*coords].index(dim)]] for row in rows]
         return pd.DataFrame(columns)
 
-    def summary(self) -> "pd.DataFrame":
+    def summary(self, baseline: str | None = None) -> "pd.DataFrame":
         """One row for each model, length, k, method and quantile.
 
         `bias` and `rmse` are over the replicates with an estimate, and `undefined` counts the
         rest. Columns that end in `_se` are Monte Carlo standard errors. With intervals there are
         also `coverage` and the mean `width`; an undefined interval counts as a miss. The
         parameters of a `grid` come last, after `grid_` if their name is taken.
+
+        Args:
+            baseline: A method to compare each with. `mse_difference` is then the row's mean squared
+                error less the baseline's, over the replicates in which both have an estimate.
+                `verdict` is "better" or "worse" if that is beyond two of its standard errors, and
+                otherwise "unclear".
 
         >>> import jaxei
         >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
@@ -118,7 +139,15 @@ class Results:
         2  0.50       runs   0.50
         3  0.50  intervals   0.50
         """
-        return self._frame(self._coords, self._statistics)
+        if baseline is None:
+            return self._frame(self._coords, self._statistics)
+        _checks.one_of("baseline", baseline, self._coords["method"])
+        which = self._coords["method"].index(baseline)
+        points = [
+            against_baseline(self._values(point)[0], which, theta)
+            for point, theta in self._point_thetas()
+        ]
+        return self._frame(self._coords, self._statistics | _stacked(points, self._coords))
 
     def difference(self, first: str, second: str) -> "pd.DataFrame":
         """One method's bias, rmse, coverage and width less another's, with paired errors.
@@ -202,7 +231,7 @@ class Results:
         """The summary, with dimensions model, n, k, estimator and quantile.
 
         The methods' dimension is not "method", which `sel` would take for its own argument. A
-        grid's parameters are coordinates along `model`.
+        grid's parameters are coordinates along `model` or `estimator`.
 
         >>> import jaxei
         >>> models = jaxei.study.grid(jaxei.processes.MaxAR, phi=[0.25, 0.5])
@@ -215,7 +244,9 @@ class Results:
         if not all(isinstance(k, int) for k in coords["k"]):
             coords["k"] = [*map(str, coords["k"])]
         data = xarray.Dataset({key: ([*coords], v) for key, v in self._statistics.items()}, coords)
-        return data.assign_coords({name: ("model", v) for name, v in self._parameters().items()})
+        for name, (dim, values) in self._parameters().items():
+            data.coords[name] = ("estimator" if dim == "method" else dim, values)
+        return data
 
     def estimates(self, model: str, n: int | None = None) -> "pd.DataFrame":
         """One model's estimates: a row per replicate, a column per k, method and quantile.
@@ -251,13 +282,13 @@ def _stacked(
     return {name: np.stack([point[name] for point in points]).reshape(shape) for name in points[0]}
 
 
-def from_store(
-    store: Store, replicates: int | None = None, grid: list[Parameters] | None = None
-) -> Results:
+def from_store(store: Store, replicates: int | None = None, grids: Grids | None = None) -> Results:
     manifest = store.manifest()
     reader = Reader(store.parts(), functools.partial(store.read, checksum=manifest["checksum"]))
-    grid = grid if grid and any(grid) else manifest.get("grid", [])
-    return Results(manifest["design"], manifest["theta"], grid, reader, replicates)
+    stored = Grids(manifest.get("grid", []), manifest.get("method_grid", []))
+    pairs = zip(grids or stored, stored, strict=True)
+    grids = Grids(*(given if any(given) else kept for given, kept in pairs))
+    return Results(manifest["design"], manifest["theta"], grids, reader, replicates)
 
 
 def load(path: str | os.PathLike[str]) -> Results:

@@ -46,6 +46,27 @@ def summarise(values: np.ndarray, theta: float) -> dict[str, np.ndarray]:
     return summary
 
 
+def against_baseline(estimates: np.ndarray, baseline: int, theta: float) -> dict[str, np.ndarray]:
+    """Each method's mean squared error less one's. The axes are replicate, k, method, quantile."""
+    sums = np.zeros((3, *estimates.shape[1:]))
+    for start in range(0, len(estimates), _BLOCK):
+        squared = (estimates[start : start + _BLOCK].astype(float) - theta) ** 2
+        with np.errstate(invalid="ignore"):
+            gaps = squared - squared[:, :, baseline, None]
+        both = np.isfinite(gaps)
+        gaps = np.where(both, gaps, 0)
+        sums += [both.sum(0), gaps.sum(0), (gaps * gaps).sum(0)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        mean, square = sums[1:] / sums[0]
+        se = np.sqrt(np.maximum(square - mean**2, 0) / (sums[0] - 1))
+    # Two forms of one formula differ by rounding, and can do so in the same direction every time.
+    margin = np.maximum(2 * se, np.finfo(estimates.dtype).eps)
+    verdict = np.select([mean < -margin, mean > margin], ["better", "worse"], "unclear")
+    verdict = verdict.astype(object)
+    verdict[:, baseline] = "baseline"
+    return {"mse_difference": mean, "mse_difference_se": se, "verdict": verdict}
+
+
 def paired_differences(
     first: np.ndarray, second: np.ndarray, theta: float
 ) -> dict[str, np.ndarray]:

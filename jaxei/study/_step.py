@@ -77,7 +77,8 @@ def _estimate_tile(
             k = traced_k
         tail = method.default_tail(series) if column.own_threshold else shared
         outcome = _uncertainty.with_interval(method, tail, k, task.interval_spec, keys)
-        statistics = outcome.theta, *(outcome.interval or ())
+        no_interval = (jnp.full((), jnp.nan, paths.dtype),) * 3 if task.interval_spec.kind else ()
+        statistics = outcome.theta, *(outcome.interval or no_interval)
         lanes = task.n_quantiles, paths.shape[1]
         results.append(jnp.stack([jnp.broadcast_to(values, lanes) for values in statistics]))
     faulty = (series.keys.min(0) if task.complete else series.keys.max(0)) == lowest(series.keys)

@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxei
 from jaxei.study import _lock
-from jaxei.study._describe import Design, Parameters, digest
+from jaxei.study._describe import Design, Grids, Parameters, digest
 from jaxei.study._runner import Part
 
 FORMAT_VERSION = 2
@@ -48,6 +48,7 @@ class Manifest(TypedDict):
     design: Design
     theta: list[float]
     grid: NotRequired[list[Parameters]]
+    method_grid: NotRequired[list[Parameters]]
     checksum: str
     versions: dict[str, str]
 
@@ -95,14 +96,16 @@ class Store:
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
-    def create(self, design: Design, thetas: list[float], grid: list[Parameters]) -> None:
+    def create(self, design: Design, thetas: list[float], grids: Grids) -> None:
         manifest: Manifest = {
             "format": "jaxei-study",
             "format_version": FORMAT_VERSION,
             "design": design,
             "theta": thetas,
-            "grid": grid,
-            "checksum": _checksum(design, thetas, grid),
+            "grid": grids.models,
+            # It only repeats what the design holds, and 0.2 must find the checksum that it knows.
+            "method_grid": grids.methods,
+            "checksum": _checksum(design, thetas, grids.models),
             "versions": versions(),
         }
         self._write(MANIFEST, json.dumps(manifest, indent=1).encode())

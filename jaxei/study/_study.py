@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import copy
 import functools
 import json
 import os
@@ -18,6 +19,7 @@ from jaxei.processes import Observed, Process
 from jaxei.processes._observed import underlying
 from jaxei.study import _describe, _design, _fingerprint, _hosts, _layout, _runner, _step, _storage
 from jaxei.study._chunks import Point
+from jaxei.study._describe import Grids
 from jaxei.study._design import Column, MethodLike, Model, as_tuple
 from jaxei.study._folder_run import FolderRun, Keep
 from jaxei.study._results import Results, from_store
@@ -35,14 +37,15 @@ class Study:
         methods: In a list or by name. Each is a method's name; a mapping such as
             `{"method": "spm", "block_size": 50}`; a function as for `estimators.register`, also
             in such a mapping with its own options; or `"default"`, which is `jaxei.estimate(x)`
-            with its own k and threshold.
+            with its own k and threshold. A `grid` of methods may stand in the list.
         n: The length of a series, or several.
         quantiles: One or several. A method without a threshold repeats its value for each.
         k: A number, `"auto"`, or `"model"` (each `Model`'s own, else automatic); or several.
         replicates: How many series to draw for each process and length.
         seed: With the process, the length and its index, this fixes a replicate.
         dtype: `"float32"` or `"float64"`.
-        interval: `"auto"` or a kind of interval, to measure coverage too.
+        interval: `"auto"` or a kind of interval, to measure coverage too. The intervals that
+            your own functions return are measured in any case.
         level: The intervals' confidence level.
         resamples: The size of each bootstrap.
 
@@ -123,6 +126,20 @@ class Study:
         tasks = tuple(_step.Task(columns, k, *rates, self._interval_spec, complete) for k in ks)
         return Point(model.process, n, _design.point_key(self._seed, model.process, n), tasks)
 
+    def _inspected(self) -> "Study":
+        """A copy that knows what users' functions return, and so which intervals there are."""
+        if not any(column.method.needs_jax for column in self._columns.values()):
+            return self
+        study, point, spec = copy.copy(self), self._points[0], self._interval_spec
+        study._columns = {
+            name: column.inspected(point.n, self._dtype, point.tasks[0].k, spec.level)
+            for name, column in self._columns.items()
+        }
+        if not spec.kind and any("own" in c.method.intervals for c in study._columns.values()):
+            study._interval_spec = spec._replace(kind="own")
+        study._points = [study._point(m, n) for m in self._models.values() for n in self._lengths]
+        return study
+
     def _description(self) -> _describe.Design:
         with_holes = any(isinstance(model.process, Observed) for model in self._models.values())
         design = {
@@ -183,7 +200,8 @@ class Study:
             memory: Roughly how many bytes of scratch memory to use on each device. By default
                 three quarters of an accelerator's, or 1 GB on a CPU. Results do not depend on it.
             devices: By default, all of JAX's.
-            progress: Whether to show a progress bar; by default, in terminals and notebooks.
+            progress: Whether to show a progress bar. By default terminals and notebooks get one,
+                and a log gets a line every 30 seconds.
 
         >>> import jaxei
         >>> study = jaxei.study.Study(jaxei.processes.MaxAR(0.5), ["runs", "intervals"], k=2)
@@ -202,7 +220,7 @@ class Study:
         def compute(title: str, points: Sequence[Point], wanted: list[Part], keep: Keep) -> None:
             left = sum(part.stop - part.start for part in wanted)
             whole = total * len(points) if title == "Replicates" else left
-            with _progress.bar(title, whole, show) as advance:
+            with _progress.bar(title, whole, show, in_logs=True) as advance:
                 advance(whole - left)
                 for some in _hosts.rounds(wanted, points, len(chosen), memory):
                     parts = _runner.run(points, some, rates, chosen, memory, advance)
@@ -213,19 +231,20 @@ class Study:
                         else:
                             _hosts.consume(parts, keep)
 
-        design, models = self._description(), list(self._models.values())
-        grid = [getattr(name, "parameters", {}) for name in self._models]
-        fingerprint = _fingerprint.fingerprint(self._points, self._dtype)
+        study = self._inspected()
+        design, models, points = study._description(), list(self._models.values()), study._points
+        grids = Grids.of(self._models, self._columns)
+        fingerprint = _fingerprint.fingerprint(points, self._dtype)
         if path is not None:
             store = _storage.Store(path)
-            run = FolderRun(store, design, grid, models, self._points, fingerprint)
+            run = FolderRun(store, design, grids, models, points, fingerprint)
             run.complete(total, compute)
-            return from_store(store, total, grid)
+            return from_store(store, total, grids)
         thetas = [_design.true_theta(model) for model in models]
         kept: dict[Part, np.ndarray] = {}
-        everything = _storage.missing_parts([], len(self._points), total)
-        compute("Replicates", self._points, everything, kept.__setitem__)
-        return Results(design, thetas, grid, _storage.Reader(list(kept), kept.__getitem__))
+        everything = _storage.missing_parts([], len(points), total)
+        compute("Replicates", points, everything, kept.__setitem__)
+        return Results(design, thetas, grids, _storage.Reader(list(kept), kept.__getitem__))
 
 
 _draw_again = jax.jit(_step.draw, static_argnums=0)
@@ -239,15 +258,22 @@ def _model_of(entry: Process | Model) -> tuple[str, Model]:
 def _labelled(
     name: str, entries: Container, parse: Callable[[Container], tuple[str, Parsed]]
 ) -> dict[str, Parsed]:
-    if isinstance(entries, Mapping) and "method" not in entries:
-        pairs = [
-            (label if isinstance(label, _design.GridName) else str(label), parse(entry)[1])
-            for label, entry in entries.items()
-        ]
-    else:
-        pairs = [parse(entry) for entry in as_tuple(entries)]
+    pairs: list[tuple[str, Parsed]] = []
+    for entry in as_tuple(entries):
+        if isinstance(entry, Mapping) and ("method" not in entry) and _holds_names(entry, entries):
+            pairs += [
+                (label if isinstance(label, _design.GridName) else str(label), parse(named)[1])
+                for label, named in entry.items()
+            ]
+        else:
+            pairs.append(parse(entry))
     _distinct(name, [label for label, _ in pairs])
     return dict(pairs)
+
+
+def _holds_names(entry: Mapping[object, object], entries: Container) -> bool:
+    """Within a list only a grid does; another mapping is a method that lacks its "method" key."""
+    return entry is entries or any(isinstance(label, _design.GridName) for label in entry)
 
 
 def _distinct(name: str, values: list[Value]) -> list[Value]:

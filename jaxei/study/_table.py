@@ -16,6 +16,7 @@ DIMS = ("model", "n", "k", "method", "quantile")
 STATISTICS = (
     *("theta", "bias", "bias_se", "rmse", "rmse_se", "undefined", "replicates"),
     *("coverage", "coverage_se", "width", "width_se"),
+    *("mse_difference", "mse_difference_se", "verdict"),
 )
 
 

@@ -1,0 +1,88 @@
+"""The block bootstrap for a user's function that shares the threshold.
+
+Such a function is no sum of terms, so it is called on each resample. The threshold stays that of
+the data, as it does for the built-in methods. The blocks are of one length, so a resample is a copy
+of whole rows, and its exceedances follow from those of the blocks without a pass over the series.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxei import _kernels
+from jaxei._core.arithmetic import Lag, to_int32
+from jaxei._core.tail import Tail
+from jaxei._kernels import Array, Key, count_at_most, take
+from jaxei._uncertainty import _draws
+from jaxei._uncertainty._blocks import FEWEST_BLOCKS, REACHES
+from jaxei.estimators._custom import UserFunction
+from jaxei.estimators._exceedances import Exceedances
+
+# A resample has room for the data's exceedances, and for this many times their square root more.
+_SPARE_ROOTS = 10
+
+
+def _block_length(n: int, reach: Lag) -> int:
+    long_enough = REACHES * reach if isinstance(reach, int) else 0
+    return max(math.isqrt(n), min(long_enough, n // FEWEST_BLOCKS))
+
+
+def _resample(data: Exceedances, size: int, drawn: Array) -> Exceedances:
+    """The drawn blocks end to end, cut to the series' length."""
+    n, room = len(data.mask), len(data.positions)
+    room = min(n, room + _SPARE_ROOTS * math.isqrt(room))
+    # The last values, fewer than a block, are never drawn.
+    firsts = size * jnp.arange(n // size + 1, dtype=np.int32)
+    before = count_at_most(data.positions, firsts - 1)
+    # The last block that is drawn may be cut short.
+    cut_short = count_at_most(data.positions, firsts + n - size * (len(drawn) - 1) - 1)
+    is_last = jnp.arange(len(drawn)) == len(drawn) - 1
+    after = jnp.where(is_last, cut_short[drawn[-1]], take(before, drawn + 1))
+    ends = _kernels.running_count(after - take(before, drawn))
+    slot = jnp.arange(room, dtype=np.int32)
+    place = count_at_most(ends, slot)
+    in_block = take(data.positions % size, slot + take(after - ends, place))
+
+    def copied(rows: Array | None) -> Array | None:
+        if rows is None:
+            return None
+        blocks = jnp.reshape(rows[: n // size * size], (-1, size))
+        return blocks.at[drawn].get(mode="promise_in_bounds").ravel()[:n]
+
+    in_time = ("mask", "values", "observed", "_kept", "_starts")
+    return dataclasses.replace(
+        data,
+        count=ends[-1].astype(data.count.dtype),
+        _positions=jnp.where(slot < ends[-1], place * size + in_block, n),
+        **{name: copied(getattr(data, name)) for name in in_time},  # type: ignore[arg-type]
+    )
+
+
+def standard_error(method: UserFunction, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
+    data, n = method.exceedances(tail, k), len(tail.series.keys)
+    size, lanes = _block_length(n, method.reach(k)), method(tail, k).shape
+    leaves, structure = jax.tree.flatten((data, 1 - tail.rate, jnp.asarray(k), key))
+
+    def flat(leaf: Array) -> Array:
+        rows = leaf.shape[:-2]
+        return jnp.broadcast_to(leaf, rows + lanes).reshape(*rows, -1)
+
+    def for_series(*own: Array) -> Callable[[Array], Array]:
+        one, quantile, lag, words = jax.tree.unflatten(structure, own)
+
+        def estimate(number: Array) -> Array:
+            draws = -(-n // size)
+            pair = _kernels.uniform_pair(words, jnp.arange(-(-draws // 2)), number)
+            drawn = to_int32(jnp.concatenate(pair)[:draws] * (n // size))
+            again = _resample(one, size, drawn)
+            return method.on_one_series(again, quantile, k if isinstance(k, int) else lag)[0]
+
+        return jax.vmap(estimate)
+
+    draws = _kernels.each_lane_in_batches(for_series, [*map(flat, leaves)], resamples, n // 8 + 1)
+    draws = jnp.where(jnp.isinf(draws), jnp.nan, draws)
+    return _draws.mean_and_sd(draws.reshape(resamples, *lanes))[1]

@@ -1,0 +1,56 @@
+"""From a name or a user's function to a method."""
+
+from collections.abc import Callable
+
+from jaxei import _checks
+from jaxei._help import Function
+from jaxei.estimators._custom import UserFunction
+from jaxei.estimators._method import Method
+from jaxei.estimators._table import DEFAULT, METHODS, RESERVED
+
+
+def look_up(method: str | Callable[..., object]) -> Method:
+    """The method for a name or a user's function."""
+    if isinstance(method, Method):
+        return method
+    if callable(method):
+        return UserFunction.of(method)
+    name = DEFAULT if method == "default" else method
+    _checks.one_of("method", name, METHODS)
+    return METHODS[name]
+
+
+def register(function: Function, name: str | None = None) -> Function:
+    """Give an estimator of your own a name that `estimate`, `compare` and studies know.
+
+    They also take the function itself. It is written in `jax.numpy`, for one series, and returns θ,
+    or (θ, se), or (θ, lower, upper). With θ alone, its intervals come from a block bootstrap. The
+    names of its parameters say what it is handed, and any others are its options:
+
+    - `exceedances`: a `jaxei.Exceedances`. Only such a function can take holes and segments.
+    - a first parameter of any other name: the series.
+    - `threshold`: the one that all methods share. `quantile`: its level, as a tracer.
+    - `k`, or `run_length`, which is k - 1. They are tracers if the data choose them.
+    - `level`: that of the bounds which it returns.
+
+    A default for `threshold` or `run_length` is kept, unless the caller gives a value.
+
+    Args:
+        function: The estimator.
+        name: By default the function's own.
+
+    >>> import jax.numpy as jnp, jaxei
+    >>> @jaxei.estimators.register
+    ... def downcrossings(x, quantile):
+    ...     high = x > jnp.quantile(x, quantile)
+    ...     return (high[:-1] & ~high[1:]).sum() / high.sum()
+    >>> round(jaxei.estimate(jaxei.datasets.dax_returns(), "downcrossings", interval=None).theta, 2)
+    0.9
+    """
+    method = UserFunction.of(function, name)
+    if method.name in RESERVED:
+        raise ValueError(
+            f"{method.name!r} is a built-in method; register yours under another name."
+        )
+    METHODS[method.name] = method
+    return function
