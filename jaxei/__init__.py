@@ -45,6 +45,7 @@ if TYPE_CHECKING:
         JaxeiWarning,
         NonStationaryWarning,
     )
+    from jaxei.estimators._exceedances import Exceedances
 
 __version__ = "0.2.0"
 
@@ -61,6 +62,7 @@ _HOMES = {
     "_analysis.trend_test": ("TrendTest", "trend_test"),
     "_cache": ("enable_compilation_cache",),
     "_data.events": ("events",),
+    "estimators._exceedances": ("Exceedances",),
     "_files.read": ("read",),
     "_levels.fit_tail": ("fit_tail",),
     "_levels.result": ("TailFit",),
@@ -80,6 +82,7 @@ __all__ = [
     "DataQualityWarning",
     "Estimate",
     "EstimationWarning",
+    "Exceedances",
     "InputWarning",
     "JaxeiWarning",
     "KChoice",
