@@ -10,6 +10,7 @@ import numpy as np
 from jaxei import _checks, _progress
 from jaxei._analysis import backend
 from jaxei._analysis.jobs import SAME_FOR_ALL_METHODS, Estimates, Job, JobPlan, JobResult, run_jobs
+from jaxei._analysis.moving_threshold import labelled_curve
 from jaxei._analysis.result import Estimate
 from jaxei._analysis.threshold import ThresholdSpec, threshold_attribute
 from jaxei._data.aliases import Container, Duration
@@ -207,4 +208,7 @@ def _result(
         level=plan.interval_spec.level,
         notes=(*["k was chosen from the data."] * (job.k is None), *notes, *record.notes),
         details=details or {},
-    )._with(warnings=tuple(record.warnings))
+    )._with(
+        warnings=tuple(record.warnings),
+        threshold_curve=labelled_curve(record, record.subtracted),
+    )

@@ -1,7 +1,7 @@
 """A threshold that follows a cycle's or a trend's own quantile, by quantile regression."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,21 +9,31 @@ from jaxei import _progress
 from jaxei._analysis import quantile_regression
 from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
+from jaxei._data.follow import polynomials, terms_for
 from jaxei._data.mapping import whole_in_time
 from jaxei._data.record import Record
+from jaxei._kernels import Array
 
 # Combinations of the curves that are nearly 0 at all observed times cannot be fitted, and are left
 # out. In a record of summers, that is the shape of the winter.
 _LEAST_SINGULAR_VALUE = 1e-3
 
+Share = float | Callable[[np.ndarray], "float | Array"]
+"""The share of values beyond the threshold, or a function of how many values a series has."""
 
-def excess(record: Record, share: float, more_curves: Sequence[np.ndarray] = ()) -> Record:
-    """The record less the threshold that this share of its values lies beyond, at every phase."""
-    moments, array = record.axis.moments_of_rows(), record.source.array
-    curves = [term.curves(moments, share * len(moments)) for term in record.follow]
+
+def excess(record: Record, share: Share, covariates: Sequence[np.ndarray] = ()) -> Record:
+    """The record less the threshold that this share of its values lies beyond, at every phase.
+
+    It follows `record.follow`, and a polynomial in each covariate.
+    """
+    array = record.source.array
     fit = functools.partial(
         _thresholds,
-        design=np.hstack([np.ones((len(moments), 1)), *curves, *more_curves]),
+        shapes=[
+            *((term.curves, record.axis.moments_of_rows()) for term in record.follow),
+            *((polynomials, covariate) for covariate in covariates),
+        ],
         used=record.axis.steps_of_rows() >= 0,
         share=share,
         sign=record.sign,
@@ -54,21 +64,39 @@ def labelled_curve(record: Record, threshold: Container) -> Container:
 
 
 def _thresholds(
-    block: np.ndarray, design: np.ndarray, used: np.ndarray, share: float, sign: int
+    block: np.ndarray,
+    shapes: list[tuple[Callable[[np.ndarray, int], np.ndarray], np.ndarray]],
+    used: np.ndarray,
+    share: Share,
+    sign: int,
 ) -> np.ndarray:
+    """A series that covers only part of the record gets the threshold that it would get alone.
+
+    Each of `shapes` is a function that makes curves, and the times or the covariate that it takes.
+    """
+
+    @functools.lru_cache(maxsize=1)
+    def design(ranges: tuple[tuple[float, float], ...], terms: int) -> np.ndarray:
+        curves = [
+            make(x.clip(*ends), terms) for (make, x), ends in zip(shapes, ranges, strict=True)
+        ]
+        return np.hstack([np.ones((len(used), 1)), *curves])
+
     rows = block.reshape(-1, block.shape[-1])
-    curves, known = np.zeros(rows.shape), None
+    curves, fitted = np.zeros(rows.shape), None
     for i in _progress.over(range(len(rows))):
-        before, known = known, np.isfinite(rows[i]) & used
-        if not known.any():
-            continue
-        # The cells of a grid mostly have the same holes, and so the same basis.
-        if before is None or (before != known).any():
-            basis = _whitening(design.compress(known, 0)) @ design.T
-            observed = basis.compress(known, 1)
+        known = np.isfinite(rows[i]) & used
         values = sign * rows[i, known].astype(float)
-        if values.min() < values.max():
-            curves[i] = sign * _quantile_curve(basis, observed, values, share)
+        if not (len(values) and values.min() < values.max()):
+            continue
+        own = float(share(np.asarray(float(len(values))))) if callable(share) else share
+        # The cells of a grid mostly have the same holes, and so the same basis.
+        if fitted is None or (fitted != known).any():
+            ranges = tuple((x[known].min(), x[known].max()) for _, x in shapes)
+            columns = design(ranges, terms_for(own * len(values)))
+            basis = _whitening(columns.compress(known, 0)) @ columns.T
+            observed, fitted = basis.compress(known, 1), known
+        curves[i] = sign * _quantile_curve(basis, observed, values, own)
     return curves.reshape(block.shape)
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -25,7 +25,8 @@ class Estimate(Result):
         se: Its standard error; None if no interval was asked for.
         lower: The lower end of the interval.
         upper: The upper end.
-        threshold: In the data's units; None if the method uses none, NaN if it varies.
+        threshold: In the data's units; None if the method uses none, NaN if it varies, and
+            then in `threshold_curve`.
         quantile: The share of values at or within the threshold.
         n_exceedances: Values beyond the threshold.
         n_missing: Steps without a value, absent times included.
@@ -68,6 +69,8 @@ class Estimate(Result):
     level: float
     notes: tuple[str, ...]
     details: dict[str, float]
+    threshold_curve: ClassVar[PerSeries] = None
+    """A threshold that varies, at each time and in the form of the data; else None."""
 
     _columns = (
         *("theta", "se", "lower", "upper", "raw", "threshold", "quantile"),

@@ -14,7 +14,6 @@ from jaxei._core import holes
 from jaxei._core.grouped_slopes import wald_statistic
 from jaxei._data import covariates
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.follow import polynomials
 from jaxei._data.mapping import concatenated, map_series
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
@@ -142,8 +141,7 @@ def trend_test(
     record, found = covariates.with_covariates(record, covariate)
     if record.follow:
         record.note(f"The threshold follows {', '.join(term.name for term in record.follow)} too.")
-    curves = [polynomials(each.values, share * rows) for each in found]
-    excess = moving_threshold.excess(record, share, curves)
+    excess = moving_threshold.excess(record, share, [each.values for each in found])
     on_block = functools.partial(
         _of_block, columns=covariates.on_steps(found, axis), run_length=steps, missing=missing
     )

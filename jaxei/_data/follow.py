@@ -49,11 +49,11 @@ class FollowTerm(NamedTuple):
             )
         return cls(text, period)
 
-    def curves(self, moments: np.ndarray, exceedances: float) -> np.ndarray:
+    def curves(self, moments: np.ndarray, terms: int) -> np.ndarray:
         """The shapes that make up this part of a threshold, as columns."""
         if self.period is None:
-            return polynomials(moments, exceedances)
-        span, frequencies = np.ptp(moments), np.arange(1, _terms(exceedances) + 1) / self.period
+            return polynomials(moments, terms)
+        span, frequencies = np.ptp(moments), np.arange(1, terms + 1) / self.period
         if self.name == "tide":
             # A constituent that the record is too short to tell from a stronger one is left out.
             every = 1 / TIDAL_PERIODS
@@ -63,15 +63,16 @@ class FollowTerm(NamedTuple):
         return np.hstack([np.cos(angles), np.sin(angles)])
 
 
-def _terms(exceedances: float) -> int:
+def terms_for(exceedances: float) -> int:
+    """How many harmonics, or degrees of a trend, so many exceedances can bear."""
     return int(np.clip(exceedances // _EXCEEDANCES_PER_TERM, 1, _MOST_TERMS))
 
 
-def polynomials(covariate: np.ndarray, exceedances: float) -> np.ndarray:
+def polynomials(covariate: np.ndarray, terms: int) -> np.ndarray:
     """Up to a cubic in a covariate, as columns without the constant; 0 where it is missing."""
     low, high = np.nanmin(covariate), np.nanmax(covariate)
-    scaled = np.nan_to_num(2 * (covariate - low) / (high - low) - 1)
-    return np.polynomial.legendre.legvander(scaled, min(_terms(exceedances), 3))[:, 1:]
+    scaled = np.nan_to_num(2 * (covariate - low) / (high - low or 1) - 1)
+    return np.polynomial.legendre.legvander(scaled, min(terms, 3))[:, 1:]
 
 
 def follow_terms(follow: Follow | None, axis: TimeAxis) -> tuple[FollowTerm, ...]:

@@ -29,21 +29,38 @@ def of_exceedances(
     return maxima
 
 
-def trend_p_value(values: np.ndarray) -> np.ndarray:
-    """For a slope down each column. It allows for the likeness of each value to the next."""
-    number = (~np.isnan(values)).sum(0)
-    used = np.arange(len(values))[:, None] < number
-    time = used * (np.arange(len(values))[:, None] - (number - 1) / 2)
-    centred = np.where(used, values - np.nansum(values, 0) / number, 0)
-    spread = np.square(time).sum(0)
-    slope = (time * centred).sum(0) / spread
-    residual = centred - slope * time
-    squares = np.square(residual).sum(0)
-    likeness = ((residual[1:] * residual[:-1]).sum(0) / squares).clip(0, 0.9)
-    variance = squares / (number - 2) / spread * (1 + likeness) / (1 - likeness)
-    return np.where(
-        number >= FEWEST_YEARS - 1, p_values.student(slope**2 / variance, number - 2), 1
-    )
+class Line(NamedTuple):
+    """A straight line down each column, which is padded with NaN."""
+
+    number: np.ndarray
+    t_squared: np.ndarray
+    """Of its slope, if the values were independent."""
+    likeness: np.ndarray
+    """The correlation of each residual with the next."""
+
+    @classmethod
+    def of(cls, values: np.ndarray) -> "Line":
+        number, row = (~np.isnan(values)).sum(0), np.arange(len(values))[:, None]
+        time = (row < number) * (row - (number - 1) / 2)
+        centred = np.where(row < number, values - np.nansum(values, 0) / number, 0)
+        spread = np.square(time).sum(0)
+        slope = (time * centred).sum(0) / spread
+        residual = centred - slope * time
+        squares = np.where(number >= FEWEST_YEARS - 1, np.square(residual).sum(0), np.nan)
+        likeness = (residual[1:] * residual[:-1]).sum(0) / squares
+        return cls(number, slope**2 * spread * (number - 2) / squares, likeness)
+
+    @property
+    def slope_p_value(self) -> np.ndarray:
+        """It allows for the likeness, or a few high years in a row would pass for a trend."""
+        likeness = self.likeness.clip(0, 0.9)
+        return p_values.student(self.t_squared * (1 - likeness) / (1 + likeness), self.number - 2)
+
+    @property
+    def likeness_p_value(self) -> np.ndarray:
+        """One-sided. Fitting the line lowers the likeness by about 2/number."""
+        surplus = (self.likeness + 2 / self.number).clip(0)
+        return p_values.chi_squared(self.number * surplus**2) / 2
 
 
 class Tally(NamedTuple):

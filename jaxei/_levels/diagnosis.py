@@ -16,6 +16,10 @@ _PERIODS, _FEWEST_EXPECTED = (5, 10), 3
 # The test of the peaks' times takes them for a Poisson process, which they are not if stormy and
 # calm years alternate. So its p-value is multiplied by this.
 _POISSON_PENALTY = 30
+# How the other three tests for a trend share the chance of a false alarm.
+_SHARES = 0.5, 0.2, 0.3
+# A lower correlation between one year's maximum and the next does little harm.
+_ALIKE = 0.3
 _SAMPLED_STEPS = 1024
 
 
@@ -26,6 +30,8 @@ class Diagnosis(NamedTuple):
     """How long the higher half of the clusters last on average."""
     trend_p_value: np.ndarray
     """Without covariates: that the peaks have no trend."""
+    spells_p_value: np.ndarray
+    """That high years do not come in spells."""
     tally_p_value: np.ndarray
     """This and the next four are an `annual_maxima.Tally`."""
     period: np.ndarray
@@ -54,13 +60,14 @@ class Diagnosis(NamedTuple):
         clusters, lanes = peaks.clusters, np.arange(len(flat.status))
         is_high = clusters.peak >= np.sort(clusters.peak, 0)[flat.n_peaks // 2, lanes]
         lasts = np.sum(clusters.length, 0, where=is_high) / is_high.sum(0) * flat.observed_years
-        found = cls(lasts, *np.full((10, len(lanes)), np.nan), lacks_an_end=lanes < 0)  # type: ignore[misc]
+        found = cls(lasts, *np.full((11, len(lanes)), np.nan), lacks_an_end=lanes < 0)  # type: ignore[misc]
         if process is None:
             asked = [] if periods is None else periods[periods > 1].tolist()
             tally = _tally(flat, peaks.annual_maxima, np.array([*_PERIODS, *asked], float))
             names = "tally_p_value", *tally._fields[1:]
             compared = dict(zip(names, tally, strict=True))
-            return found._replace(trend_p_value=_trend_p_value(flat, peaks), **compared)
+            trend, spells = _trend_and_spells(flat, peaks)
+            return found._replace(trend_p_value=trend, spells_p_value=spells, **compared)
         return found._replace(
             timing_p_value=_timing_p_value(process, peaks),
             scale_p_value=process.scale_p_value,
@@ -76,23 +83,29 @@ def _tally(flat: PeaksFit, maxima: np.ndarray, periods: np.ndarray) -> annual_ma
     return annual_maxima.Tally.of(maxima, periods, flat.threshold + np.asarray(excess))
 
 
-def _trend_p_value(flat: PeaksFit, peaks: Peaks) -> np.ndarray:
-    """A trend may show in how many peaks a year has, in their sizes, or in the annual maxima."""
+def _trend_and_spells(flat: PeaksFit, peaks: Peaks) -> tuple[np.ndarray, np.ndarray]:
+    """A trend may show in a year's peaks, by their number or their sizes, or in its maximum."""
     clusters, lanes = peaks.clusters, len(flat.status)
 
-    def survival(values: np.ndarray) -> np.ndarray:
-        return np.exp(-pareto.hazard((values - flat.threshold).clip(0), flat.shape, flat.scale))
+    def hazard(values: np.ndarray) -> np.ndarray:
+        return np.asarray(pareto.hazard((values - flat.threshold).clip(0), flat.shape, flat.scale))
 
-    whole = np.nan_to_num(flat.observed_years).astype(int)
-    year = np.floor(clusters.moment * flat.observed_years)
+    whole, sizes = np.nan_to_num(flat.observed_years).astype(int), hazard(clusters.peak)
+    year, rows = np.floor(clusters.moment * flat.observed_years), whole.max(initial=1)
     place = (year * lanes + np.arange(lanes))[year < whole].astype(int)
-    counts = np.bincount(place, minlength=whole.max(initial=1) * lanes).reshape(-1, lanes)
-    counts = np.where(np.arange(len(counts))[:, None] < whole, counts, np.nan)
+    # A shift shows best in the number of peaks, and a stretch in their summed sizes.
+    totals = np.bincount(place, 1 + sizes[year < whole] / 2, rows * lanes).reshape(rows, lanes)
     rate = flat.n_peaks / flat.observed_years
-    series = counts, survival(clusters.peak), np.exp(-rate * survival(peaks.annual_maxima))
+    lines = (
+        annual_maxima.Line.of(np.where(np.arange(rows)[:, None] < whole, totals, np.nan)),
+        annual_maxima.Line.of(np.exp(-sizes)),
+        annual_maxima.Line.of(np.exp(-rate * np.exp(-hazard(peaks.annual_maxima)))),
+    )
     drift = np.nansum(clusters.moment - 0.5, 0) ** 2 * 12 / flat.n_peaks
-    tests = [len(series) * annual_maxima.trend_p_value(each) for each in series]
-    return np.fmin.reduce([*tests, _POISSON_PENALTY * p_values.chi_squared(drift)])
+    tests = [line.slope_p_value / share for line, share in zip(lines, _SHARES, strict=True)]
+    trend = np.fmin.reduce([*tests, _POISSON_PENALTY * p_values.chi_squared(drift)])
+    maxima = lines[-1]
+    return trend, np.where(maxima.likeness > _ALIKE, maxima.likeness_p_value, 1)
 
 
 def _timing_p_value(process: TrendFit, peaks: Peaks) -> np.ndarray:

@@ -19,7 +19,7 @@ from jaxei._results.warnings import (
 )
 
 # The p-values under which the tests give a warning.
-_POOR_FIT, _TREND, _OFF_THE_MAXIMA, _SCALE_VARIES = 0.01, 0.03, 0.01, 0.005
+_POOR_FIT, _TREND, _SPELLS, _OFF_THE_MAXIMA, _SCALE_VARIES = 0.01, 0.04, 0.003, 0.01, 0.02
 # Clusters that last so many years on average make the maximum of more than one year.
 _LONG_CLUSTERS = 0.5
 # A covariate is far from those observed if it lies beyond them by this share of their range.
@@ -82,10 +82,9 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
         f"A return period is over {_REACH} times the observed record, so its level rests on the "
         "model more than on the data; quote its interval, or ask for fewer years.",
     )
-    has_trend, outlasts = (
-        rejected(found.trend_p_value, _TREND),
-        found.cluster_years > _LONG_CLUSTERS,
-    )
+    has_trend = rejected(found.trend_p_value, _TREND)
+    in_spells = rejected(found.spells_p_value, _SPELLS) & ~has_trend
+    outlasts = (found.cluster_years > _LONG_CLUSTERS) | in_spells
     trend = Message(
         "The peaks have a trend: they grow, shrink or crowd towards one end of the record. Levels "
         "that assume none suit neither end; ask for return levels with {covariate}, or with the "
@@ -101,8 +100,8 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
     warn_if(
         outlasts,
         EstimationWarning,
-        "Clusters outlast a year, or much of one. Each counts once but makes the maximum of several "
-        f"years, so more years pass a level than its period says.{tally} {_USE_ANNUAL_MAXIMA}",
+        "Clusters outlast a year: high years come in spells, which a fit to peaks does not allow "
+        f"for, so its levels and intervals cannot be trusted.{tally} {_USE_ANNUAL_MAXIMA}",
     )
     warn_if(
         is_off & too_often & ~outlasts,
