@@ -34,7 +34,7 @@ def main(argv: Sequence[str] | None = None) -> int:
                 jaxei.enable_compilation_cache()
             name = arguments.command if arguments.command in _OWN_MODULE else "analyse"
             module = importlib.import_module(f"jaxei._cli.{name}")
-            getattr(module, arguments.command.replace("return-", ""))(arguments)
+            getattr(module, arguments.command.replace("return-", "").replace("-", "_"))(arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

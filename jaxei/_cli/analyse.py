@@ -1,4 +1,4 @@
-"""`jaxei estimate`, `diagnose`, `decluster` and `return-levels`."""
+"""`jaxei estimate`, `diagnose`, `decluster`, `return-levels`, `return-periods`, `trend-test`."""
 
 import json
 from argparse import Namespace
@@ -8,7 +8,7 @@ import pandas as pd
 
 import jaxei
 from jaxei import _checks
-from jaxei._cli import output
+from jaxei._cli import covariates, output
 from jaxei._cli.loading import load
 from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
@@ -87,25 +87,48 @@ def level_settings(data: Record, arguments: Namespace) -> dict[str, Container]:
             raise ValueError("Give --k or --run-length, not both; the run length is k - 1.")
         data.axis.require_steps()
         given["run_length"] = _checks.whole_number("k", given.pop("k"), 1) - 1
-    return given | {"steps_per_year": arguments.steps_per_year, "level": arguments.level}
+    given |= {"steps_per_year": arguments.steps_per_year, "level": arguments.level}
+    return given | covariates.settings(arguments)
 
 
 def return_levels(data: Record, arguments: Namespace) -> Container:
-    years = {"years": arguments.years} if arguments.years else {}
-    return jaxei.return_levels(data, **years, **level_settings(data, arguments))
+    asked = covariates.life(arguments) | {"mean_recurrence": arguments.mean_recurrence}
+    asked |= {"years": arguments.years} if arguments.years else {}
+    return jaxei.return_levels(data, **asked, **level_settings(data, arguments))
 
 
 def readable(levels: pd.DataFrame) -> pd.DataFrame:
     """Levels to five digits: they are in the data's units, however large or small."""
     shown = levels.reset_index()
-    for name in ("level", "lower", "upper"):
+    for name in ("level" if "level" in levels else "years", "lower", "upper"):
         shown[name] = shown[name].map("{:.5g}".format).where(shown[name].notna())
     return shown
 
 
 def levels(arguments: Namespace) -> None:
+    _show_table(return_levels(load(arguments), arguments), arguments)
+
+
+def periods(arguments: Namespace) -> None:
     data = load(arguments)
-    table = return_levels(data, arguments)
+    given = level_settings(data, arguments) | {"mean_recurrence": arguments.mean_recurrence}
+    _show_table(jaxei.return_periods(data, arguments.values, **given), arguments)
+
+
+def trend_test(arguments: Namespace) -> None:
+    if arguments.threshold is not None:
+        raise ValueError("The threshold follows the covariate; give --quantile, not --threshold.")
+    result = jaxei.trend_test(
+        load(arguments),
+        covariates.load(arguments) or "time",
+        quantile=arguments.quantile,
+        run_length=arguments.run_length,
+        missing=arguments.missing or "bridge",
+    )
+    _show(result, arguments.json)
+
+
+def _show_table(table: Container, arguments: Namespace) -> None:
     about = {name: value for name, value in table.attrs.items() if name != "peaks"}
     if not isinstance(table, pd.DataFrame):
         table = table.compute().to_dataframe()

@@ -123,7 +123,31 @@ def _periods(text: str) -> list[float]:
 def _add_years(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add("--years", type=_periods, help="return periods, joined with commas (default: 10,50,100)")
+    add("--path", metavar="FIRST,LAST", help="instead of --years and --at, a structure's life")
+    add("--risk", type=_periods, help="of passing the level in that life (default: 0.5,0.1,0.05)")
+    _add_level_model(command)
+
+
+def _add_covariate(command: argparse.ArgumentParser) -> Callable[..., object]:
+    add = command.add_argument_group("trends").add_argument
+    repeated: dict = {"action": "append", "default": []}
+    add("--covariate", help="time, a column, or a dated file; may be repeated", **repeated)
+    add("--covariate-column", metavar="COLUMN", help="the column of such a file", **repeated)
+    return add
+
+
+def _add_level_model(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
     add("--steps-per-year", type=float, help="for data without dates, such as 365.25")
+    add("--mean-recurrence", action="store_true", help="periods are mean times between events")
+    on_trends = _add_covariate(command)
+    on_trends(
+        "--at",
+        action="append",
+        default=[],
+        help="the covariate's values or dates, such as 1950,2050 or nao=1 (default: the end)",
+    )
+    on_trends("--vary-scale", action="store_true", help="let the scale follow the covariate too")
 
 
 def _add_intervals(command: argparse.ArgumentParser) -> None:
@@ -170,7 +194,7 @@ def parser() -> argparse.ArgumentParser:
     commands = root.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(
-        name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], None]
+        name: str, purpose: str, *groups: Callable[[argparse.ArgumentParser], object]
     ) -> Callable[..., object]:
         added = commands.add_parser(name, help=purpose, description=purpose)
         for add_group in groups:
@@ -204,6 +228,23 @@ def parser() -> argparse.ArgumentParser:
         _add_years,
     )
     _add_level(add)
+    _add_json(add)
+
+    add = command(
+        "return-periods",
+        "how rare given values are, with intervals",
+        _add_data,
+        _add_clustering,
+        _add_level_model,
+    )
+    add("--values", type=_periods, required=True, help="in the data's units, joined with commas")
+    _add_level(add)
+    _add_json(add)
+
+    add = command(
+        "trend-test", "test whether the extremal index changes", _add_data, _add_covariate
+    )
+    add("--run-length", help="in steps or as a duration such as 48h (default: chosen)")
     _add_json(add)
 
     add = command(

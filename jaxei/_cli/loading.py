@@ -61,6 +61,12 @@ def load(arguments: Namespace) -> Record:
     return data
 
 
+def other_column(arguments: Namespace, column: str) -> Container:
+    """Of the same file, read in the same way."""
+    options = {name: getattr(arguments, name) for name in _READING if name != "by"}
+    return jaxei.read(arguments.file, column, where=_conditions(arguments.where), **options)
+
+
 def _log_returns(data: Record) -> Record:
     """Of one series of prices. A return needs the step before it, so gaps stay gaps."""
     prices = np.asarray(data.source.array, float)

@@ -11,7 +11,7 @@ import pandas as pd
 import jaxei
 from jaxei import _progress, plots
 from jaxei._analysis import compare, engine
-from jaxei._cli import analyse, output, page
+from jaxei._cli import analyse, covariates, output, page
 from jaxei._cli.loading import load
 from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
@@ -23,6 +23,8 @@ from jaxei.estimators._method import DEFAULT_RATE
 from jaxei.estimators._table import DEFAULT
 
 _LARGEST = 15
+# θ is at odds with the clusters if it differs from one over their mean size by this factor.
+_AT_ODDS = 1.5
 _FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
 # The scan's shares of exceedances, as multiples of the report's.
 _SCANNED = np.geomspace(4, 1 / 4, 9)
@@ -36,6 +38,7 @@ class _Analysis:
     """What every section shares."""
 
     data: Record
+    """With a covariate, less the threshold that follows it."""
     arguments: Namespace
     levels: pd.DataFrame | str
     """Or why there are none."""
@@ -44,6 +47,14 @@ class _Analysis:
     """The threshold, as keywords."""
     clustering: dict[str, Container]
     clusters: pd.DataFrame
+    lag: dict[str, Container]
+    """The run length of the return levels, as keywords for an estimate."""
+    set_aside: jaxei.Estimate | None
+    """The default estimate, if it is at odds with the clusters."""
+
+    @property
+    def original(self) -> Record:
+        return self.data.original or self.data
 
     @property
     def method(self) -> str:
@@ -64,15 +75,23 @@ def _own_settings(arguments: Namespace, method: str) -> dict[str, Container]:
 def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
     where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
     levels: pd.DataFrame | str
+    excess, lag, set_aside = data, {}, None
     try:
         levels = analyse.return_levels(data, arguments)
-        where = {"threshold": levels.attrs["threshold"], "quantile": None}
     except ValueError as error:
+        if arguments.covariate or arguments.at or arguments.path or arguments.vary_scale:
+            raise
         levels = for_shell(error)
     else:
+        height, curve = levels.attrs["threshold"], levels.threshold_curve
+        where = {"threshold": height if curve is None else np.asarray(curve), "quantile": None}
+        if curve is not None:
+            excess, height = data.less(where["threshold"]), 0
         # Run here, the check advises leaving out the threshold only if the user gave it.
-        thresholds = np.array([data.sign * where["threshold"]])
-        data.check(find_seasonality, thresholds, True, arguments.threshold is not None)
+        thresholds = np.array([data.sign * height])
+        excess.check(find_seasonality, thresholds, True, arguments.threshold is not None)
+        if arguments.k == "auto" and arguments.run_length in (None, "auto"):
+            lag = {"k": levels.attrs["run_length"] + 1, "run_length": None}
 
     method = DEFAULT if arguments.method == "all" else arguments.method
     if data.axis.uneven and method == DEFAULT:  # which needs regular steps
@@ -83,7 +102,7 @@ def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
         quick: dict[str, Container] = own | {"interval": None}
         default = jaxei.estimate(data, method, **quick)
         where["quantile"] = default.quantile or 1 - DEFAULT_RATE
-    fit = jaxei.estimate(data, method, **own | where)
+    fit = jaxei.estimate(data, method, **own | where | lag)
 
     clustering = analyse.cluster_settings(arguments) | where
     clustering.setdefault("missing", "bridge")
@@ -92,26 +111,34 @@ def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
     elif not (data.axis.uneven or clustering.keys() & {"k", "run_length"}):
         clustering["k"] = max(jaxei.choose_k(data).k, 2)
     clusters = jaxei.decluster(data, **clustering)
-    return _Analysis(data, arguments, levels, fit, where, clustering, clusters)
+    if method == DEFAULT and not 1 / _AT_ODDS < fit.theta * clusters["size"].mean() < _AT_ODDS:
+        lag = {"k": "auto"} | _lag(clusters.attrs["run_length"], data)
+        runs: dict[str, Container] = own | where | lag | {"missing": clustering["missing"]}
+        set_aside, fit = fit, jaxei.estimate(data, "runs", **runs)
+    return _Analysis(excess, arguments, levels, fit, where, clustering, clusters, lag, set_aside)
 
 
 def _return_levels(found: _Analysis) -> list[str]:
     levels, arguments = found.levels, found.arguments
     if isinstance(levels, str):
         return [page.paragraph(f"There are none. {levels}")]
-    years = levels.index.max()
-    level, lower, upper = levels.loc[years]
-    headline = (
-        f"{years:g}-year level {level:.4g}, "
-        f"{100 * arguments.level:g}% interval {lower:.4g} to {upper:.4g}"
-    )
     account = [line for line in levels.attrs["notes"] if line not in as_notes(found.data.notes)]
-    settings = analyse.level_settings(found.data, arguments) | found.where
+    parts = [page.answer(_headline(levels), account), page.table(analyse.readable(levels))]
+    by_period = "years" in levels.index.names
+    years = levels.index.get_level_values("years").max() if by_period else 100
+    if by_period and not arguments.mean_recurrence:
+        parts += [
+            page.paragraph("The m-year level is passed in any one year with probability 1/m.")
+        ]
+    if found.data.original:
+        title = "The level against the covariate"
+        parts += [page.picture(title, lambda ax: plots.level_trend(levels, ax=ax), (7.5, 3.4))]
+    if by_period:
+        title = "Return levels"
+        parts += [page.picture(title, lambda ax: plots.return_levels(levels, ax=ax), (6.5, 3.4))]
+    settings = analyse.level_settings(found.original, arguments)
     return [
-        page.answer(headline, account),
-        page.table(analyse.readable(levels)),
-        page.paragraph("The m-year level is passed in any one year with probability 1/m."),
-        page.picture("Return levels", lambda ax: plots.return_levels(levels, ax=ax), (6.5, 3.4)),
+        *parts,
         page.paragraph(
             "The peaks should follow the diagonal, and the level should move little with the "
             "threshold, compared with its interval."
@@ -121,10 +148,26 @@ def _return_levels(found: _Analysis) -> list[str]:
         ),
         page.picture(
             "The return level against the threshold",
-            lambda ax: plots.level_stability(found.data, years, ax=ax, **settings),
+            lambda ax: plots.level_stability(found.original, years, ax=ax, **settings),
             (5.5, 3.1),
         ),
     ]
+
+
+def _headline(levels: pd.DataFrame) -> str:
+    """The rarest level, at the first value of the covariate."""
+    rows, place = levels, ""
+    if "at" in levels.index.names:
+        rows, place = levels.xs(levels.index[0][0]), f" at {levels.index[0][0]}"
+    if rows.index.name == "risk":
+        rarest = rows.index.min()
+        name = f"Level with a risk of {100 * rarest:g}%"
+    else:
+        rarest = rows.index.max()
+        name = f"{rarest:g}-year level"
+    level, lower, upper = rows.loc[rarest]
+    interval = f"{100 * levels.attrs['level']:g}% interval {lower:.4g} to {upper:.4g}"
+    return f"{name} {level:.4g}{place}, {interval}"
 
 
 def _clusters(found: _Analysis) -> list[str]:
@@ -149,7 +192,7 @@ def _clusters(found: _Analysis) -> list[str]:
         ),
         page.picture(
             "The series with its threshold and clusters",
-            lambda ax: plots.series(data, ax=ax, **found.clustering),
+            lambda ax: plots.series(found.original, ax=ax, **found.clustering),
             (9, 3.2),
         ),
         page.picture("Cluster sizes", lambda ax: plots.cluster_sizes(clusters, ax=ax), (6.5, 2.6)),
@@ -169,11 +212,21 @@ def _extremal_index(found: _Analysis) -> list[str]:
         page.answer(headline, lines),
         page.paragraph("θ is about one over the mean size of a cluster; 1 means one at a time."),
     ]
+    if other := found.set_aside:
+        text = (
+            f"This θ counts the clusters above. The default estimator gives {other.theta:.3f}, "
+            "because it also heeds how the clusters bunch together, as in a season or a trend."
+        )
+        parts.append(page.paragraph(text))
+    if found.data.original:
+        parts += _change_in_theta(found)
     if found.fit.quantile is None:
         return parts
     share = 1 - found.fit.quantile
     quantiles = [1 - each for each in share * _SCANNED if each < max(0.25, 1.01 * share)]
-    scan = jaxei.scan(found.data, found.method, **own | {"quantile": quantiles, "threshold": None})
+    scan = jaxei.scan(
+        found.data, found.method, **own | found.lag | {"quantile": quantiles, "threshold": None}
+    )
     return [
         *parts,
         page.paragraph(
@@ -183,11 +236,21 @@ def _extremal_index(found: _Analysis) -> list[str]:
     ]
 
 
+def _change_in_theta(found: _Analysis) -> list[str]:
+    clustering = {name: found.clustering[name] for name in ("run_length", "missing")}
+    try:
+        test = jaxei.trend_test(found.original, covariates.load(found.arguments), **clustering)
+    except ValueError as error:
+        return [page.paragraph(f"There is no test of a change in θ. {for_shell(error)}")]
+    headline, *lines = dataclasses.replace(test, notes=())._headline()
+    return [page.answer(headline, lines)]
+
+
 def _methods(found: _Analysis) -> list[str]:
-    settings = analyse.settings(found.arguments) | found.where
+    settings = analyse.settings(found.arguments) | found.where | found.lag
     settings["interval"] = settings["interval"] and "auto"
     block_size = settings.pop("block_size", None)
-    results = compare.estimate_each(found.data, None, block_size, engine.Options(**settings))
+    results = compare.estimate_each(found.original, None, block_size, engine.Options(**settings))
     usable = compare.as_table(results).query("reason == ''")
     columns = [
         name for name in ("theta", "se", "lower", "upper", "k", "interval") if name in usable
@@ -218,9 +281,15 @@ def _dependence(found: _Analysis) -> list[str]:
     if data.axis.uneven:
         return [page.paragraph("The times are irregular, so there are no lags to examine.")]
     lags = max(_FEWEST_LAGS, int(_CLUSTERS_OF_LAGS * found.clusters["duration"].mean()))
-    echoes = jaxei.extremogram(data, min(lags, data.axis.length // 2), **found.where)
+    echoes = jaxei.extremogram(found.original, min(lags, data.axis.length // 2), **found.where)
     choice = jaxei.choose_k(data)
     verdict, basis = choice._headline()
+    if (
+        found.arguments.k == "auto"
+        and not found.arguments.run_length
+        and found.clusters.attrs["run_length"] < choice.k - 1
+    ):
+        verdict += " The clusters above have a shorter one, so that a season is not one cluster."
     return [
         page.paragraph("The chance of an exceedance at each lag after another."),
         page.picture("The extremogram", lambda ax: plots.extremogram(echoes, ax=ax), (6.5, 2.8)),
@@ -277,6 +346,7 @@ def report(arguments: Namespace) -> None:
 
 
 def _as_told(warning: JaxeiWarning, found: _Analysis) -> str:
-    is_seasonal = str(warning.cure.get("follow")).startswith("year")
+    follow = str(warning.cure.get("follow"))
+    is_seasonal = follow.startswith("year") and "trend" not in follow
     has_levels = not isinstance(found.levels, str)
     return for_shell(warning) + _SEASONS_DO_NO_HARM * (is_seasonal and has_levels)

@@ -26,7 +26,7 @@ def _flag(name: str, value: object) -> str:
     if name == "time" and value is False:
         return "--time-column none"
     flag = f"--{name.replace('_', '-')}"
-    if value is ...:
+    if value is ... or value is True:
         return flag
     if isinstance(value, dict):
         value = [f"{column}={wanted}" for column, wanted in value.items()]

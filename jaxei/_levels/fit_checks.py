@@ -186,6 +186,10 @@ def account(record: Record, fit: PeaksFit, settings: PeaksSettings) -> list[str]
         + chosen * (settings.run_length is None),
         f"{one.n_peaks} cluster peaks {side} the threshold{span}",
     ]
+    if one.rounding:
+        lines.append(
+            f"The values are rounded to {one.rounding:.3g}, and were spread over that unit."
+        )
     if one.season < 1:
         season = f"The record covers {one.season:.0%} of the calendar, so a year is one such season"
         rest = "" if record.axis.uneven else "; any values outside it are left out"

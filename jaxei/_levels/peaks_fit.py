@@ -39,6 +39,8 @@ class PeaksFit(NamedTuple):
     filled_share: np.ndarray
     """The share of the exceedances that are bridged holes."""
     surplus_at_top: np.ndarray
+    rounding: np.ndarray
+    """The unit over which rounded values were spread, or 0."""
     status: np.ndarray
 
 
@@ -68,16 +70,19 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, Peaks]
         left_out = np.where(strays, chunk.rows, np.nan)
         chunk = chunk._replace(rows=np.where(strays, np.nan, chunk.rows))
     trend, known = settings.trend, ~np.isnan(chunk.rows)
-    slopes = np.zeros((len(trend.names) if trend else 0, lanes))
+    slopes, rounding = np.zeros((len(trend.names) if trend else 0, lanes)), np.zeros(lanes)
     if trend and settings.threshold_moves:
-        residual, slopes = trend.taken_from(np.asarray(chunk.rows), settings.threshold.rate)
+        residual, slopes, rounding = trend.taken_from(
+            np.asarray(chunk.rows), settings.threshold.rate
+        )
         chunk = chunk._replace(rows=residual)
-    series, is_automatic = chunk.series(), settings.threshold.is_default
+    asked = settings.threshold if settings.height is None else ThresholdSpec(level=settings.height)
+    series, is_automatic = chunk.series(), asked.is_default
     if settings.run_length is None:
         run_length = automatic_run_length(chunk, series, record.axis)
     else:
         run_length = np.full(lanes, settings.run_length)
-    spec = ThresholdSpec(rate=peaks.WIDEST_SHARE) if is_automatic else settings.threshold
+    spec = ThresholdSpec(rate=peaks.WIDEST_SHARE) if is_automatic else asked
     tail = spec.tail(series)
     summary, highs = spec.summarise(tail), peaks.Highs.of(tail, run_length, settings.missing)
     least, greatest, observed, threshold = map(chunk.per_series, summary[:4])
@@ -120,6 +125,7 @@ def fit_peaks(record: Record, settings: PeaksSettings) -> tuple[PeaksFit, Peaks]
         is_lopsided=exposure.is_lopsided | (lost > np.maximum(2, _MANY_LEFT_OUT * seen)),
         filled_share=1 - seen / n_exceedances,
         surplus_at_top=peaks.surplus_at_top(as_recorded),
+        rounding=rounding,
         status=np.asarray(first_status(obstacles)),
     )
     maxima = annual_maxima.of_exceedances(highs.lane, moment, highs.value, exposure.years)

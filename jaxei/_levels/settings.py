@@ -23,6 +23,8 @@ class PeaksSettings(NamedTuple):
     missing: str
     steps_per_year: float | None
     trend: Trend | None = None
+    height: float | None = None
+    """Moves the threshold to this level, at the covariates' means, and keeps its slopes."""
 
     @property
     def threshold_moves(self) -> bool:

@@ -13,7 +13,10 @@ from jaxei._data.containers import is_xarray
 from jaxei._data.mapping import computed
 from jaxei._data.record import Record
 from jaxei._levels import answers, fit_checks
-from jaxei._levels.answers import BY_QUESTION, Answers, Fitted, Task
+from jaxei._levels.answers import BY_QUESTION, Answers, Task
+from jaxei._levels.peaks_fit import Peaks
+from jaxei._levels.questions import Scenarios
+from jaxei._levels.trend_fit import TrendFit
 from jaxei._results.status import REASONS
 
 if TYPE_CHECKING:
@@ -24,10 +27,12 @@ _CHANGE_SIGN = ("slope", "threshold_slope")
 
 
 class TrendModel(NamedTuple):
-    """What the plots and the report need of one series' fit with covariates."""
+    """What the plots need of one series' fit with covariates."""
 
-    fitted: Fitted
+    process: TrendFit
+    peaks: Peaks
     task: Task
+    scenarios: Scenarios
 
 
 class Explained(pd.DataFrame):
@@ -103,9 +108,9 @@ def _of_one(record: Record, task: Task) -> pd.DataFrame:
         # pandas compares attributes when it joins tables, which fails for an array.
         "peaks": tuple((record.sign * peaks).tolist()),
     }
-    if process := fitted.process:
-        table._model, trend = TrendModel(fitted, task), process.trend
-        by_step = process.threshold_at(trend.centre + trend.spread * trend.covariates)[:, 0]
+    if (process := fitted.process) and task.scenarios:
+        table._model = TrendModel(process, fitted.peaks, task, task.scenarios)
+        by_step = process.threshold_at(process.trend.in_users_units())[:, 0]
         curve = record.sign * by_step[record.axis.steps_of_rows()]
         table.threshold_curve = labelled_curve(record, curve)
     return table

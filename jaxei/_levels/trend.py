@@ -27,7 +27,9 @@ def subsample(steps: np.ndarray, size: int) -> np.ndarray:
 class Trend(NamedTuple):
     names: tuple[str, ...]
     covariates: np.ndarray
-    """Standardised, with shape (steps, covariates); 0 where the record has no value."""
+    """Standardised, with shape (steps, covariates); 0 where they are unknown."""
+    is_known: np.ndarray
+    """For each step."""
     centre: np.ndarray
     spread: np.ndarray
     vary_scale: bool
@@ -37,14 +39,18 @@ class Trend(NamedTuple):
         known = ~np.isnan(covariates).any(1, keepdims=True)
         centre, spread = covariates.mean(0, where=known), covariates.std(0, where=known)
         standardised = np.where(known, (covariates - centre) / spread, 0)
-        return cls(names, standardised, centre, spread, vary_scale)
+        return cls(names, standardised, known[:, 0], centre, spread, vary_scale)
+
+    def in_users_units(self) -> np.ndarray:
+        """The covariates, with NaN where they are unknown."""
+        return np.where(self.is_known[:, None], self.centre + self.spread * self.covariates, np.nan)
 
     def design(self, covariates: np.ndarray) -> np.ndarray:
         """From the user's units and shape (..., points, covariates) to (..., terms, points)."""
         return with_intercept(((covariates - self.centre) / self.spread).mT)
 
-    def taken_from(self, rows: np.ndarray, share: float | None) -> tuple[np.ndarray, np.ndarray]:
-        """Each series less the slopes of its high quantile, and those in a column for each."""
+    def taken_from(self, rows: np.ndarray, share: float | None) -> tuple[np.ndarray, ...]:
+        """Each series less the slopes of its high quantile; those slopes; and its rounding unit."""
         share = share or _SHARE
         slopes, units = np.zeros((len(rows), len(self.names))), np.zeros(len(rows))
         for lane, row in enumerate(rows):
@@ -57,7 +63,7 @@ class Trend(NamedTuple):
         # at each. That would pass for a trend, so rounded values are spread over their unit.
         if units.any():
             residual += units[:, None] * np.random.default_rng(0).uniform(-0.5, 0.5, rows.shape[1])
-        return residual, slopes.T
+        return residual, slopes.T, units
 
 
 def with_intercept(covariates: np.ndarray) -> np.ndarray:

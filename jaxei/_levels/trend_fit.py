@@ -149,6 +149,16 @@ class TrendFit:
         peak, threshold = (point_process.rarity(self.parameters, design, end) for end in ends)
         return np.where(is_peak, peak - threshold, np.nan).T[: int(is_peak.sum(1).max(initial=1))]
 
+    def peaks_at(self, covariates: np.ndarray) -> np.ndarray:
+        """One series' peaks, each as rare as it was, but at other covariates: a row for each."""
+        design, value, is_peak, _ = self.likelihood
+        rarity = point_process.rarity(
+            self.parameters, design[..., is_peak[0] > 0], value[:, is_peak[0] > 0]
+        )
+        there = self.trend.design(covariates[None])
+        location, scale, shape = point_process.location_scale_shape(self.parameters, there)
+        return self._in_data_units(location + pareto.excess_at(rarity, shape, scale))[0]
+
     @np.errstate(all="ignore")
     def fit_p_value(self) -> np.ndarray:
         shape = self.parameters[:, -1]

@@ -10,6 +10,7 @@ from jaxei.plots._estimates import comparison, gaps_test, stability
 from jaxei.plots._levels import level_stability, quantiles, return_levels
 from jaxei.plots._persistence import persistence
 from jaxei.plots._study import study
+from jaxei.plots._trend import level_trend
 
 __all__ = [
     "cluster_sizes",
@@ -18,6 +19,7 @@ __all__ = [
     "gaps_test",
     "k_choice",
     "level_stability",
+    "level_trend",
     "persistence",
     "quantiles",
     "return_levels",

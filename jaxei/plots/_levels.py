@@ -1,6 +1,7 @@
 """Return levels, and checks of their fit."""
 
-from typing import Unpack
+from itertools import cycle
+from typing import NamedTuple, Unpack
 
 import numpy as np
 import pandas as pd
@@ -8,17 +9,16 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from jaxei import _checks, _progress
-from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import pareto
 from jaxei._data.aliases import Container, Duration
-from jaxei._data.mapping import concatenated
 from jaxei._data.prepare import DataOptions, prepare
-from jaxei._levels import pareto_fit, profile
+from jaxei._levels import answers, fit_checks, pareto_fit, profile
+from jaxei._levels.diagnosis import Diagnosis
 from jaxei._levels.exposure import require_a_year
-from jaxei._levels.fit_checks import fit_one
-from jaxei._levels.peaks_fit import fit_peaks, levels_of
+from jaxei._levels.questions import Question
 from jaxei._levels.settings import PeaksSettings
-from jaxei.plots._style import BLUE, GREY, RED, axes, legend_above, literal, shade
+from jaxei._levels.tables import TrendModel
+from jaxei.plots._style import BLUE, COLOURS, DASHES, GREY, RED, axes, legend_above, literal, shade
 
 _SHORTEST_PERIOD = 1.05
 _SIMULATIONS = 999
@@ -29,12 +29,30 @@ _MOST_PEAKS, _FEWEST_PEAKS, _THRESHOLDS = 4, 20, 16
 _WIDEST = 3
 
 
-def _fitted(levels: pd.DataFrame) -> tuple[np.ndarray, int]:
-    """The peaks' excesses in ascending order, and the sign of the tail."""
-    if not isinstance(levels, pd.DataFrame) or "peaks" not in levels.attrs:
-        raise ValueError("Pass the table that jaxei.return_levels gives for one series.")
-    sign = 1 if levels.attrs["tail"] == "upper" else -1
-    return np.sort(sign * (np.array(levels.attrs["peaks"]) - levels.attrs["threshold"])), sign
+class _Tail(NamedTuple):
+    """A fit, with its peaks. With covariates, they are moved to the covariates' means."""
+
+    excess: np.ndarray
+    """In ascending order."""
+    threshold: float
+    scale: float
+    sign: int
+    model: TrendModel | None
+
+    @classmethod
+    def of(cls, levels: pd.DataFrame) -> "_Tail":
+        about, model = getattr(levels, "attrs", {}), getattr(levels, "_model", None)
+        if "peaks" not in about or ("covariate" in about and model is None):
+            raise ValueError("Pass the table that jaxei.return_levels gives for one series.")
+        sign = 1 if about["tail"] == "upper" else -1
+        if model is None:
+            excess = sign * (np.array(about["peaks"]) - about["threshold"])
+            return cls(np.sort(excess), about["threshold"], about["scale"], sign, None)
+        at_mean = model.process.parameters_at(model.process.trend.centre)
+        threshold, location, scale, shape = (part.item() for part in at_mean.values())
+        scale += shape * (threshold - location)
+        excess = np.asarray(pareto.excess_at(np.sort(model.process.hazards()[:, 0]), shape, scale))
+        return cls(excess, sign * threshold, scale, sign, model)
 
 
 def _limit(ax: Axes, threshold: float, sign: int, largest: float) -> None:
@@ -47,6 +65,8 @@ def _limit(ax: Axes, threshold: float, sign: int, largest: float) -> None:
 def return_levels(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The level against its return period, with its band and the observed peaks.
 
+    With a covariate there is a curve for each `at`, and the peaks are moved to the first of them.
+
     Args:
         levels: What `jaxei.return_levels` returns for one series. The curve runs to its longest
             period, or to the length of the record.
@@ -56,31 +76,68 @@ def return_levels(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> levels = jaxei.return_levels(jaxei.datasets.dax_returns(), 20, steps_per_year=250)
     >>> ax = jaxei.plots.return_levels(levels)
     """
-    (excess, sign), about = _fitted(levels), levels.attrs
-    ax, threshold, rate = axes(ax), about["threshold"], len(excess) / about["observed_years"]
-    observed = -1 / np.expm1(-rate * np.arange(len(excess), 0, -1) / (len(excess) + 1))
-    first = max(min(_SHORTEST_PERIOD, levels.index.min()), observed[0])
-    periods = np.geomspace(first, 1.1 * max(levels.index.max(), observed[-1]), 60)
-    with np.errstate(all="ignore"):
-        sample, rarities = pareto_fit.Sample.of(excess[:, None]), profile.rarity(rate, 1 / periods)
-        band = profile.band(sample, pareto_fit.maximise(sample), rarities[:, None], about["level"])
-    level, *ends = (threshold + sign * part[:, 0] for part in band)
+    (excess, threshold, _, sign, model), about = _Tail.of(levels), levels.attrs
+    if "years" not in levels.index.names:
+        raise ValueError("This table is not by return period; ask jaxei.return_levels for years.")
+    asked = Question.of_periods(levels.index.unique("years"), "period" in about)
+    ax, rate = axes(ax), len(excess) / about["observed_years"]
+    counts = rate * np.arange(len(excess), 0, -1) / (len(excess) + 1)
+    peaks, commonest = threshold + sign * excess, asked.period_of(counts[0])
+    if model:
+        peaks = sign * np.sort(model.process.peaks_at(model.scenarios.first[None]))
+    observed = asked.period_of(counts)
+    first = max(min(_SHORTEST_PERIOD, asked.periods.min()), commonest, 1.001)
+    periods = np.geomspace(first, 1.1 * max(asked.periods.max(), observed[-1]), 60)
+    wanted = np.asarray(Question.of_periods(periods, asked.mean_recurrence).counts)
 
-    ax.plot(periods, level, color=BLUE, label="fitted")
-    label = f"{100 * about['level']:g}% interval"
-    shade(ax, periods, ends, label)
-    shown = observed >= first
-    peaks = threshold + sign * excess[shown]
-    ax.plot(observed[shown], peaks, "o", color=RED, markersize=3.5, label="observed peaks")
+    interval, tops = f"{100 * about['level']:g}% interval", []
+    curves = _curves(model, wanted) if model else {"fitted": _curve(excess, rate, wanted, about)}
+    colours = [colour for colour in COLOURS if colour != RED]
+    for (label, band), colour, dashes in zip(
+        curves.items(), cycle(colours), cycle(DASHES), strict=False
+    ):
+        level, *ends = (sign * part[:, 0] for part in band)
+        ax.plot(periods, level, color=colour, linestyle=dashes, label=literal(label))
+        shade(ax, periods, ends, interval if len(curves) == 1 else None, colour)
+        tops.append(np.nanmax(band.level))
+    shown, label = observed >= first, f"peaks, moved to {next(iter(curves))}"
+    label = literal(label if model else "observed peaks")
+    ax.plot(observed[shown], peaks[shown], "o", color=RED, markersize=3.5, label=label)
     ax.set(xscale="log", xlabel="return period, in years", xlim=(1, periods[-1]))
     ax.set_ylabel(literal(about["name"] or "return level"))
     ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if periods[-1] < 2000 else (1,)))
     ax.xaxis.set_major_formatter("{x:g}")
     ax.xaxis.set_minor_formatter(NullFormatter())
-    _limit(ax, threshold, sign, max(np.nanmax(band.level), excess[-1]))
+    floor = min(np.nanmin(band.level) for band in curves.values()) if model else sign * threshold
+    _limit(ax, sign * floor, sign, max(*tops, (sign * peaks).max()) - floor)
     ax.grid(alpha=0.25)
     legend_above(ax)
     return ax
+
+
+def _curve(excess: np.ndarray, rate: float, counts: np.ndarray, about: dict) -> profile.Band:
+    """With the tail upwards."""
+    threshold = about["threshold"] * (1 if about["tail"] == "upper" else -1)
+    with np.errstate(all="ignore"):
+        sample, rarities = pareto_fit.Sample.of(excess[:, None]), np.log(rate / counts)[:, None]
+        band = profile.band(sample, pareto_fit.maximise(sample), rarities, about["level"])
+    return profile.Band(*(threshold + part for part in band))
+
+
+def _curves(model: TrendModel, counts: np.ndarray) -> dict[str, profile.Band]:
+    """By the label of their scenario."""
+    process, scenarios, years = model.process, model.scenarios, np.ones((len(counts), 1))
+    labels = (
+        [", ".join(f"{v:.5g}" for v in scenarios.first)]
+        if scenarios.index is None
+        else scenarios.index
+    )
+    return {
+        str(label): process.levels(
+            where[None].repeat(len(counts), 0), years, counts, model.task.confidence
+        )
+        for label, where in zip(labels, scenarios.covariates, strict=True)
+    }
 
 
 def quantiles(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
@@ -96,12 +153,12 @@ def quantiles(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     >>> levels = jaxei.return_levels(jaxei.datasets.dax_returns(), 20, steps_per_year=250)
     >>> ax = jaxei.plots.quantiles(levels)
     """
-    (excess, sign), about = _fitted(levels), levels.attrs
+    (excess, threshold, scale, sign, model), about = _Tail.of(levels), levels.attrs
     ax, number, outside = axes(ax, (4.6, 4.0)), len(excess), (1 - about["level"]) / 2
 
     def value(hazard: np.ndarray) -> np.ndarray:
-        found = pareto.excess_at(hazard, about["shape"], about["scale"])
-        return about["threshold"] + sign * np.asarray(found)
+        found = pareto.excess_at(hazard, about["shape"], scale)
+        return threshold + sign * np.asarray(found)
 
     fitted = value(-np.log1p(-np.arange(1, number + 1) / (number + 1)))
     draws = np.sort(np.random.default_rng(0).standard_exponential((_SIMULATIONS, number)))
@@ -109,8 +166,10 @@ def quantiles(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     label = f"{100 * about['level']:g}% band"
     shade(ax, fitted, (low, high), label)
     ax.plot(fitted, fitted, color=BLUE, linewidth=1)
-    ax.plot(fitted, about["threshold"] + sign * excess, "o", color=RED, markersize=3, label="peaks")
-    ax.set(xlabel="fitted quantile", ylabel="observed peak")
+    ax.plot(fitted, threshold + sign * excess, "o", color=RED, markersize=3, label="peaks")
+    ax.set(
+        xlabel="fitted quantile", ylabel="peak, at the mean covariate" if model else "observed peak"
+    )
     legend_above(ax)
     return ax
 
@@ -119,6 +178,9 @@ def level_stability(
     x: Container,
     years: float = 100,
     *,
+    covariate: Container = None,
+    at: Container = None,
+    vary_scale: bool = False,
     quantile: float | None = None,
     threshold: float | None = None,
     run_length: Duration | None = "auto",
@@ -133,6 +195,10 @@ def level_stability(
     Args:
         x: One series, as for `jaxei.return_levels`.
         years: The return period.
+        covariate: As for `jaxei.return_levels`. Each threshold then has the slope of the one used,
+            and is shown at the covariate's mean.
+        at: One value of the covariate.
+        vary_scale: As for `jaxei.return_levels`.
         quantile: Of the threshold to mark; by default the data choose it.
         threshold: Instead of a quantile.
         run_length: The same at every threshold.
@@ -147,14 +213,23 @@ def level_stability(
     """
     record = prepare(x, **data_options).on_host()
     record.require_single("plots.level_stability")
-    _checks.within("years", years, 1, np.inf)
+    _checks.within("years", years, 0, np.inf)
     _checks.within("level", level, 0, 1)
     settings = PeaksSettings.of(record, quantile, threshold, run_length, missing, steps_per_year)
     require_a_year(record.axis, steps_per_year)
-    used, peaks = fit_one(record, settings)
-    settings = settings._replace(run_length=used.run_length.item())
+    task = answers.Task(settings, Question.of_periods(years, False), level)
+    record, task = task.with_covariate(record, covariate, at, None, vary_scale)
+    fitted = answers.fit(record, task.settings)
+    fit_checks.require_a_fit(used := fitted.flat)
+    fit_checks.warn_of_doubts(record, used, Diagnosis.of(*fitted))
+    settings, peaks = (
+        task.settings._replace(run_length=used.run_length.item()),
+        fitted.peaks.clusters.peak,
+    )
 
     values = np.asarray(record.rows)
+    if settings.trend and settings.threshold_moves:
+        values = settings.trend.taken_from(values, settings.threshold.rate)[0]
     share = (used.n_exceedances / used.n_observed).item()
     lowest = np.nanquantile(values, 1 - min(_MOST_PEAKS * share, max(0.25, share)), method="lower")
     highest = np.sort(peaks[:, 0])[-min(_FEWEST_PEAKS, len(peaks))]
@@ -163,18 +238,19 @@ def level_stability(
     places = np.searchsorted(distinct, np.linspace(lowest, highest, _THRESHOLDS)).clip(1)
     tried = np.unique([*(distinct[places - 1] + distinct[places]) / 2, *used.threshold])
     with _progress.bar("Varying the threshold"):
-        each = [settings._replace(threshold=ThresholdSpec(level=float(u))) for u in tried]
-        fits = [fit_peaks(record, own) for own in _progress.over(each)]
-        found = concatenated([levels_of(*fit, (years,), level) for fit in fits])
+        each = [answers.fit(record, settings._replace(height=u)) for u in _progress.over(tried)]
+        found = [answers.answer(fit, task, record.sign) for fit in each]
 
     ax, sign = axes(ax), record.sign
-    across, estimate = sign * tried, sign * found.level[:, 0]
+    across = sign * tried
+    estimate, *ends = (
+        sign * np.array([one[name][0, 0] for one in found]) for name in answers.BY_QUESTION[:3]
+    )
     ax.plot(across, estimate, "o-", color=BLUE, markersize=3.5, label=f"{years:g}-year level")
-    label, ends = f"{100 * level:g}% interval", (sign * found.lower[:, 0], sign * found.upper[:, 0])
-    shade(ax, across, ends, label)
+    shade(ax, across, ends, f"{100 * level:g}% interval")
     ax.axvline(sign * used.threshold.item(), color=GREY, linestyle="--", label="threshold used")
     ax.set(xlabel="threshold", ylabel=literal(record.source.name or "return level"))
     if not np.isnan(estimate).all():
-        _limit(ax, sign * tried[0], sign, np.nanmedian(found.level[:, 0]) - tried[0])
+        _limit(ax, sign * tried[0], sign, np.nanmedian(sign * estimate) - tried[0])
     legend_above(ax)
     return ax
