@@ -15,7 +15,7 @@ WARMING = pd.Series(
 DAILY_WARMING = WARMING[DAYS.year].to_numpy()
 
 
-def gumbel(count, theta=0.5, seed=0, length=len(DAYS)):
+def gumbel(count, theta=0.5, seed=0, length=DAYS.size):
     """The logarithm of a max-autoregressive process. θ may have a value for each step."""
     theta = np.broadcast_to(theta, length)
     noise = np.random.default_rng(seed).gumbel(size=(count, length))

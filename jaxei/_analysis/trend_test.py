@@ -179,11 +179,14 @@ def _of_part(excess: Record, columns: np.ndarray, run_length: int | None, missin
     coarser = check_record(excess, missing, uses_gaps=False)
     chunk = backend.Chunk.of(excess, with_jax=False)
     series = chunk.series()
-    lag = chunk.per_series(run_length or np.maximum(default_tests(series).k - 1, 1))
+    lag = chunk.per_series(np.maximum(run_length or default_tests(series).k - 1, 1))
     tail = _EXCESS.tail(series)
     events = tail.under(missing, lag[None] + 1).events
     origin, at = events.series.origin, events.positions
-    steps, opens = at if origin is None else take(origin, at), events.opens_cluster(lag[None])
+    steps, opens = (
+        at if origin is None else take(origin, at),
+        np.asarray(events.opens_cluster(lag[None])),
+    )
     # Just after a break, nothing shows whether an exceedance begins a cluster.
     telling = events.valid & ~(events.leads & (events.end_gaps[0] < lag[None]))
     used = [np.flatnonzero(telling[:, 0, lane]) for lane in range(len(lag))]

@@ -42,7 +42,8 @@ def load(arguments: Namespace) -> dict[str, Container] | None:
 
 def settings(arguments: Namespace) -> dict[str, Container]:
     """For `return_levels` and `return_periods`."""
-    covariate, at = load(arguments), None
+    covariate = load(arguments)
+    at: Container = None
     entries = [part.strip() for text in arguments.at for part in text.split(",")]
     if any("=" in entry for entry in entries):
         at = {}

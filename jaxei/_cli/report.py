@@ -24,7 +24,7 @@ from jaxei.estimators._table import DEFAULT
 
 _LARGEST = 15
 # θ is at odds with the clusters if it differs from one over their mean size by this factor.
-_AT_ODDS = 1.5
+_AT_ODDS = 1.25
 _FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
 # The scan's shares of exceedances, as multiples of the report's.
 _SCANNED = np.geomspace(4, 1 / 4, 9)
@@ -73,9 +73,10 @@ def _own_settings(arguments: Namespace, method: str) -> dict[str, Container]:
 
 
 def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
-    where = {"threshold": arguments.threshold, "quantile": arguments.quantile}
+    where: dict[str, Container] = {"threshold": arguments.threshold, "quantile": arguments.quantile}
     levels: pd.DataFrame | str
-    excess, lag, set_aside = data, {}, None
+    lag: dict[str, Container] = {}
+    excess, set_aside = data, None
     try:
         levels = analyse.return_levels(data, arguments)
     except ValueError as error:
@@ -111,11 +112,16 @@ def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
     elif not (data.axis.uneven or clustering.keys() & {"k", "run_length"}):
         clustering["k"] = max(jaxei.choose_k(data).k, 2)
     clusters = jaxei.decluster(data, **clustering)
-    if method == DEFAULT and not 1 / _AT_ODDS < fit.theta * clusters["size"].mean() < _AT_ODDS:
+    if method == DEFAULT and _is_at_odds(fit, 1 / clusters["size"].mean()):
         lag = {"k": "auto"} | _lag(clusters.attrs["run_length"], data)
         runs: dict[str, Container] = own | where | lag | {"missing": clustering["missing"]}
         set_aside, fit = fit, jaxei.estimate(data, "runs", **runs)
     return _Analysis(excess, arguments, levels, fit, where, clustering, clusters, lag, set_aside)
+
+
+def _is_at_odds(fit: jaxei.Estimate, counted: float) -> bool:
+    lower, upper = fit.interval or (fit.theta, fit.theta)
+    return not (lower <= counted <= upper or 1 / _AT_ODDS < counted / fit.theta < _AT_ODDS)
 
 
 def _return_levels(found: _Analysis) -> list[str]:
@@ -218,8 +224,6 @@ def _extremal_index(found: _Analysis) -> list[str]:
             "because it also heeds how the clusters bunch together, as in a season or a trend."
         )
         parts.append(page.paragraph(text))
-    if found.data.original:
-        parts += _change_in_theta(found)
     if found.fit.quantile is None:
         return parts
     share = 1 - found.fit.quantile
@@ -233,11 +237,13 @@ def _extremal_index(found: _Analysis) -> list[str]:
             "Trust it if it moves little with the threshold, compared with its interval."
         ),
         page.picture("θ against the quantile", lambda ax: plots.stability(scan, ax=ax), (6.5, 2.8)),
+        *(_change_in_theta(found) if found.data.original else []),
     ]
 
 
 def _change_in_theta(found: _Analysis) -> list[str]:
     clustering = {name: found.clustering[name] for name in ("run_length", "missing")}
+    clustering["quantile"] = found.fit.quantile and round(found.fit.quantile, 4)
     try:
         test = jaxei.trend_test(found.original, covariates.load(found.arguments), **clustering)
     except ValueError as error:
@@ -290,6 +296,7 @@ def _dependence(found: _Analysis) -> list[str]:
         and found.clusters.attrs["run_length"] < choice.k - 1
     ):
         verdict += " The clusters above have a shorter one, so that a season is not one cluster."
+    basis += " over the moving threshold" if data.original else ""
     return [
         page.paragraph("The chance of an exceedance at each lag after another."),
         page.picture("The extremogram", lambda ax: plots.extremogram(echoes, ax=ax), (6.5, 2.8)),

@@ -14,10 +14,10 @@ def wald_statistic(y: np.ndarray, covariates: np.ndarray, group: np.ndarray) -> 
     score = y @ centred
     residual = y - centred @ np.linalg.lstsq(centred.T @ centred, score)[0]
     sums = np.array([np.bincount(group, residual * column) for column in centred.T])
-    # A group that has much of a covariate's variance draws the line to itself, which hides its noise.
+    # A group with much of a covariate's variance draws the line to itself, which hides its noise.
     spread = np.square(centred)
     leverage = np.bincount(group, spread @ (1 / spread.sum(0).clip(1e-300)))
-    sums /= np.sqrt(1 - (1 / groups + leverage).clip(0, 0.9))
+    sums = sums / np.sqrt(1 - (1 / groups + leverage).clip(0, 0.9))
     variance, freedom = sums @ sums.T, groups - size - 1
     if freedom < 1 or np.linalg.matrix_rank(variance) < size:
         return np.nan, freedom

@@ -50,7 +50,7 @@ class DatedValues(NamedTuple):
     values: np.ndarray
 
     def on(self, dates: pd.Index) -> np.ndarray:
-        """A yearly, monthly or daily value holds for its calendar period; others are interpolated."""
+        """A yearly, monthly or daily value holds for its whole period; others are interpolated."""
         if getattr(dates, "tz", None) and getattr(self.stamps, "tz", None):
             dates = dates.tz_convert(self.stamps.tz)
         own = decimal_years(self.stamps)
@@ -73,7 +73,7 @@ class DatedValues(NamedTuple):
 def _period_numbers(dates: pd.Index, fields: tuple[str, ...]) -> np.ndarray:
     if dates.dtype.kind in "iuf":
         return np.floor(dates.to_numpy(float)).astype(int)
-    return sum(calendar.field(dates, name) * 32**power for power, name in enumerate(fields[::-1]))
+    return 32 ** np.arange(len(fields))[::-1] @ [calendar.field(dates, name) for name in fields]
 
 
 @dataclasses.dataclass

@@ -133,7 +133,7 @@ def _with_trend(
     process: TrendFit, flat: PeaksFit, scenarios: Scenarios, task: Task, sign: int
 ) -> tuple[Band, np.ndarray]:
     question, each = task.question, len(scenarios.years)
-    where, years = (part.repeat(len(question.index), 0) for part in scenarios[:2])
+    where, years = (part.repeat(len(question.labels), 0) for part in scenarios[:2])
     # A value that is passed more often than the threshold was lies below the fitted tail.
     most = flat.n_peaks / flat.observed_years * years.sum(1, keepdims=True)
     if question.values is not None:
@@ -177,9 +177,10 @@ def of_one(record: Record, task: Task) -> tuple[Fitted, Answers]:
 
 def of_many(record: Record, task: Task) -> Answers:
     """With the shape of the batch; lazy, if the data are."""
+    # The slopes make the fields depend on the covariates.
     kind = collections.namedtuple("Fields", task.fields, rename=True)  # type: ignore[misc]
-    columns = len(task.question.index) * (len(task.scenarios.years) if task.scenarios else 1)
-    found = map_series(record, functools.partial(_of_block, task=task), kind, columns)
+    columns = len(task.question.labels) * (len(task.scenarios.years) if task.scenarios else 1)
+    found: tuple = map_series(record, functools.partial(_of_block, task=task), kind, columns)
     return dict(zip(task.fields, found, strict=True))
 
 

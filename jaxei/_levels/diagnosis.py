@@ -116,8 +116,12 @@ def _timing_p_value(process: TrendFit, peaks: Peaks) -> np.ndarray:
         some = subsample(np.flatnonzero(peaks.observed[:, lane]), _SAMPLED_STEPS)
         steps[lane] = some[np.arange(_SAMPLED_STEPS) * len(some) // _SAMPLED_STEPS]
     expected = np.cumsum(process.rate_at(steps) * peaks.step_lengths[steps], 1)
-    for lane in fitted:
-        at = peaks.clusters.step[~np.isnan(peaks.clusters.peak[:, lane]), lane]
+    for lane, hazards in zip(fitted, process.hazards().T[fitted], strict=True):
+        sizes = hazards[~np.isnan(hazards)]
+        at = peaks.clusters.step[: len(sizes), lane]
         clock = 2 * np.interp(at, steps[lane], expected[lane]) / expected[lane, -1] - 1
-        found[lane] = (3 * clock.sum() ** 2 + 1.25 * (3 * clock**2 - 1).sum() ** 2) / len(clock)
-    return _POISSON_PENALTY * p_values.chi_squared(found, 2)
+        slope, bend = np.sqrt(3) * clock, np.sqrt(1.25) * (3 * clock**2 - 1)
+        # Where a season has room for only a few clusters, a bend shows more in their sizes.
+        bends = bend.sum() ** 2, (bend @ sizes) ** 2 / 2, (bend @ (sizes - 1)) ** 2
+        found[lane] = max(slope.sum() ** 2, *bends) / len(clock)
+    return _POISSON_PENALTY * p_values.chi_squared(found)

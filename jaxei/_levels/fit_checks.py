@@ -123,8 +123,8 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
     )
     warn_if(rejected(found.scale_p_value, _SCALE_VARIES), NonStationaryWarning, scale_varies)
     mistimed = Message(
-        "The peaks crowd into some part of the record even with the covariate, as when a trend is "
-        "not straight; pass a {covariate} that has the shape of the change, or use fewer years.",
+        "The peaks still change with time once the covariate is allowed for, as when a trend is "
+        "not straight; pass {covariate} a series with the shape of the change, or use fewer years.",
         covariate=...,
     )
     warn_if(rejected(found.timing_p_value, _TREND), NonStationaryWarning, mistimed)

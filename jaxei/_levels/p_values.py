@@ -31,7 +31,7 @@ def binomial(found: np.ndarray, trials: np.ndarray, chance: np.ndarray) -> np.nd
 
 
 def rejected(p_values: np.ndarray, size: float) -> np.ndarray:
-    """Benjamini and Hochberg's choice: a sound grid gets a warning no more often than one series."""
+    """Benjamini and Hochberg's choice: a sound grid is flagged no more often than one series."""
     ascending = np.sort(p_values[~np.isnan(p_values)])
     passing = ascending[ascending <= size * np.arange(1, len(ascending) + 1) / len(ascending)]
     return p_values <= passing.max(initial=-1)

@@ -11,18 +11,21 @@ import numpy as np
 
 from jaxei._core import pareto
 
-_MOST_STEPS, _MOST_HALVINGS = 60, 20
+_MOST_STEPS, _MOST_HALVINGS = 150, 20
 # A search stops when its next step is so short, in squared standard errors.
 _AT_MAXIMUM, _AT_BOUND = 1e-10, 1e-5
 # The derivatives in ξ divide by it.
 _LEAST_SHAPE = 1e-6
+LOWEST_SHAPE = -0.9
+"""The likelihood is unbounded past ξ = -1. From this ξ down, a steep penalty keeps a search away."""
+_PENALTY = 1000
 
 
 def location_scale_shape(
     parameters: np.ndarray, design: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """μ, σ and ξ at each point. `design` has shape (fits, terms, points), and begins with ones."""
-    lines = parameters[:, :-1].reshape(len(parameters), 2, -1) @ design
+    lines = parameters[:, :-1].reshape(-1, 2, design.shape[1]) @ design
     shape = parameters[:, -1:]
     return (
         lines[:, 0],
@@ -76,6 +79,10 @@ class Likelihood(NamedTuple):
             (2 * peak + pull) * rare_by_shape + by_rare * rare_by_shape_twice,
         ]
         gradient, hessian = _by_coefficient(np.stack(first + second, 1), self.design)
+        beyond = np.minimum(shape[:, 0] - LOWEST_SHAPE, 0) * peak.any(1)
+        cost += _PENALTY * beyond**2 / 2
+        gradient[:, -1] += _PENALTY * beyond
+        hessian[:, -1, -1] += _PENALTY * (beyond < 0)
         impossible |= (shape[:, 0] <= -1) | ~np.isfinite(cost + hessian.sum((1, 2)))
         return Expansion(np.where(impossible, np.inf, cost), gradient, hessian)
 
@@ -141,10 +148,9 @@ def search(
         converged[active[done]] = True
         if uphill:
             # Where the quantity is strongly curved, full steps would swing from side to side.
-            swings = np.vecdot(last_step[active], tilt - gradient) < -0.5 * abs(
-                np.vecdot(last_step[active], (hessian @ last_step[active, :, None])[..., 0])
-            )
-            damping[active] *= np.where(swings, 0.6, 1)
+            back = -np.vecdot(last_step[active], tilt - gradient)
+            swings = back > quadratic_form(last_step[active], hessian) / 2
+            damping[active] = np.minimum(damping[active] * np.where(swings, 0.5, 1.2), 1)
             step *= damping[active, None]
         active, step, tilt = active[~done], step[~done], tilt[~done]
 
@@ -179,7 +185,7 @@ class Span(NamedTuple):
     def rows(self, chosen: np.ndarray) -> "Span":
         return Span(self.design[chosen], self.years[chosen])
 
-    def count(self, parameters: np.ndarray, value: np.ndarray) -> np.ndarray:
+    def expected(self, parameters: np.ndarray, value: np.ndarray) -> np.ndarray:
         """The expected number of peaks above a value."""
         return np.vecdot(self.years, np.exp(-rarity(parameters, self.design, value[:, None])))
 

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 
 class Question(NamedTuple):
-    """Each entry of `index` has either a count or a value."""
+    """Each entry of `labels` has either a count or a value."""
 
-    index: pd.Index
+    labels: pd.Index
     counts: np.ndarray | None = None
     """The peaks that are expected above the level that is sought."""
     values: np.ndarray | None = None
@@ -57,7 +57,7 @@ class Question(NamedTuple):
     @property
     def periods(self) -> np.ndarray:
         """The return periods that were asked for, if any were."""
-        return self.index.to_numpy(float) if self.index.name == "years" else np.empty(0)
+        return self.labels.to_numpy(float) if self.labels.name == "years" else np.empty(0)
 
     def period_of(self, yearly_count: np.ndarray) -> np.ndarray:
         with np.errstate(divide="ignore", over="ignore"):
@@ -78,7 +78,7 @@ class Scenarios(NamedTuple):
     """With shape (scenarios, points, covariates). Only a path has more than one point."""
     years: np.ndarray
     """The time that each point stands for."""
-    index: pd.Index | None
+    labels: pd.Index | None
     """None if one scenario was given by itself."""
     first: np.ndarray
     """The covariates of the first scenario, or at the start of the path."""

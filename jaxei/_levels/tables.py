@@ -59,8 +59,8 @@ def tabulate(record: Record, task: Task, quantile: float | None) -> "pd.DataFram
 
 
 def _indexes(task: Task) -> list[pd.Index]:
-    at = task.scenarios.index if task.scenarios else None
-    return [task.question.index] if at is None else [at, task.question.index]
+    at = task.scenarios.labels if task.scenarios else None
+    return [task.question.labels] if at is None else [at, task.question.labels]
 
 
 def _estimate_name(task: Task) -> str:
@@ -132,7 +132,7 @@ def _model(task: Task, about: dict[str, float]) -> list[str]:
         return [f"{intervals}; generalised Pareto {shape}", *lines]
     subjects = {"years": "levels", "risk": "levels passed with this risk", "value": "periods"}
     lines += [
-        f"{subjects[str(question.index.name)]} {task.scenarios.description}",
+        f"{subjects[str(question.labels.name)]} {task.scenarios.description}",
         f"{intervals}; Poisson process with {shape}",
     ]
     by_kind = {place: about[name] for name, place in task.slopes.items()}

@@ -1,7 +1,6 @@
 """The Poisson process with covariates, fitted to each series' peaks, and its profile intervals."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
 
@@ -18,6 +17,8 @@ from jaxei.estimators._interval import z_for
 _POINTS_AT_ONCE = 2**14
 # To find the way to the end of an interval, an expected count is held between these.
 _COUNTS = 1e-18, 1e3
+# A likelihood with less curvature than this in some direction has no one maximum.
+_FLAT = 1e-6
 
 
 @dataclasses.dataclass
@@ -68,8 +69,11 @@ class TrendFit:
         free = _free(trend)
         parameters, converged = point_process.search(likelihood, start, free)
         best = likelihood.expand(parameters)
-        curvature = np.linalg.eigvalsh(np.nan_to_num(best.hessian[:, free][..., free], 0, 0, 0, 0))
-        failed = (status == Status.OK) & ~(converged & (curvature[:, 0] > 1e-6))
+        curvature = np.linalg.eigvalsh(
+            np.where(converged[:, None, None], best.hessian[:, free][..., free], 0)
+        )
+        is_regular = (curvature[:, 0] > _FLAT) & (parameters[:, -1] > point_process.LOWEST_SHAPE)
+        failed = (status == Status.OK) & ~is_regular
         status = np.where(failed, flat.status + (flat.status == 0) * Status.NO_TREND_FIT, status)
         parameters[status != Status.OK], best.cost[status != Status.OK] = np.nan, np.nan
         return cls(trend, flat.threshold, unit, threshold, likelihood, parameters, best, status)
@@ -143,7 +147,7 @@ class TrendFit:
 
     @np.errstate(all="ignore")
     def hazards(self) -> np.ndarray:
-        """Of each peak's excess, in a column for each series. In a good fit they are exponential."""
+        """Of each peak's excess, in a column for each series; exponential, in a good fit."""
         design, value, is_peak, _ = self.likelihood
         ends = value, (self.threshold[:, None] @ design)[:, 0]
         peak, threshold = (point_process.rarity(self.parameters, design, end) for end in ends)
@@ -184,70 +188,55 @@ class TrendFit:
         Each question has its count, its `covariates` of shape (points, covariates), and the `years`
         that each point stands for.
         """
-        wanted = np.repeat(counts, len(self.unit))
-        found = self._band(
-            covariates,
-            years,
-            confidence,
-            lambda span, parameters, rows: span.level(parameters, wanted[rows]),
-            lambda span, parameters, rows: wanted[rows],
-        )
+        wanted = np.broadcast_to(counts[:, None], (len(counts), len(self.unit)))
+        found = self._band(Span(self.trend.design(covariates), years), wanted, True, confidence)
         return Band(*map(self._in_data_units, found))
 
+    @np.errstate(all="ignore")
     def counts(
         self, covariates: np.ndarray, years: np.ndarray, values: np.ndarray, confidence: float
     ) -> Band:
         """The inverse of `levels`: the expected number of peaks above each value."""
-        with np.errstate(all="ignore"):
-            wanted = ((values[:, None] - self.origin) / self.unit).ravel()
-
-        def count(span: Span, parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
-            return span.count(parameters, wanted[rows])
-
-        return self._band(covariates, years, confidence, count, count)
+        wanted = (values[:, None] - self.origin) / self.unit
+        return self._band(Span(self.trend.design(covariates), years), wanted, False, confidence)
 
     @np.errstate(all="ignore")
-    def _band(
-        self,
-        covariates: np.ndarray,
-        years: np.ndarray,
-        confidence: float,
-        answer: Callable[[Span, np.ndarray, np.ndarray], np.ndarray],
-        count: Callable[[Span, np.ndarray, np.ndarray], np.ndarray],
-    ) -> Band:
-        """A level and a count rise together, so both have their bounds at the same parameters.
-
-        `answer` and `count` take the numbers of their rows: question × series, flattened.
-        """
-        spans, lanes = Span(self.trend.design(covariates), years), len(self.unit)
-        found = np.full((3, len(years) * lanes), np.nan)
-        rows = np.flatnonzero(np.tile(self.status == Status.OK, len(years)))
-        found[0, rows] = answer(spans.rows(rows // lanes), self.parameters[rows % lanes], rows)
+    def _band(self, spans: Span, given: np.ndarray, are_counts: bool, confidence: float) -> Band:
+        """Levels from counts, or counts from levels. `given` has shape (questions, series)."""
+        found = np.full((3, *given.shape), np.nan)
+        questions, lanes = np.nonzero(np.broadcast_to(self.status == Status.OK, given.shape))
         size = max(1, _POINTS_AT_ONCE // self.likelihood.value.shape[1] // 2)
-        for first in range(0, len(rows), size):
-            both = np.tile(rows[first : first + size], 2)
-            side, lane = np.repeat([-1, 1], len(both) // 2), both % lanes
-            span = spans.rows(both // lanes)
-
-            def uphill(
-                parameters: np.ndarray,
-                some: np.ndarray,
-                task: tuple[Span, np.ndarray, np.ndarray] = (span, both, side),
-            ) -> np.ndarray:
-                own = task[0].rows(some)
-                expected = count(own, parameters, task[1][some]).clip(*_COUNTS)
-                return task[2][some, None] * own.uphill(parameters, expected)
-
-            ends, converged = point_process.search(
-                self.likelihood.rows(lane),
-                self.parameters[lane],
-                _free(self.trend),
-                uphill,
-                z_for(confidence) ** 2 / 2,
-                Expansion(*(part[lane] for part in self.at_maximum)),
+        for first in range(0, len(lanes), size):
+            some = questions[first : first + size], lanes[first : first + size]
+            found[:, *some] = self._with_ends(
+                spans.rows(some[0]), some[1], given[some], are_counts, confidence
             )
-            found[1 + (side > 0), both] = np.where(converged, answer(span, ends, both), np.nan)
-        return Band(*found.reshape(3, len(years), lanes))
+        return Band(*found)
+
+    def _with_ends(
+        self, span: Span, lanes: np.ndarray, given: np.ndarray, are_counts: bool, confidence: float
+    ) -> np.ndarray:
+        """A level and a count rise together, so the same search finds the ends of both."""
+        convert = Span.level if are_counts else Span.expected
+        estimate = convert(span, self.parameters[lanes], given)
+        twice, side = np.tile(np.arange(len(lanes)), 2), np.repeat([-1, 1], len(lanes))
+        span, lanes, given = span.rows(twice), lanes[twice], given[twice]
+
+        def uphill(parameters: np.ndarray, rows: np.ndarray) -> np.ndarray:
+            own = span.rows(rows)
+            count = given[rows] if are_counts else own.expected(parameters, given[rows])
+            return side[rows, None] * own.uphill(parameters, count.clip(*_COUNTS))
+
+        ends, converged = point_process.search(
+            self.likelihood.rows(lanes),
+            self.parameters[lanes],
+            _free(self.trend),
+            uphill,
+            z_for(confidence) ** 2 / 2,
+            Expansion(*(part[lanes] for part in self.at_maximum)),
+        )
+        bounds = np.where(converged, convert(span, ends, given), np.nan)
+        return np.vstack([estimate, bounds.reshape(2, -1)])
 
 
 def _free(trend: Trend) -> np.ndarray:

@@ -91,7 +91,9 @@ def covariates(
     elif quantile is None:
         quantile = 0.98
     if rate is None and not _checks.is_traced((x, columns, quantile)):
-        warn_of_drift(x, np.asarray(columns), None if quantile is None else float(quantile))
+        warn_of_drift(
+            x, np.asarray(columns), None if quantile is None else np.asarray(quantile).item()
+        )
     return _fit(
         x,
         jnp.asarray(columns - origin, dtype),

@@ -129,8 +129,8 @@ def _curves(model: TrendModel, counts: np.ndarray) -> dict[str, profile.Band]:
     process, scenarios, years = model.process, model.scenarios, np.ones((len(counts), 1))
     labels = (
         [", ".join(f"{v:.5g}" for v in scenarios.first)]
-        if scenarios.index is None
-        else scenarios.index
+        if scenarios.labels is None
+        else scenarios.labels
     )
     return {
         str(label): process.levels(
@@ -238,7 +238,9 @@ def level_stability(
     places = np.searchsorted(distinct, np.linspace(lowest, highest, _THRESHOLDS)).clip(1)
     tried = np.unique([*(distinct[places - 1] + distinct[places]) / 2, *used.threshold])
     with _progress.bar("Varying the threshold"):
-        each = [answers.fit(record, settings._replace(height=u)) for u in _progress.over(tried)]
+        each = [
+            answers.fit(record, settings._replace(height=u)) for u in _progress.over(tried.tolist())
+        ]
         found = [answers.answer(fit, task, record.sign) for fit in each]
 
     ax, sign = axes(ax), record.sign

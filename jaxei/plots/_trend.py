@@ -32,9 +32,7 @@ def level_trend(
     """
     model: TrendModel | None = getattr(levels, "_model", None)
     if model is None:
-        raise ValueError(
-            "Pass the table that jaxei.return_levels gives for one series with a covariate."
-        )
+        raise ValueError("Pass the table that return_levels gives for one series with a covariate.")
     process, task, scenarios = model.process, model.task, model.scenarios
     trend, sign = process.trend, 1 if levels.attrs["tail"] == "upper" else -1
     period = float(max(task.question.periods, default=100)) if years is None else years
@@ -64,7 +62,7 @@ def level_trend(
     ax.set(xlabel=literal(trend.names[0]), ylabel=literal(levels.attrs["name"] or "return level"))
     # A very wide band would flatten the rest.
     shown = np.concatenate([level, peaks, threshold])
-    ax.set_ylim(np.clip(ax.get_ylim(), shown.min() - np.ptp(shown), shown.max() + np.ptp(shown)))
+    ax.set_ylim(*np.clip(ax.get_ylim(), shown.min() - np.ptp(shown), shown.max() + np.ptp(shown)))
     ax.margins(x=0.01)
     ax.grid(alpha=0.25)
     legend_above(ax)

@@ -191,9 +191,9 @@ def test_cautions(daily, message, faulty, cured):
     ("options", "message"),
     [
         ({"time": False}, "steps_per_year="),
-        ({"years": 1}, "above 1"),
-        ({"years": "10"}, "above 1"),
-        ({"years": []}, "above 1"),
+        ({"years": 0}, "positive number"),
+        ({"years": "10"}, "positive number"),
+        ({"years": []}, "positive number"),
         ({"level": 95}, "level must lie"),
         ({"follow": "year"}, "one constant threshold"),
         ({"threshold": 99}, "and there are 0"),

@@ -13,7 +13,6 @@ from scipy.optimize import linprog
 from scipy.stats import hypergeom
 
 import jaxei
-from jaxei._analysis import moving_threshold
 from jaxei._analysis.extremogram import _drawn
 from jaxei.processes import GARCH, MaxAR
 
@@ -87,11 +86,32 @@ def test_false_alarms_are_rare(process):
     assert sum(advice(dated(x, "h"), k=2) is not None for x in paths) <= 3
 
 
-def test_the_fitted_threshold_solves_the_linear_programme(clustered):
-    design = np.vander(np.linspace(-1, 1, 1500), 4)
-    found = moving_threshold._quantile_curve(design, np.ones(1500, bool), clustered, 0.05)
-    dual = linprog(-clustered, A_eq=design.T, b_eq=0.05 * design.sum(0), bounds=(0, 1))
-    np.testing.assert_allclose(found, design @ -dual.eqlin.marginals, atol=1e-3)
+@pytest.mark.filterwarnings("ignore::jaxei.JaxeiWarning")
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x, s: x,
+        lambda x, s: x * (1.1 + s),
+        lambda x, s: (np.log(x) + 3 * s - 2).clip(0).round(1),
+    ],
+    ids=["steady", "spreading", "dry season"],
+)
+def test_the_fitted_threshold_solves_the_linear_programme(max_ar, change):
+    angles = 2 * np.pi * np.outer(TIME[:4000], [1, 2, 3]) / 365
+    x = change(max_ar(4000, 0.5), np.cos(angles[:, 0]))
+    design = np.column_stack([np.ones(4000), np.cos(angles), np.sin(angles)])
+    found = jaxei.estimate(x, follow=365, quantile=0.95, interval=None).threshold_curve
+    dual = linprog(-x, A_eq=design.T, b_eq=0.05 * design.sum(0), bounds=(0, 1))
+    np.testing.assert_allclose(found, (design @ -dual.eqlin.marginals).clip(x.min()), atol=1e-3)
+
+
+def test_the_moving_threshold_is_on_the_result(seasonal):
+    fit = jaxei.estimate(seasonal, follow="year")
+    assert jaxei.estimate(seasonal, threshold=fit.threshold_curve).theta == fit.theta
+    table = pd.DataFrame({"a": seasonal + 1, "b": seasonal})
+    curves = jaxei.estimate(table, follow="year").threshold_curve
+    pd.testing.assert_series_equal(curves["b"], fit.threshold_curve, check_names=False)
+    assert jaxei.estimate(seasonal - fit.threshold_curve).threshold_curve is None
 
 
 def test_a_dry_season_has_no_exceedances(seasonal):
