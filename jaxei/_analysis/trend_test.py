@@ -11,7 +11,7 @@ from jaxei import _checks, _progress
 from jaxei._analysis import backend, moving_threshold
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import holes
-from jaxei._core.grouped_slopes import wald_statistic
+from jaxei._analysis.grouped_slopes import wald_statistic
 from jaxei._data import covariates
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.mapping import concatenated, map_series
@@ -20,6 +20,7 @@ from jaxei._data.record import Record
 from jaxei._data.thresholds import tail_rate
 from jaxei._kernels import take
 from jaxei._quality.checks import check_record
+from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.base import PerSeries, Result, as_notes
 from jaxei._results.status import REASONS, Status, first_status
 from jaxei.diagnostics._choice import default_tests
@@ -171,7 +172,7 @@ def _of_block(excess: Record, columns: np.ndarray, run_length: int | None, missi
         parts = backend.parts(excess, with_jax=False)
         tests = concatenated([_of_part(part, columns, run_length, missing) for part in parts])
     if (tests.status == Status.OK).any():
-        _EXCESS.check_seasonality(excess, np.zeros(len(tests.status)))
+        excess.check(find_seasonality, np.zeros(len(tests.status)), False, False)
     return tests
 
 

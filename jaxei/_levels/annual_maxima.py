@@ -35,6 +35,8 @@ class Line(NamedTuple):
     number: np.ndarray
     t_squared: np.ndarray
     """Of its slope, if the values were independent."""
+    variance: np.ndarray
+    """Of the residuals."""
     likeness: np.ndarray
     """The correlation of each residual with the next."""
 
@@ -48,7 +50,8 @@ class Line(NamedTuple):
         residual = centred - slope * time
         squares = np.where(number >= FEWEST_YEARS - 1, np.square(residual).sum(0), np.nan)
         likeness = (residual[1:] * residual[:-1]).sum(0) / squares
-        return cls(number, slope**2 * spread * (number - 2) / squares, likeness)
+        variance = squares / (number - 2)
+        return cls(number, slope**2 * spread / variance, variance, likeness)
 
     @property
     def slope_p_value(self) -> np.ndarray:

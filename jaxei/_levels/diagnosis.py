@@ -13,8 +13,8 @@ from jaxei._levels.trend_fit import TrendFit
 # The annual maxima are compared with these levels, besides those asked for. No period is so long
 # that fewer years than the second number are expected to pass its level.
 _PERIODS, _FEWEST_EXPECTED = (5, 10), 3
-# The test of the peaks' times takes them for a Poisson process, which they are not if stormy and
-# calm years alternate. So its p-value is multiplied by this.
+# The tests of the peaks' times take them for a Poisson process, which they are not if stormy and
+# calm years alternate. So their p-values are multiplied by this.
 _POISSON_PENALTY = 30
 # How the other three tests for a trend share the chance of a false alarm.
 _SHARES = 0.5, 0.2, 0.3
@@ -101,7 +101,9 @@ def _trend_and_spells(flat: PeaksFit, peaks: Peaks) -> tuple[np.ndarray, np.ndar
         annual_maxima.Line.of(np.exp(-sizes)),
         annual_maxima.Line.of(np.exp(-rate * np.exp(-hazard(peaks.annual_maxima)))),
     )
-    drift = np.nansum(clusters.moment - 0.5, 0) ** 2 * 12 / flat.n_peaks
+    # For a Poisson process, those totals have 2.5 times the rate as their variance.
+    dispersion = np.fmax(lines[0].variance / (2.5 * rate), 1)
+    drift = np.nansum(clusters.moment - 0.5, 0) ** 2 * 12 / flat.n_peaks / dispersion
     tests = [line.slope_p_value / share for line, share in zip(lines, _SHARES, strict=True)]
     trend = np.fmin.reduce([*tests, _POISSON_PENALTY * p_values.chi_squared(drift)])
     maxima = lines[-1]

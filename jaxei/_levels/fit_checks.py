@@ -62,6 +62,8 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
             record.warn(kind("{}{}", text, scope))
 
     def rejected(p_value: np.ndarray, size: float) -> np.ndarray:
+        # A lazy grid is tested block by block, so its false alarms would add up.
+        size = size if record.is_single else size / 4
         return p_values.rejected(np.where(fit.status == Status.OK, p_value, np.nan), size)
 
     poor_fit = Message(
@@ -92,8 +94,9 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
         covariate="time",
     )
     warn_if(has_trend, NonStationaryWarning, trend)
-    # A trend or long clusters also set the annual maxima at odds with the fit. One cause is enough.
+    # A trend or a poor fit also sets the annual maxima at odds with the fit. One cause is enough.
     is_off = rejected(found.tally_p_value, _OFF_THE_MAXIMA) & ~has_trend
+    is_off &= outlasts | ~(fit.fit_p_value < _POOR_FIT)
     too_often, tally = found.years_beyond * found.period > found.years, ""
     if record.is_single and is_off.item():
         tally = _tally(found, record.sign)

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from jaxei._core.grouped_slopes import wald_statistic
 from jaxei._kernels import Array
 from jaxei._results.warnings import NonStationaryWarning, warn
 
-_MOST_SERIES, _GROUPS = 32, 40
+_MOST_SERIES, _STRETCHES = 32, 40
+# A drift of a fixed quantile shows more clearly among the many values beyond this one.
+_WIDER_TAIL = 0.9
 
 
 def warn_of_drift(x: Array, columns: np.ndarray, quantile: float | None) -> None:
@@ -26,11 +27,20 @@ def warn_of_drift(x: Array, columns: np.ndarray, quantile: float | None) -> None
 
 def _drifts(row: np.ndarray, columns: np.ndarray, quantile: float | None) -> bool:
     known = ~np.isnan(row)
-    values, size = row[known], columns.shape[1]
-    if len(values) < _GROUPS:
+    values = row[known]
+    if len(values) < _STRETCHES:
         return False
-    high = values > (0 if quantile is None else np.quantile(values, quantile, method="lower"))
-    group = np.arange(len(values)) * _GROUPS // len(values)
-    statistic, _ = wald_statistic(high, columns[known] / columns.std(0), group)
-    # About the 1% point of the F distribution, for any number of covariates.
-    return bool(statistic > 1 + 4.5 / np.sqrt(size) + 2 / size)
+    scaled = (columns[known] - columns[known].mean(0)) / columns.std(0)
+    shares = [] if quantile is None else [quantile, min(quantile, _WIDER_TAIL)]
+    levels = np.quantile(values, shares, method="lower") if shares else [0]
+    return any(_has_slope(values > level, scaled) for level in levels)
+
+
+def _has_slope(high: np.ndarray, scaled: np.ndarray) -> bool:
+    surplus, size = high - high.mean(), scaled.shape[1]
+    fitted = scaled @ np.linalg.lstsq(scaled, surplus)[0]
+    # Clusters inflate the variance, so it is measured on the sums over long stretches.
+    sums = np.bincount(np.arange(len(high)) * _STRETCHES // len(high), surplus - fitted)
+    variance = sums @ sums / len(high) * _STRETCHES / (_STRETCHES - 2)
+    # This is about the 2.5% point of the F statistic, for any number of covariates.
+    return bool(fitted @ fitted / size > variance * (1 + 4 / np.sqrt(size) + 0.45 / size))

@@ -8,7 +8,7 @@ from scipy import optimize, special, stats
 from warming import DAILY_WARMING, DAYS, STRAIGHT, WARMING, gumbel, with_holes
 
 import jaxei
-from jaxei._core.grouped_slopes import wald_statistic
+from jaxei._analysis.grouped_slopes import wald_statistic
 
 SHARE = np.linspace(0, 1, 7305)
 
@@ -82,8 +82,8 @@ def test_what_cannot_be_tested():
 
 
 def test_the_gradient_fit_warns_of_a_drifting_rate_and_the_curve_cures_it():
-    x = (gumbel(12, length=len(SHARE)) + 2 * SHARE).astype("f4")
+    x = (gumbel(12, length=len(SHARE)) + 3 * SHARE).astype("f4")
     with pytest.warns(jaxei.NonStationaryWarning, match="in 12 of 12 series"):
-        jaxei.fit.covariates(x, SHARE)
+        jaxei.fit.covariates(x, SHARE, threshold=np.quantile(x, 0.98))
     curve = jaxei.trend_test(x, SHARE, quantile=0.98).threshold_curve
     assert np.sum(jaxei.fit.covariates(x, SHARE, threshold=curve).p_value < 0.05) <= 2

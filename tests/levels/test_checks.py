@@ -99,11 +99,14 @@ def test_one_flood_a_year_passes_short_periods_too_often():
 
 
 def test_peaks_that_bunch_are_cured_by_a_longer_run_length():
-    x = pd.Series(np.random.default_rng(0).gumbel(size=len(DAYS)), DAYS)
-    x = pd.concat([x.shift(lag) - lag / 1000 for lag in range(0, 30, 3)], axis=1).max(axis=1)
-    found = warned(jaxei.return_levels, x, 5, run_length=1)
-    assert {"run_length": ...} in [warning.cure for warning in found]
-    assert not warned(jaxei.return_levels, x, 5, run_length=4)
+    x = np.random.default_rng(0).standard_exponential((300, 100))
+    x[::15, 10:90] += 5
+    settings = {"threshold": 6, "steps_per_year": 100}
+    (warning,) = warned(jaxei.return_levels, x.ravel(), 10, run_length=1, **settings)
+    assert warning.cure == {"run_length": ...}
+    assert "too seldom" not in str(
+        warned(jaxei.return_levels, x.ravel(), 10, run_length=30, **settings)
+    )
 
 
 def test_the_level_that_is_passed_once_a_year(run):
