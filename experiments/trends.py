@@ -140,12 +140,14 @@ def warned(count):
         "Gaussian AR with seasons, warming by 1 sd": shares(
             gaussian(count, seed=1) + 3 * SEASON + STRAIGHT
         ),
+        "values grow by 30%": shares(gumbel(count, seed=7) * (1 + 0.3 * STRAIGHT)),
         "cycles of 11 years": shares(solar(count)),
         "with time: location rises by 2": by_time(gumbel(count, seed=4) + 2 * STRAIGHT),
         "with time: Gaussian AR with seasons, warming": by_time(
             gaussian(count, seed=2) + 3 * SEASON + STRAIGHT
         ),
         "with time: values double": by_time(gumbel(count, seed=5) * 2**STRAIGHT),
+        "with time: values triple": by_time(gumbel(count, seed=8) * 3**STRAIGHT),
         "with time: rises by 3 in the last third": by_time(
             gumbel(count, seed=6) + 9 * (STRAIGHT - 2 / 3).clip(0)
         ),

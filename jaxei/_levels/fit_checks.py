@@ -19,7 +19,7 @@ from jaxei._results.warnings import (
 )
 
 # The p-values under which the tests give a warning.
-_POOR_FIT, _TREND, _SPELLS, _OFF_THE_MAXIMA, _SCALE_VARIES = 0.01, 0.04, 0.003, 0.01, 0.02
+_POOR_FIT, _TREND, _SPELLS, _OFF_THE_MAXIMA, _SCALE_VARIES = 0.01, 0.025, 0.003, 0.01, 0.02
 # Clusters that last so many years on average make the maximum of more than one year.
 _LONG_CLUSTERS = 0.5
 # A covariate is far from those observed if it lies beyond them by this share of their range.
@@ -85,7 +85,8 @@ def warn_of_doubts(record: Record, fit: PeaksFit, found: Diagnosis) -> None:
         "model more than on the data; quote its interval, or ask for fewer years.",
     )
     has_trend = rejected(found.trend_p_value, _TREND)
-    in_spells = rejected(found.spells_p_value, _SPELLS) & ~has_trend
+    # Among irregular times, an outage looks like a spell of quiet years.
+    in_spells = rejected(found.spells_p_value, _SPELLS) & ~has_trend & (not record.axis.uneven)
     outlasts = (found.cluster_years > _LONG_CLUSTERS) | in_spells
     trend = Message(
         "The peaks have a trend: they grow, shrink or crowd towards one end of the record. Levels "

@@ -20,15 +20,17 @@ from jaxei._levels.settings import PeaksSettings
 from jaxei._quality.checks import check_record
 from jaxei._quality.holes import find_lost_peaks
 from jaxei._results.base import as_notes
+from jaxei._results.messages import Message
 from jaxei._results.status import FEWEST_PEAKS
 from jaxei.estimators._gap_likelihood import Gaps
 
 # Without segments or groups, the series is cut into this many stretches.
 _STRETCHES = 30
-_FOLLOW_IS_FOR_THETA = (
+_FOLLOW_IS_FOR_THETA = Message(
     "follow applies to θ alone. The tail lies above one constant threshold, so its levels refer to "
     "the record as a whole, with all its seasons and years mixed, and to no one date. For levels "
-    'that follow a trend, use return_levels with covariate="time".'
+    "that follow a trend, use return_levels with {covariate}.",
+    covariate="time",
 )
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from jaxei import _checks
 from jaxei._data.aliases import Container
 from jaxei._data.containers import is_xarray
-from jaxei._data.covariates import Covariate, daily_between, decimal_years
+from jaxei._data.covariates import TIME, Covariate, daily_between, decimal_years
 from jaxei._data.timeaxis import YEAR_IN_DAYS, TimeAxis, as_index
 from jaxei._levels import quadrature
 
@@ -113,6 +113,11 @@ class Scenarios(NamedTuple):
         if all(each.is_calendar for each in found) or (is_dates and np.ndim(path) == 1):
             days, step = daily_between(first, last, "path"), 1 / YEAR_IN_DAYS
             table = np.column_stack([each.on(days, "path") for each in found])
+        elif len(entries) == 2 and [each.name for each in found] == [TIME]:
+            raise ValueError(
+                "The data have no dates, so path cannot be a first and a last one; give the time "
+                "in each year of the life."
+            )
         else:
             table = _numbers(entries, found, "path")
             own = getattr(path, "index", None)

@@ -15,7 +15,7 @@ def warn_of_drift(x: Array, columns: np.ndarray, quantile: float | None) -> None
     rows = x.reshape(-1, x.shape[-1])
     sample = np.asarray(rows[:: -(-len(rows) // _MOST_SERIES)], float)
     drifting = sum(_drifts(row, columns, quantile) for row in sample)
-    if drifting > len(sample) // 10:
+    if drifting > len(sample) // 4:
         text = (
             "The rate of exceedances changes with the covariates{}, which passes for a change in "
             "θ. Pass a {threshold} that follows them, such as the threshold_curve of "

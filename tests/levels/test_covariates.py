@@ -370,6 +370,10 @@ def test_warnings_and_their_cures(message, x, faulty, cure):
         ({"path": [1, 1], "years": 10}, "ask for its risk="),
         ({"path": [1, 1], "risk": 5}, "write 0.05"),
         ({"path": ("2010", "1990")}, "earlier date to a later"),
+        (
+            {"covariate": "time", "time": False, "steps_per_year": 365, "path": (0, 9999)},
+            "each year",
+        ),
         ({"years": 0.01}, "ask for more years"),
     ],
 )
