@@ -18,6 +18,7 @@ nav:
   - Coming from R: from-r.md
   - Processes: processes.md
   - Studies and devices: studies.md
+  - Your own estimator: own-estimator.md
   - Gradients and fits: gradients.md
   - Persistence of fields: persistence.md
   - Reproducing the paper: paper.md

@@ -36,8 +36,8 @@ def signatures():
 
 
 def gradients():
-    for name in smooth.__all__:
-        options = {"k": 3} if name in ("runs", "cycles", "cycles_ff") else {}
+    for name in sorted({*smooth.__all__} - {"extremogram"}):
+        options = {"k": 3} if name in ("runs", "cycles", "cycles_ff", "blend") else {}
 
         def mean(phi, quantile, name=name, options=options):
             paths = MaxAR(phi).sample(KEY, 10_000, 1024)

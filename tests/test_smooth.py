@@ -181,9 +181,12 @@ def test_data_clipped_below_the_quantile_have_no_estimate(clustered, name):
     assert np.isnan(call(name, np.minimum(clustered, np.quantile(clustered, 0.8)), quantile=0.95))
 
 
-@pytest.mark.parametrize(("missing", "lags"), [(None, 5), ("below", 5), ("bridge", 5), (None, 35)])
-def test_the_extremogram_tends_to_the_exact_one(clustered, missing, lags):
-    x, segments = with_holes(clustered), np.arange(1500) // 400
+@pytest.mark.parametrize(
+    ("missing", "segments"),
+    [(None, None), ("below", None), ("bridge", None), (None, np.arange(1500) // 400)],
+)
+def test_the_extremogram_tends_to_the_exact_one(clustered, missing, segments):
+    x, lags = with_holes(clustered), 7
     table = jaxei.extremogram(x, lags, quantile=0.9, missing=missing, segments=segments)
     settings = {"quantile": [0.9, 0.95], "missing": missing, "segments": segments}
     settings |= {"straight_through": True} if missing == "below" else {"temperature": 1e-11}

@@ -94,7 +94,7 @@ def diagnostics():
 def gradients():
     for name in jaxei.smooth.__all__:
         function = functools.partial(
-            getattr(jaxei.smooth, name), **{"k": 3} if "cycles" in name else {}
+            getattr(jaxei.smooth, name), **{"k": 3} if "cycles" in name or name == "blend" else {}
         )
         value = jax.jit(lambda x, function=function: function(x).sum())
         gradient, x = jax.jit(jax.grad(value)), series(10_000, 64)

@@ -83,6 +83,8 @@ def standard_error(method: UserFunction, tail: Tail, k: Lag, key: Key, resamples
 
         return jax.vmap(estimate)
 
-    draws = _kernels.each_lane_in_batches(for_series, [*map(flat, leaves)], resamples, n // 8 + 1)
+    # A function of the exceedances alone seldom reads the arrays that are as long as the series.
+    cost = n // 16 + 1 if method.needs_values else len(data.positions) // 2 + 1
+    draws = _kernels.each_lane_in_batches(for_series, [*map(flat, leaves)], resamples, cost)
     draws = jnp.where(jnp.isinf(draws), jnp.nan, draws)
     return _draws.mean_and_sd(draws.reshape(resamples, *lanes))[1]

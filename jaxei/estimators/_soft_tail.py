@@ -13,7 +13,7 @@ from jax import lax
 from jaxei._core.holes import Stretches
 from jaxei._core.series import Series, capacity_for
 from jaxei._core.tail import Tail
-from jaxei._kernels import Array, count, from_keys, lowest, pick, running_max, shift, to_keys
+from jaxei._kernels import Array, count, from_keys, lowest, running_max, shift, take, to_keys
 from jaxei._kernels.xla.order import largest
 from jaxei.estimators._arrays import Arguments, Restore, Threshold, as_lanes, make_tail, upwards
 
@@ -74,7 +74,7 @@ def soften(
     if level is not None:
         level = jnp.broadcast_to(jnp.asarray(level, x.dtype), batch).reshape(1, -1)
     elif default_rate:
-        rate = jnp.asarray(default_rate(series.observed.astype(x.dtype)), x.dtype)
+        rate = jnp.asarray(default_rate(series.observed.astype(x.dtype)), x.dtype).reshape(1, -1)
         exact = Tail.at_rate(series, rate, max_rate)
     else:
         rate = jnp.asarray(rate, x.dtype).reshape(-1, 1)
@@ -83,13 +83,16 @@ def soften(
     bound = float(np.finfo(x.dtype).max) / (4 * x.shape[-1])
     values = jnp.clip(jnp.where(series.present, as_lanes(x, batch), 0), -bound, bound)
     temperature = jnp.asarray(given.temperature, x.dtype)
-    quantile = _upper_quantiles(values, series, _SCALE_RATE if rate is None else max_rate)
-    around = _SCALE_RATE if rate is None else rate
+    around = jnp.full((1, 1), _SCALE_RATE, x.dtype) if rate is None else rate
+    rates = jnp.stack([around, around / 2, 2 * around])
+    (quantile, higher, lower), just_below = _upper_quantiles(
+        values, series, rates, _SCALE_RATE if rate is None else max_rate
+    )
     if level is None:
-        level, exceeds = quantile(around), series.keys > to_keys(quantile(around, lower=True))
+        level, exceeds = quantile, series.keys > to_keys(just_below[0])
     else:
         exceeds = exact.exceeds
-    spread = (quantile(around / 2) - quantile(2 * around)) / math.log(4)
+    spread = (higher - lower) / math.log(4)
     width = temperature * first_positive(spread, _mean_deviation(values, series))
 
     # Beyond this the sigmoid is flat, and a heavy tail would overflow its gradient.
@@ -135,37 +138,34 @@ def _mean_deviation(values: Array, series: Series) -> Array:
     return jnp.where(series.present, jnp.abs(values - values.sum(0) / size), 0).sum(0) / size
 
 
-def _upper_quantiles(values: Array, series: Series, max_rate: float) -> Callable[..., Array]:
-    """The type 7 quantile 1 - rate of the observed values, for rates up to twice `max_rate`."""
+def _upper_quantiles(
+    values: Array, series: Series, rates: Array, max_rate: float
+) -> tuple[Array, Array]:
+    """The type 7 quantiles 1 - rate of the observed values, and the order statistics below them.
+
+    The rates are rows, and at most twice `max_rate`.
+    """
     n, dtype, deepest = len(values), values.dtype, (series.observed - 1).clip(0)
     keys = jnp.where(series.present, to_keys(values), lowest(series.keys))
     top = largest(keys, min(n, capacity_for(n, min(1, 2 * max_rate)) + 3))
 
-    def order_statistic(above: Array) -> Array:
-        return jnp.nan_to_num(from_keys(pick(top, jnp.clip(above, 0, deepest))))
+    depth = jnp.minimum(deepest * rates, deepest)
+    # 1000 × (1 - 0.95) is meant to be a whole number.
+    whole = jnp.round(lax.stop_gradient(depth))
+    is_whole = jnp.abs(depth - whole) < 64 * np.finfo(dtype).eps * depth
+    above, below = (jnp.where(is_whole, whole, edge(depth)) for edge in (jnp.floor, jnp.ceil))
 
-    def with_gradient(above: Array) -> Array:
-        # Found among the keys, then read from the values so that the gradient reaches them.
-        is_it = keys == pick(top, above)
-        change = jnp.where(is_it, values - lax.stop_gradient(values), 0).sum(0)
-        return order_statistic(above) + change / is_it.sum(0, dtype=dtype)
+    def key_at(depths: Array) -> Array:
+        return take(top, jnp.clip(depths, 0, deepest))
 
-    def quantile(rate: float | Array, lower: bool = False) -> Array:
-        """With `lower`, the order statistic at or below it."""
-        depth = jnp.minimum(deepest * jnp.asarray(rate, dtype), deepest)
-        # 1000 × (1 - 0.95) is meant to be a whole number.
-        whole = jnp.round(lax.stop_gradient(depth))
-        is_whole = jnp.abs(depth - whole) < 64 * np.finfo(dtype).eps * depth
-        above, below = (jnp.where(is_whole, whole, edge(depth)) for edge in (jnp.floor, jnp.ceil))
-        if lower:
-            return order_statistic(below)
-        high, low = with_gradient(above), with_gradient(below)
-        # At an order statistic the quantile has a corner, and takes the mean of its two slopes.
-        slope = (order_statistic(whole + 1) - order_statistic(whole - 1)) / 2
-        at_corner = slope * (depth - lax.stop_gradient(depth))
-        return low + jnp.where(is_whole, at_corner, (below - depth) * (high - low))
-
-    return quantile
+    # Found among the keys, then read from the values so that the gradient reaches them.
+    wanted = key_at(jnp.concatenate([above, below]))
+    rows = jnp.where(keys[:, None] == wanted, series.time[:, None], 0).max(0)
+    high, low = jnp.split(take(values, rows), 2)
+    # At an order statistic the quantile has a corner, and takes the mean of its two slopes.
+    slope = jnp.nan_to_num(from_keys(key_at(whole + 1)) - from_keys(key_at(whole - 1))) / 2
+    at_corner = slope * (depth - lax.stop_gradient(depth))
+    return low + jnp.where(is_whole, at_corner, (below - depth) * (high - low)), low
 
 
 def _is_tied(series: Series, exceeds: Array, level: Array) -> Array:

@@ -1,9 +1,11 @@
 """The sums that the exact formulas take, as expected if step t exceeds with probability p[t]."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jaxei._core.counts import Counts
 from jaxei._kernels import Array
@@ -78,39 +80,56 @@ def spells(soft: SoftTail, k: int) -> Spells:
     return Spells(runs(soft, k).n_clusters, n_exceedances, *short, *long, steps)
 
 
-def _at_last_kept(soft: SoftTail, values: Array) -> Array:
-    """For each step, the value at the last one before it that is not cut out."""
-    kept = soft.stretches.kept
-    if kept is not None:
-        values = linear(jnp.broadcast_to(~kept, values.shape), jnp.where(kept, values, 0))
-    return moved(values, 1)
+def _recursions(*pairs: tuple[Array, Array]) -> tuple[Array, ...]:
+    """X_{t-1} of X_t = a_t X_{t-1} + b_t, for each pair (a, b). One scan compiles faster."""
+    factors, terms = (
+        jnp.stack(jnp.broadcast_arrays(*part), 1) for part in zip(*pairs, strict=True)
+    )
+    return jnp.unstack(moved(linear(jnp.broadcast_to(factors, terms.shape), terms), 1), axis=1)
 
 
-def _times_of_one(soft: SoftTail) -> Array:
-    """At each step, the probability that it ends a time T = 1."""
-    return soft.probabilities * _at_last_kept(soft, soft.probabilities)
+class _Neighbours(NamedTuple):
+    """At each step, the probability of an exceedance elsewhere, with the segments joined."""
+
+    before: Array
+    after: Array
+    just_before: Array
+    """At the last step that is not cut out."""
+
+    @classmethod
+    def of(cls, soft: SoftTail) -> "_Neighbours":
+        p, kept = soft.probabilities, soft.stretches.kept
+        pairs = [(1 - p, p), (1 - p[::-1], p[::-1])]
+        if kept is None:
+            (before, after), just_before = _recursions(*pairs), moved(p, 1)
+        else:
+            before, after, just_before = _recursions(*pairs, (~kept, p))
+        return cls(before, after[::-1], just_before)
+
+
+def _waiting(soft: SoftTail) -> Array:
+    """The probability that a step is quiet and takes time, which one that is cut out does not."""
+    quiet, kept = 1 - soft.probabilities, soft.stretches.kept
+    return quiet if kept is None else jnp.where(kept, quiet, 0)
 
 
 def moments(soft: SoftTail, k: int = 1) -> Moments:
-    """The segments are joined end to end, so a step that is cut out takes no time."""
-    p, kept = soft.probabilities, soft.stretches.kept
-    quiet = 1 - p
-    waiting = quiet if kept is None else jnp.where(kept, quiet, 0)
-    # E[1], E[T - 1] and E[(T - 1)(T - 2)] for an exceedance at each step, if one came before.
-    seen = moved(linear(quiet, jnp.asarray(p)), 1)
-    excess = moved(linear(quiet, jnp.asarray(waiting * seen)), 1)
-    falling = moved(linear(quiet, jnp.asarray(2 * waiting * excess)), 1)
-    n_times = unless_negligible((p * seen).sum(0))
-    twos = p * _at_last_kept(soft, quiet * _at_last_kept(soft, p))
-    n_long_times = n_times - (_times_of_one(soft) + twos).sum(0)
-    return Moments(n_times, n_long_times, (p * excess).sum(0), (p * falling).sum(0))
+    """A time T between exceedances holds T - 1 quiet steps, and (T - 1)(T - 2)/2 pairs of them."""
+    p, waiting = soft.probabilities, _waiting(soft)
+    before, after, just_before = _Neighbours.of(soft)
+    (waited,) = _recursions((1 - p, waiting * before))
+    excess, falling = (waiting * before * after).sum(0), 2 * (waiting * waited * after).sum(0)
+    # Only whether any time is above 2 matters, so this needs no gradient.
+    two_before, kept = lax.stop_gradient(waiting * just_before), soft.stretches.kept
+    (two_before,) = [moved(two_before, 1)] if kept is None else _recursions((~kept, two_before))
+    n_long_times = (p * (before - just_before - two_before)).sum(0)
+    return Moments(unless_negligible((p * before).sum(0)), n_long_times, excess, falling)
 
 
 def gaps(soft: SoftTail, k: int = 1) -> Gaps:
     """For run length 1, without end gaps."""
-    sums = moments(soft)
-    ones, zero = _times_of_one(soft).sum(0) * (sums.n_times > 0), jnp.zeros_like(sums.n_times)
-    n_exceedances = soft.probabilities.sum(0)
-    return Gaps(
-        ones, sums.n_times - ones, zero, sums.excess, n_exceedances, zero + 1, zero + soft.steps
-    )
+    p, (before, after, just_before) = soft.probabilities, _Neighbours.of(soft)
+    n_times = unless_negligible((p * before).sum(0))
+    ones, zero = (p * just_before).sum(0) * (n_times > 0), jnp.zeros_like(n_times)
+    excess = (_waiting(soft) * before * after).sum(0)
+    return Gaps(ones, n_times - ones, zero, excess, p.sum(0), zero + 1, zero + soft.steps)

@@ -8,7 +8,7 @@ from jaxei import fit, smooth
 
 def test_the_smooth_fit_has_the_gradient_of_its_closed_form(clustered):
     x = np.log(clustered[:900].reshape(3, 300)).astype("f4")
-    x[2, 5] = np.nan
+    x[1, 5] = x[2] = np.nan
 
     def slope(estimate):
         def total(x, threshold):

@@ -1,0 +1,72 @@
+"""Launches and memory traffic for an A100 in float32, counted from XLA's GPU compiler."""
+
+import gpu
+import jax
+import jax.numpy as jnp
+import own_estimators
+import pytest
+from gpu_counts import MISSING, Counts, compile_for_a100, count, has_compiler
+
+from jaxei._kernels.xla.compiler import bytes_needed
+from jaxei.study import _layout
+
+pytestmark = [pytest.mark.gpu_compiler, pytest.mark.skipif(not has_compiler(), reason=MISSING)]
+
+SHORT, MIDDLE, LONG = gpu.SHAPES
+BY_NAME = {type(process).__name__: process for process in gpu.AFFINE}
+
+
+def test_the_counts_of_programs_that_can_be_counted_by_hand():
+    x = gpu.paths((1000, 256))
+    assert count(compile_for_a100(lambda x: jnp.sin(x) + 1, x)) == Counts(1, 2 * 4 * 256_000, 0)
+
+    def loop(turns):
+        return compile_for_a100(
+            lambda x: jax.lax.fori_loop(0, turns, lambda _, y: y[::-1] * y, x), x
+        )
+
+    few, more, most = (count(loop(turns)).launches for turns in (100, 200, 300))
+    assert most - more == more - few >= 100
+
+    def until_small(x):
+        return jax.lax.while_loop(lambda y: y.max() > 1, lambda y: y / 2, x)
+
+    assert count(compile_for_a100(until_small, x)).waits == 1
+
+
+def test_the_papers_study():
+    programs = gpu.paper_study()
+    launches, traffic, waits = count(*programs)
+    assert launches <= 1000
+    assert traffic <= 8e9
+    assert waits <= 7
+    # A chunk is sized by the prediction, so it must be enough, and not wasteful.
+    predicted = 8192 * _layout.predicted_bytes(1000, gpu.FLOAT, 3)
+    assert predicted / 8 < max(map(bytes_needed, programs)) < predicted
+
+
+@pytest.mark.parametrize("shape", [SHORT, LONG], ids=str)
+@pytest.mark.parametrize("name", BY_NAME)
+def test_simulators(name, shape):
+    assert count(*gpu.simulator(BY_NAME[name], shape)).launches <= 150
+
+
+@pytest.mark.parametrize("name", ["MaxAR", "GARCH", "ParetoARMA"])
+def test_gradients_through_simulators(name):
+    assert count(*gpu.gradient_through(BY_NAME[name], LONG)).launches <= 300
+
+
+@pytest.mark.parametrize("name", [name for name in gpu.SMOOTH if name != "intervals"])
+def test_smooth_estimators(name):
+    through = gpu.gradient_through(BY_NAME["MaxAR"], MIDDLE, gpu.SMOOTH[name])
+    assert count(*through).launches <= 300
+
+
+def test_the_fit_of_signatures():
+    assert count(*gpu.signatures()).launches <= 5000
+
+
+@pytest.mark.parametrize("name", own_estimators.TWINS)
+def test_ones_own_estimator(name):
+    own, built_in = (count(*gpu.one_method(method)) for method in own_estimators.TWINS[name])
+    assert own.launches <= 2 * built_in.launches
