@@ -1,5 +1,6 @@
 """Three estimators as a user would write them, timed in a study against their built-in twins."""
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from measure import race
@@ -24,6 +25,17 @@ def intervals(exceedances):
 def blocks(x, threshold, b=20):
     high = (x[: len(x) // b * b] > threshold).reshape(-1, b)
     return jnp.log1p(-high.any(1).mean()) / (b * jnp.log1p(-high.mean()))
+
+
+def blocks_with_holes(exceedances, b=20):
+    """Blocks begin anew after each break, and incomplete ones are left out."""
+    time, kept = jnp.arange(len(exceedances.mask)), exceedances.kept
+    begins = jax.lax.cummax(jnp.where(exceedances.starts | (time == kept.argmax()), time, 0))
+    closes_block = kept & ((time - begins) % b == b - 1)
+    so_far = jnp.cumsum(exceedances.mask)
+    in_block = closes_block * (so_far - jnp.pad(so_far, (b, 0))[:-b])
+    m = closes_block.sum()
+    return jnp.log1p(-(in_block > 0).sum() / m) / (b * jnp.log1p(-in_block.sum() / (m * b)))
 
 
 TWINS = {

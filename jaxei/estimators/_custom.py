@@ -1,9 +1,9 @@
 """Users' own estimators, as methods like any other."""
 
 import dataclasses
+import functools
 import inspect
 from collections.abc import Callable, Collection
-from functools import cached_property
 from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
@@ -20,6 +20,9 @@ from jaxei.estimators._method import DEFAULT_RATE, Method
 
 if TYPE_CHECKING:
     from jaxei.estimators._exceedances import Exceedances
+
+Call = tuple[Callable[..., object], tuple[object, ...]]
+"""A function and its arguments."""
 
 # Each pair says one thing in two ways. A function that names the first is always handed it. The
 # second can also be an option of its own, so one with a default keeps it unless the user asks.
@@ -57,7 +60,7 @@ class UserFunction(Method):
         inner = getattr(function, "func", function)
         return cls(name=name or getattr(inner, "__name__", "custom"), function=function)
 
-    @cached_property
+    @functools.cached_property
     def _parameters(self) -> dict[str, inspect.Parameter]:
         return dict(inspect.signature(self.function).parameters)
 
@@ -65,7 +68,7 @@ class UserFunction(Method):
     def _takes_series(self) -> bool:
         return [*self._parameters][:1] != ["exceedances"]
 
-    @cached_property
+    @functools.cached_property
     def open_parameters(self) -> dict[str, inspect.Parameter]:
         """Those after the series, or all without it, that no option and no `partial` has set."""
         closed = {*getattr(self.function, "keywords", ()), *self.options}
@@ -80,7 +83,7 @@ class UserFunction(Method):
     def _required(self) -> list[str]:
         return [name for name, p in self.open_parameters.items() if p.default is p.empty]
 
-    @cached_property
+    @functools.cached_property
     def handed(self) -> frozenset[str]:
         """The parameters that jaxei fills in."""
         named, asked = self.open_parameters, self.asked
@@ -167,12 +170,20 @@ class UserFunction(Method):
         self.require_options("give it as a keyword")
         method = dataclasses.replace(self, level=level)
         with jax.enable_x64(dtype.itemsize == 8):
-            found = jax.eval_shape(lambda *given: method.on_example(k, *given), *example(n, dtype))
+            function, arguments = method.example(n, dtype, k)
+            found = jax.eval_shape(function, *arguments)
         return dataclasses.replace(method, n_returned=len(found))
 
-    def on_example(self, k: int | None, paths: Array, rate: Array, chosen_k: Array) -> list[Array]:
-        tail = Tail.at_rate(Series.of(paths, complete=True), rate, DEFAULT_RATE)
-        return self._outputs(tail, k or chosen_k)
+    def example(self, n: int, dtype: np.dtype, k: int | None) -> Call:
+        """The function and the shapes that it is handed, to trace it without the work before it."""
+        import jax
+
+        def function(data: "Array | Exceedances", quantile: Array, chosen_k: Array) -> list[Array]:
+            return self.on_one_series(data, quantile, k or chosen_k)
+
+        shapes = _shapes_of_exceedances(n, dtype)
+        data = shapes if self.shares_threshold else shapes.values
+        return function, (data, shapes.threshold, jax.ShapeDtypeStruct((), np.int32))
 
     def reach(self, k: Lag) -> Lag:
         """A run length of its own counts as a built-in method's does, also in bridging holes."""
@@ -250,12 +261,18 @@ class UserFunction(Method):
         return self._parameters[name].kind == inspect.Parameter.KEYWORD_ONLY
 
 
-def example(n: int, dtype: np.dtype) -> tuple[object, ...]:
-    """The arguments of `on_example`, for tracing."""
+@functools.lru_cache(maxsize=64)
+def _shapes_of_exceedances(n: int, dtype: np.dtype) -> "Exceedances":
     import jax
 
-    rate, k = np.full((1, 1), DEFAULT_RATE, dtype), np.full((1, 1), 2, np.int32)
-    return jax.ShapeDtypeStruct((n, 1), dtype), rate, k
+    from jaxei.estimators._exceedances import in_lanes
+
+    def of_one_series(paths: Array) -> "Exceedances":
+        rate = jax.numpy.full((1, 1), DEFAULT_RATE, dtype)
+        tail = Tail.at_rate(Series.of(paths, complete=True), rate, DEFAULT_RATE)
+        return jax.tree.map(lambda field: field[..., 0, 0], in_lanes(tail, "below", 1))
+
+    return jax.eval_shape(of_one_series, jax.ShapeDtypeStruct((n, 1), dtype))
 
 
 def over_lanes(function: Callable[..., list[Array]], arguments: tuple, axes: int) -> list[Array]:

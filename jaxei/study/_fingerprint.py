@@ -10,8 +10,8 @@ import numpy as np
 
 from jaxei._core.series import Series
 from jaxei._core.tail import Tail
-from jaxei.estimators._custom import UserFunction, example
-from jaxei.estimators._method import Method
+from jaxei.estimators._custom import Call, UserFunction
+from jaxei.estimators._method import DEFAULT_RATE, Method
 from jaxei.processes import Process
 from jaxei.processes._base import simulate
 from jaxei.processes._observed import underlying
@@ -42,10 +42,7 @@ def _programs_seen(key: Hashable) -> list[str]:
     return []
 
 
-_Call = tuple[Callable[..., object], tuple[object, ...]]
-
-
-def _calls(points: Sequence[Point], dtype: np.dtype) -> Iterator[tuple[Hashable, _Call]]:
+def _calls(points: Sequence[Point], dtype: np.dtype) -> Iterator[tuple[Hashable, Call]]:
     """Each piece of users' code, under a key that the points of a sweep share."""
     for point in points:
         process, n = underlying(point.process), point.n
@@ -55,21 +52,21 @@ def _calls(points: Sequence[Point], dtype: np.dtype) -> Iterator[tuple[Hashable,
         for task in point.tasks:
             for column in task.columns:
                 method, k = column.method, column.fixed_k(task.k)
-                if isinstance(method, UserFunction) or not is_built_in(method):
+                if isinstance(method, UserFunction):
+                    yield (method, k, n, dtype), method.example(n, dtype, k)
+                elif not is_built_in(method):
                     estimate = functools.partial(_estimate, method.at_length(n), k)
-                    yield (method, k, n, dtype), (estimate, example(n, dtype))
+                    paths, chosen_k = jax.ShapeDtypeStruct((n, 1), dtype), np.int32([[2]])
+                    yield (method, k, n, dtype), (estimate, (paths, chosen_k))
 
 
 def _draw(n: int, dtype: np.dtype, process: Process) -> object:
     return simulate(process, jax.random.key(0), jax.numpy.arange(1), n, dtype)
 
 
-def _estimate(
-    method: Method, k: int | None, paths: jax.Array, rate: jax.Array, chosen_k: jax.Array
-) -> object:
-    if isinstance(method, UserFunction):
-        return method.on_example(k, paths, rate, chosen_k)
-    return method(Tail.at_rate(Series.of(paths, complete=True), rate, 0.05), k or chosen_k)
+def _estimate(method: Method, k: int | None, paths: jax.Array, chosen_k: jax.Array) -> object:
+    rate = jax.numpy.full((1, 1), DEFAULT_RATE, paths.dtype)
+    return method(Tail.at_rate(Series.of(paths, complete=True), rate, DEFAULT_RATE), k or chosen_k)
 
 
 def _traced(function: Callable[..., object], arguments: tuple[object, ...]) -> str:

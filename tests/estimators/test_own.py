@@ -1,5 +1,7 @@
 """An estimator of one's own, outside studies."""
 
+import functools
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -47,7 +49,10 @@ def test_exceedances_pass_through_vmap_and_export(clustered):
 )
 def test_twins_give_the_built_in_numbers_with_holes(gappy, settings):
     pairs = [own.runs, "runs", own.intervals, "intervals"]
-    theta = jaxei.compare(gappy, pairs, run_length=3, interval=None, **settings)["theta"]
+    pairs += [functools.partial(own.blocks_with_holes, b=5), "blocks"]
+    table = jaxei.compare(gappy, pairs, run_length=3, block_size=5, interval=None, **settings)
+    theta = table["theta"]
+    assert theta.notna().all()
     np.testing.assert_allclose(theta.iloc[::2], theta.iloc[1::2], rtol=1e-12)
 
 
