@@ -11,6 +11,7 @@ nav:
   - The learned estimator: learned.md
   - Local dependence and k: local-dependence.md
   - Return levels: return-levels.md
+  - Trends: trends.md
   - Data and missing values: data.md
   - Files and tables: files.md
   - Warnings: warnings.md

@@ -157,7 +157,7 @@ def warned(count):
 def speed(count):
     def seconds(function, x, **options):
         times = []
-        for _ in range(3):
+        for _ in range(5):
             start = time.process_time()
             function(x, time=DAYS, **options)
             times.append(time.process_time() - start)

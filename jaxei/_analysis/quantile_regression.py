@@ -6,11 +6,13 @@ the constants.
 
 import numpy as np
 
-_NEWTON_STEPS, _HALVINGS, _MOST_ITERATIONS = 12, 8, 80
+_NEWTON_STEPS, _HALVINGS = 12, 8
+# The iterations for the values near the rough curve, which may allow no solution, and for all.
+_FEW, _MANY = 20, 100
 # The duality gap per value at which the interior point method stops, for values of order 1.
 _GAP = 1e-11
 # The exact fit begins with so many values near the rough curve, and so many more for each term.
-_NEAR, _NEAR_PER_TERM = 150, 30
+_NEAR, _NEAR_PER_TERM = 100, 20
 
 
 def rough(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
@@ -55,52 +57,56 @@ def rough(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
 def exact(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
     """The coefficients, by Portnoy and Koenker's method.
 
-    Only the side of the curve on which a value lies matters. So the values far above a rough fit
-    are merged into one, as are those far below it. That is exact if none of them changes sides.
+    Only the side of the curve on which a value lies matters. So the values far from a rough fit
+    are held to their sides, which is exact if none of them then turns out to have crossed.
     """
     start = rough(basis, y, share)
     residual = y - start @ basis
-    distance, sides = np.abs(residual), np.stack([residual > 0, residual < 0])
+    distance, is_above, total = np.abs(residual), residual > 0, share * basis.sum(1)
     width = _NEAR + _NEAR_PER_TERM * len(basis) + int(min(share, 1 - share) * len(y) / 10)
     near = np.zeros(len(y), bool)
     while width < len(y) / 2:
         near |= distance <= np.partition(distance, width)[width]
-        merged = (sides & ~near).astype(float)
-        move = _interior_point(
-            np.hstack([basis.compress(near, 1), basis @ merged.T]),
-            np.append(residual[near], merged @ residual),
-            share,
-        )
+        left = total - basis.compress(is_above & ~near, 1).sum(1)
+        move, solved = _interior_point(basis.compress(near, 1), residual[near], left, 0.5, _FEW)
         crossed = ~near & ((residual - move @ basis) * residual < 0)
-        if not crossed.any():
+        if solved and not crossed.any():
             return start + move
-        if crossed.sum() < width:
+        if solved and crossed.sum() < width:
             near |= crossed
-        width *= 2
-    return start + _interior_point(basis, residual, share)
+        # Where the curve runs along a dry season's zeros, thousands of values are equally near.
+        width *= 3 if np.mean(y[near] == y.min()) < 0.5 else len(y)
+    return start + _interior_point(basis, residual, total, share, _MANY)[0]
 
 
-def _interior_point(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarray:
-    """The primal-dual method, with Mehrotra's predictor and corrector.
+def _interior_point(
+    basis: np.ndarray, y: np.ndarray, total: np.ndarray, start: float, iterations: int
+) -> tuple[np.ndarray, bool]:
+    """The primal-dual method, with Mehrotra's predictor and corrector; and whether it converged.
 
-    The dual gives each value a weight in [0, 1], which ends at 1 above the curve and 0 below it.
+    The dual gives each value a weight in [0, 1], such that `basis @ weight` is `total`. A weight
+    goes from `start` to 1 above the curve, and to 0 below it.
     """
-    weight, coefficients = np.full(len(y), share), np.zeros(len(basis))
-    rest, ridge = 1 - weight, 1e-12 * np.eye(len(basis))
-    above, below = np.maximum(y, 0) + 0.1, np.maximum(-y, 0) + 0.1
-    for _ in range(_MOST_ITERATIONS):
+    weight, coefficients = np.full(len(y), start), np.zeros(len(basis))
+    rest, ridge, margin = 1 - weight, 1e-15 * np.eye(len(basis)), np.abs(y).mean() + 1e-3
+    above, below = np.maximum(y, 0) + margin, np.maximum(-y, 0) + margin
+    for _ in range(iterations):
         gap = (weight @ below + rest @ above) / (2 * len(y))
+        lacking = total - basis @ weight
         if gap < _GAP:
+            return coefficients, bool(lacking @ lacking < 1e-10)
+        if gap > 1e6:
             break
         lower, upper = below / weight, above / rest
         ease = 1 / (lower + upper)
         eased = basis * ease
-        normal = eased @ basis.T + ridge
+        normal = eased @ basis.T
+        normal += ridge * normal.trace()
         # The first pass aims at no gap at all. How far it gets sets the aim of the second.
         to_below, to_above = -below, -above
         for is_predictor in (True, False):
             pull = to_below - to_above
-            move = np.linalg.solve(normal, eased @ pull)
+            move = np.linalg.solve(normal, eased @ pull - lacking)
             d_weight = ease * (pull - move @ basis)
             d_below, d_above = to_below - lower * d_weight, to_above + upper * d_weight
             change = _step_within(d_weight / weight, -d_weight / rest) * d_weight
@@ -112,9 +118,9 @@ def _interior_point(basis: np.ndarray, y: np.ndarray, share: float) -> np.ndarra
                 to_above = (aim + change * d_above) / rest - above
         weight, below, rest, above = ahead
         coefficients += step * move
-    return coefficients
+    return coefficients, False
 
 
 def _step_within(first: np.ndarray, second: np.ndarray) -> float:
     """The longest step, up to 1, along these relative changes that keeps everything positive."""
-    return 0.999 / max(0.999, -first.min(), -second.min())
+    return 0.99 / max(0.99, -first.min(), -second.min())

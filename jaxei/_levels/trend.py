@@ -10,7 +10,7 @@ from jaxei._analysis.moving_threshold import rough_slopes
 _SHARE = 0.03
 # The likelihood is right for any high threshold, so its slope can come from a subsample. That has
 # about so many values beyond the threshold.
-_BEYOND = 200
+_BEYOND = 120
 _GOLDEN = (5**0.5 - 1) / 2
 # Values count as rounded if this share of the higher ones repeats another.
 _MANY_TIES = 0.25
