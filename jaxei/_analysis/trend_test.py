@@ -9,9 +9,9 @@ from scipy import special
 
 from jaxei import _checks, _progress
 from jaxei._analysis import backend, moving_threshold
+from jaxei._analysis.grouped_slopes import wald_statistic
 from jaxei._analysis.threshold import ThresholdSpec
 from jaxei._core import holes
-from jaxei._analysis.grouped_slopes import wald_statistic
 from jaxei._data import covariates
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.mapping import concatenated, map_series

@@ -17,7 +17,7 @@ _AT_MAXIMUM, _AT_BOUND = 1e-10, 1e-5
 # The derivatives in ξ divide by it.
 _LEAST_SHAPE = 1e-6
 LOWEST_SHAPE = -0.9
-"""The likelihood is unbounded past ξ = -1. From this ξ down, a steep penalty keeps a search away."""
+"""The likelihood is unbounded past ξ = -1. From this ξ down, a penalty keeps a search away."""
 _PENALTY = 1000
 
 

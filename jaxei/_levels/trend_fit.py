@@ -19,6 +19,7 @@ _POINTS_AT_ONCE = 2**14
 _COUNTS = 1e-18, 1e3
 # A likelihood with less curvature than this in some direction has no one maximum.
 _FLAT = 1e-6
+_SUSPECT = 3.0
 
 
 @dataclasses.dataclass
@@ -132,10 +133,16 @@ class TrendFit:
         return p_values.chi_squared(statistic, len(tested))
 
     @property
+    @np.errstate(all="ignore")
     def scale_p_value(self) -> np.ndarray:
-        """The score test of a scale that was held constant."""
+        """The likelihood-ratio test of a scale that was held constant."""
         inverse = point_process.positive_inverse(self.at_maximum.hessian)
         statistic = point_process.quadratic_form(self.at_maximum.gradient, inverse)
+        # The score statistic is often too large, but it says which series are worth a second fit.
+        some, every = np.flatnonzero(statistic > _SUSPECT), np.arange(self.parameters.shape[1])
+        likelihood = self.likelihood.rows(some)
+        freed = point_process.search(likelihood, self.parameters[some], every)[0]
+        statistic[some] = 2 * (self.at_maximum.cost[some] - likelihood.expand(freed).cost)
         return p_values.chi_squared(statistic, len(self.trend.names))
 
     @np.errstate(all="ignore")

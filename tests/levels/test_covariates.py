@@ -331,7 +331,7 @@ def test_a_grid_is_fitted_cell_by_cell_also_when_lazy(tmp_path):
         ("far beyond", X, {"covariate": WARMING, "path": [1, 2, 3]}, {"path": [1, 1.5]}),
         (
             "vary_scale=True",
-            (X - 2 * DAILY_WARMING) * 3**STRAIGHT,
+            (X - 2 * DAILY_WARMING) * (1 + 2 * STRAIGHT),
             {"covariate": "time"},
             {"vary_scale": True},
         ),
