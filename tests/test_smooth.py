@@ -230,3 +230,9 @@ def test_fields_without_a_smooth_form_say_so(clustered):
     for field in ("gaps", "positions", "breaks"):
         with pytest.raises(ValueError, match=f"{field} has no smooth form"):
             getattr(e, field)
+
+
+def test_traced_arguments_out_of_range_give_nan(clustered):
+    theta = jax.jit(lambda q, t: smooth.runs(clustered[:200], quantile=q, temperature=t))
+    found = [theta(*given) for given in [(0.9, 0.05), (95.0, 0.05), (-0.1, 0.05), (0.9, -0.05)]]
+    assert np.isnan(found).tolist() == [False, True, True, True]

@@ -10,20 +10,17 @@ import numpy as np
 
 from jaxei._core.arithmetic import Lag
 from jaxei._core.resampling import Resampling
-from jaxei._core.series import Series
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, from_keys, namespace
 from jaxei._results.messages import Message, argument
 from jaxei.estimators import _mistakes
 from jaxei.estimators._interval import Interval
-from jaxei.estimators._method import DEFAULT_RATE, Method
+from jaxei.estimators._method import Method
 
 if TYPE_CHECKING:
     from jaxei.estimators._exceedances import Exceedances
 
-Call = tuple[Callable[..., object], tuple[object, ...]]
-"""A function and its arguments."""
-
+_USUAL_LEVEL = 0.95
 # Each pair says one thing in two ways. A function that names the first is always handed it. The
 # second can also be an option of its own, so one with a default keeps it unless the user asks.
 _PAIRS = (("quantile", "threshold"), ("k", "run_length"))
@@ -53,7 +50,9 @@ class UserFunction(Method):
     """Which of `_PAIRS` the user gave to `estimate`, `compare` or `scan`."""
     n_returned: int | None = None
     """1 for θ, 2 with a standard error and 3 with bounds, once it has been `inspected`."""
-    level: float = 0.95
+    program: str | None = None
+    """A digest of its trace, so that a change to a helper or a global compiles it anew."""
+    level: float = _USUAL_LEVEL
 
     @classmethod
     def of(cls, function: Callable[..., object], name: str | None = None) -> "UserFunction":
@@ -162,28 +161,25 @@ class UserFunction(Method):
                 raise ValueError(f"{self.name} needs its option {name!r}; {cure}.")
 
     def inspected(self, n: int, dtype: np.dtype, k: int | None, level: float) -> Self:
-        """Traces it once, which shows what it returns, and any mistake in it."""
+        """Traces it without the work before it, to see what it returns, and any mistake in it."""
         import jax
+
+        from jaxei._kernels.xla.tracing import trace
+        from jaxei.estimators import _trial
 
         if self.n_returned and level == self.level:
             return self
         self.require_options("give it as a keyword")
         method = dataclasses.replace(self, level=level)
-        with jax.enable_x64(dtype.itemsize == 8):
-            function, arguments = method.example(n, dtype, k)
-            found = jax.eval_shape(function, *arguments)
-        return dataclasses.replace(method, n_returned=len(found))
-
-    def example(self, n: int, dtype: np.dtype, k: int | None) -> Call:
-        """The function and the shapes that it is handed, to trace it without the work before it."""
-        import jax
 
         def function(data: "Array | Exceedances", quantile: Array, chosen_k: Array) -> list[Array]:
-            return self.on_one_series(data, quantile, k or chosen_k)
+            return method.on_one_series(data, quantile, k or chosen_k)
 
-        shapes = _shapes_of_exceedances(n, dtype)
-        data = shapes if self.shares_threshold else shapes.values
-        return function, (data, shapes.threshold, jax.ShapeDtypeStruct((), np.int32))
+        with jax.enable_x64(dtype.itemsize == 8):
+            program, n_returned = trace(function, _trial.shapes(n, dtype, self.shares_threshold))
+            if self.allows_breaks or n_returned > 1:
+                _trial.check(self.name, program, function, n, dtype, self.shares_threshold)
+        return dataclasses.replace(method, n_returned=n_returned, program=program)
 
     def reach(self, k: Lag) -> Lag:
         """A run length of its own counts as a built-in method's does, also in bridging holes."""
@@ -206,9 +202,14 @@ class UserFunction(Method):
 
     def own_interval(self, tail: Tail, k: Lag) -> Interval:
         theta, *more = self._outputs(tail, k)
+        xp = namespace(theta)
         if len(more) == 1:
-            return Interval.normal(theta, more[0], self.level)
-        return Interval(namespace(theta).full_like(theta, np.nan), *more)
+            return Interval.normal(theta, xp.where(more[0] >= 0, more[0], np.nan), self.level)
+        if self.level != _USUAL_LEVEL and "level" not in self._parameters:
+            text = "{} returns bounds of its own, and cannot take {level}. Add a parameter level."
+            raise ValueError(Message(text, self.name, level=self.level))
+        bounds = (xp.where(more[0] <= more[1], bound, np.nan) for bound in more)
+        return Interval(xp.full_like(theta, np.nan), *bounds)
 
     def exceedances(self, tail: Tail, k: Lag) -> "Exceedances":
         """With the lanes last."""
@@ -259,20 +260,6 @@ class UserFunction(Method):
 
     def _is_keyword_only(self, name: str) -> bool:
         return self._parameters[name].kind == inspect.Parameter.KEYWORD_ONLY
-
-
-@functools.lru_cache(maxsize=64)
-def _shapes_of_exceedances(n: int, dtype: np.dtype) -> "Exceedances":
-    import jax
-
-    from jaxei.estimators._exceedances import in_lanes
-
-    def of_one_series(paths: Array) -> "Exceedances":
-        rate = jax.numpy.full((1, 1), DEFAULT_RATE, dtype)
-        tail = Tail.at_rate(Series.of(paths, complete=True), rate, DEFAULT_RATE)
-        return jax.tree.map(lambda field: field[..., 0, 0], in_lanes(tail, "below", 1))
-
-    return jax.eval_shape(of_one_series, jax.ShapeDtypeStruct((n, 1), dtype))
 
 
 def over_lanes(function: Callable[..., list[Array]], arguments: tuple, axes: int) -> list[Array]:

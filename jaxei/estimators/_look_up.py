@@ -1,6 +1,6 @@
 """From a name or a user's function to a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from jaxei import _checks
 from jaxei._help import Function
@@ -15,6 +15,11 @@ def look_up(method: str | Callable[..., object]) -> Method:
         return method
     if callable(method):
         return UserFunction.of(method)
+    if isinstance(method, Mapping):
+        raise ValueError(
+            "Only a Study takes a grid or a mapping as a method. For one series, give the options "
+            "as keywords, or sweep one as in jaxei.scan(x, mine, b=[10, 20])."
+        )
     name = DEFAULT if method == "default" else method
     _checks.one_of("method", name, METHODS)
     return METHODS[name]

@@ -34,7 +34,7 @@ class _Traits:
 
     name: str
     takes: Literal["k", "run_length"] | None = None
-    """The word by which users give its lag. Formulas are always handed k."""
+    """The word by which users give its lag. Formulas are always handed k; with None, k is 1."""
     least_k: int = 2
     """An automatic k is raised to this: D^(1) implies D^(2), and k = 1 mostly forces θ = 1."""
     intervals: tuple[str, ...] = ("block_bootstrap",)
@@ -42,9 +42,9 @@ class _Traits:
     uses_threshold: bool = True
     uses_ranks: bool = False
     needs_values: bool = True
-    """Whether exceedance times alone are not enough."""
+    """False if the times of the exceedances are all that it reads."""
     needs_steps: bool = True
-    """Whether irregular times are not enough."""
+    """False if it also works on irregular times."""
     allows_breaks: bool = True
     """Whether it can do with missing values and segments."""
     treats_holes: bool = True
@@ -132,6 +132,8 @@ class Method(_Traits, abc.ABC):
         for name, value in options.items():
             if types[name] is bool or typing.get_origin(types[name]) is Literal:
                 _checks.one_of(name, value, typing.get_args(types[name]) or (True, False))
+            elif types[name] is float:
+                _checks.within(name, np.asarray(value)[()], -np.inf, np.inf)
             else:
                 options[name] = _checks.whole_number(name, value, 1)
         return dataclasses.replace(self._with_missing(missing), **options)  # type: ignore[arg-type]
@@ -187,7 +189,10 @@ class Additive(Method, Generic[Sums]):
     joins_segments: bool = False
     """Whether a gap runs on from one segment into the next."""
     weight_of_cluster_count: float = 0.0
-    """How much of its θ is clusters over exceedances, which an outage raises by cutting one."""
+    """1 if θ is clusters over exceedances, 0.5 if it is the mean of that and something else.
+
+    An outage adds a cluster by cutting one in two, and θ is corrected for it with this weight.
+    """
 
     @abc.abstractmethod
     def terms(self, events: ExceedanceTimes, k: Lag) -> Sums: ...

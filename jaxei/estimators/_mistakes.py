@@ -47,6 +47,13 @@ def explained(name: str) -> Iterator[None]:
     """JAX's own messages run to pages, and speak of tracers."""
     try:
         yield
+    except AttributeError as error:
+        if "Tracer has no attribute" not in str(error):
+            raise
+        raise ValueError(
+            f"{name} reads .{str(error).split()[-1]} of a JAX array{_own_line(error)}. To be "
+            "handed a jaxei.Exceedances in place of the series, name the parameter `exceedances`."
+        ) from None
     except (TypeError, IndexError, ValueError) as error:
         text, where = f"{type(error).__name__} {error}", _own_line(error)
         for sign, cure in _CURES.items():
@@ -69,7 +76,8 @@ def checked_outputs(name: str, returned: object, dtype: np.dtype) -> list[Array]
         raise ValueError(f"{name} returns {len(parts)} values. {_RETURNS}")
     for part in parts:
         if not isinstance(part, int | float) and not hasattr(part, "dtype"):
-            raise ValueError(f"{name} returns {type(part).__name__}, not a number. {_RETURNS}")
+            kind = type(part).__name__
+            raise ValueError(f"{name} returns {kind} where one number belongs. {_RETURNS}")
         if shape := getattr(part, "shape", ()):
             raise ValueError(
                 f"{name} must return one number, not shape {shape}; reduce over time, "

@@ -82,8 +82,11 @@ def soften(
     # Infinite values are brought in far enough for their sums to be finite.
     bound = float(np.finfo(x.dtype).max) / (4 * x.shape[-1])
     values = jnp.clip(jnp.where(series.present, as_lanes(x, batch), 0), -bound, bound)
-    temperature = jnp.asarray(given.temperature, x.dtype)
     around = jnp.full((1, 1), _SCALE_RATE, x.dtype) if rate is None else rate
+    # Traced arguments cannot be checked. If one is out of range, nothing exceeds.
+    temperature = jnp.asarray(given.temperature, x.dtype)
+    is_valid = (around > 0) & (around < 1) & (temperature > 0)
+    temperature = jnp.where(temperature > 0, temperature, 1)
     rates = jnp.stack([around, around / 2, 2 * around])
     (quantile, higher, lower), just_below = _upper_quantiles(
         values, series, rates, _SCALE_RATE if rate is None else max_rate
@@ -92,6 +95,7 @@ def soften(
         level, exceeds = quantile, series.keys > to_keys(just_below[0])
     else:
         exceeds = exact.exceeds
+    exceeds &= is_valid
     spread = (higher - lower) / math.log(4)
     width = temperature * first_positive(spread, _mean_deviation(values, series))
 
@@ -99,7 +103,7 @@ def soften(
     reach = lax.stop_gradient(80 * width)
     distance = values - jnp.where(jnp.isnan(level), bound, level)
     smooth = jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - tie_offset(temperature))
-    is_certain = ~series.present | _is_tied(series, exceeds, to_keys(level))
+    is_certain = ~(series.present & is_valid) | _is_tied(series, exceeds, to_keys(level))
     stretches = Stretches.of(series, missing, k)
     soft = SoftTail(
         probabilities=stretches.filled(jnp.where(is_certain, exceeds, smooth)),

@@ -13,6 +13,8 @@ RESERVED = {"default"}
 
 def built_in(method: BuiltIn) -> BuiltIn:
     """A decorator that enters a class in the table, under its `name`."""
+    if method.name in RESERVED:
+        raise ValueError(f"There is a method named {method.name!r} already; give this one another.")
     METHODS[method.name] = method()
     RESERVED.add(method.name)
     return method

@@ -141,8 +141,9 @@ class Results:
         """
         if baseline is None:
             return self._frame(self._coords, self._statistics)
-        _checks.one_of("baseline", baseline, self._coords["method"])
-        which = self._coords["method"].index(baseline)
+        name = str(getattr(baseline, "__name__", baseline))
+        _checks.one_of("baseline", name, self._coords["method"])
+        which = self._coords["method"].index(name)
         points = [
             against_baseline(self._values(point)[0], which, theta)
             for point, theta in self._point_thetas()

@@ -129,3 +129,27 @@ def test_a_mistake_gives_a_short_error(clustered, cure):
         with pytest.raises(ValueError, match=f"faulty.*{cure}") as caught:
             run()
         assert len(str(caught.value)) < 300
+
+
+def test_mistakes_that_only_a_trial_shows(clustered):
+    mistakes = {
+        "padding": lambda exceedances: exceedances.gaps.mean() / 100,
+        "upper bound first": lambda x: (0.5, 0.6, 0.4),
+        "negative standard error": lambda x: (0.5, -0.1),
+        "name the parameter `exceedances`": lambda e: e.count / 100,
+        "cannot take level=0.5": lambda x: (0.5, 0.4, 0.6),
+    }
+    for cure, function in mistakes.items():
+        with pytest.raises(ValueError, match=cure):
+            jaxei.estimate(clustered, function, level=0.5)
+
+
+def test_a_change_to_what_it_reads_is_noticed(clustered):
+    settings = {}
+
+    def mine(exceedances):
+        return own.runs(exceedances, settings["r"])
+
+    for settings["r"] in (2, 20):
+        wanted = jaxei.estimators.runs(clustered, run_length=settings["r"])
+        assert jaxei.estimate(clustered, mine, interval=None).theta == pytest.approx(wanted)
