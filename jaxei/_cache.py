@@ -16,6 +16,7 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> No
 
     Args:
         folder: By default JAX's own (`JAX_COMPILATION_CACHE_DIR`), else the user's cache folder.
+            A URL such as `gs://bucket/cache` is handed to JAX as it is.
 
     >>> import jaxei
     >>> jaxei.enable_compilation_cache()
@@ -25,10 +26,11 @@ def enable_compilation_cache(folder: str | os.PathLike[str] | None = None) -> No
         or jax.config.values["jax_compilation_cache_dir"]
         or platformdirs.user_cache_dir("jaxei")
     )
-    try:
-        os.makedirs(folder, mode=0o700, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return
+    if "://" not in os.fspath(folder):
+        try:
+            os.makedirs(folder, mode=0o700, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            return
     jax.config.update("jax_compilation_cache_dir", os.fspath(folder))
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)

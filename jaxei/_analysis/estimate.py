@@ -36,6 +36,7 @@ def estimate(
     follow: Follow | None = None,
     where: Mapping[str, object] | None = None,
     by: Hashable | None = None,
+    valid_range: bool = True,
     backend: str = "auto",
     **options: Container,
 ) -> Estimate:
@@ -71,10 +72,13 @@ def estimate(
         seed: For the bootstrap.
         follow: Let the threshold follow its own quantile through `"year"`, `"day"`, `"week"`,
             `"tide"`, `"trend"`, a period in steps or as a duration, or a list of those.
-        where: For a long table, the rows to keep, such as `{"element": "rain"}`.
+        where: For a long table, the rows to keep, such as `{"element": "rain"}`; for xarray
+            data, the labels to keep.
         by: For a long table, the column that names the stations; each gets its own result.
-            For xarray data, `"time.season"`, `"time.month"` or another coordinate along time:
+            Or `"time.season"`, `"time.month"` or, for xarray data, any coordinate along time:
             each group gets its own threshold and result, and the other times count as missing.
+        valid_range: False keeps the values outside a NetCDF variable's valid range, which
+            otherwise count as missing, with a warning.
         backend: `"numpy"` or `"jax"`. By default JAX is used for data on an accelerator, for
             your own functions, and for very large batches if an accelerator is in use.
         **options: The method's own, such as `block_size` or `censored`.
@@ -93,6 +97,7 @@ def estimate(
         missing_values=missing_values,
         where=where,
         by=by,
+        valid_range=valid_range,
         follow=follow,
         backend=backend,
     )

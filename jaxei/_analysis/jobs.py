@@ -12,6 +12,7 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._data.aliases import Duration
 from jaxei._data.record import Record
+from jaxei._data.timeaxis import RESAMPLE
 from jaxei._kernels import Array, Key, namespace
 from jaxei._results.messages import Message
 from jaxei._results.status import Status, first_status
@@ -28,9 +29,10 @@ _NO_K_FITS = Message(
 )
 _FEW_FOR_K = "The data are too few to choose k reliably; give k if you know it."
 _NO_INTERVAL = "There is no interval: the data hold too few clusters or blocks for one."
-_MOSTLY_FILLED = (
+_MOSTLY_FILLED = Message(
     "Over a third of the steps are short holes, too many to bridge reliably; "
-    "resample the series to a longer step, keeping each step's maximum."
+    "{} to a longer step, keeping each step's maximum.",
+    RESAMPLE,
 )
 _MOSTLY_BEYOND = (
     "Most values lie beyond the threshold, so they are no extremes; check its sign, and the tail."

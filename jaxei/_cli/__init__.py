@@ -7,13 +7,15 @@ import warnings
 from collections.abc import Sequence
 
 from jaxei._cli.arguments import parser
-from jaxei._cli.wording import for_shell
+from jaxei._cli.wording import for_shell, never_fail_to_encode
 
 _OWN_MODULE = ("check", "reproduce", "study", "report", "persistence")
 _COMPILING = ("reproduce", "study")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        never_fail_to_encode(stream)
     arguments = parser().parse_args(argv)
     seen = set()
 

@@ -68,6 +68,7 @@ def cluster_settings(arguments: Namespace) -> dict[str, Container]:
 
 def decluster(arguments: Namespace) -> None:
     settings = cluster_settings(arguments) | {"min_duration": arguments.min_duration}
+    target = output.check_target(arguments.output, arguments.file) if arguments.output else None
     table = jaxei.decluster(load(arguments), **settings)
     if arguments.json:
         counts = {"n_clusters": len(table), "n_exceedances": table["size"].sum()}
@@ -75,9 +76,9 @@ def decluster(arguments: Namespace) -> None:
         is_whole = table.attrs and arguments.min_duration is None
         theta = {"theta": len(table) / table["size"].sum()} if is_whole else {}
         clusters = {"clusters": table.to_dict("records")}
-        print(json.dumps(jsonable(theta | counts | table.attrs | clusters)))
+        output.write(json.dumps(jsonable(theta | counts | table.attrs | clusters)) + "\n", target)
     else:
-        output.say(output.as_csv(table).rstrip("\n"))
+        output.write(output.as_csv(table), target)
 
 
 def level_settings(data: Record, arguments: Namespace) -> dict[str, Container]:
@@ -109,6 +110,10 @@ def levels(arguments: Namespace) -> None:
     about = {name: value for name, value in table.attrs.items() if name != "peaks"}
     if not isinstance(table, pd.DataFrame):
         table = table.compute().to_dataframe()
+    # The user's column of stations may have the name of one of the results.
+    *series, last = table.index.names
+    if isinstance(table.index, pd.MultiIndex) and (series[0] in table or series[0] == last):
+        table = table.rename_axis(["series", *series[1:], last])
     if arguments.json:
         # The confidence level is renamed, since a column is called `level`.
         about["confidence"] = about.pop("level")

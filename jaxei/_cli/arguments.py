@@ -60,6 +60,12 @@ def _add_missing(add: Callable[..., object]) -> None:
         metavar="CODE",
         help="such as -9999; may be repeated",
     )
+    add(
+        "--no-valid-range",
+        dest="valid_range",
+        action="store_false",
+        help="keep the values outside a NetCDF variable's valid range",
+    )
 
 
 def _add_data(command: argparse.ArgumentParser) -> None:
@@ -73,6 +79,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         "--tail", choices=["upper", "lower"], default="upper", help="lower studies minima or losses"
     )
     add("--log-returns", action="store_true", help="analyse the differences of the logarithms")
+    add("--resample", metavar="STEP", help="keep the most extreme value of each step, such as 1D")
     add("--segments", help="independent stretches: year, year-oct and so on, or their length")
     add(
         "--follow",
@@ -84,19 +91,25 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
     add("--time-column", help="likewise; none takes the rows as consecutive steps")
+    add("--time-format", metavar="FORMAT", help="how times are written, such as %%d/%%m/%%Y")
     add(
         "--where",
         type=_condition,
         action="append",
         default=[],
         metavar="COLUMN=VALUE",
-        help="keep only these rows of a long table; may be repeated",
+        help="keep only these rows of a long table, or places of NetCDF; may be repeated",
     )
-    add("--by", metavar="COLUMN", help="a result for each station of a long table")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="a result for each station of a long table, or each time.season",
+    )
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
     add("--delimiter", help="one character, tab or whitespace")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--header-line", type=int, metavar="NUMBER", help="the line that names the columns")
     add("--encoding", help="such as cp1251")
     add("--sheet", help="the sheet of a workbook")
 
@@ -194,6 +207,7 @@ def parser() -> argparse.ArgumentParser:
         "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
     )
     add("--min-duration", help="leave out shorter clusters; in steps or as a duration such as 6h")
+    add("-o", "--output", help="the file to write, in UTF-8 (default: standard output)")
     _add_json(add)
 
     add = command(

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 import jaxei
-from jaxei._data import regular_grid, segments
+from jaxei._cli.resampling import resampled
+from jaxei._data import calendar, regular_grid, segments
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input
 from jaxei._data.containers import is_xarray
@@ -23,7 +24,9 @@ _READING = (
     "header",
     "encoding",
     "sheet",
-    "by",
+    "header_line",
+    "time_format",
+    "valid_range",
 )
 
 
@@ -33,10 +36,12 @@ def _conditions(pairs: list[tuple[str, str]]) -> dict[str, object] | None:
 
 
 def load(arguments: Namespace) -> Record:
+    by_time = arguments.by if calendar.grouping(arguments.by) else None
     x = jaxei.read(
         arguments.file,
         arguments.column,
         where=_conditions(arguments.where),
+        by=None if by_time else arguments.by,
         **{n: getattr(arguments, n) for n in _READING},
     )
     length = int(arguments.segments) if (arguments.segments or "").isdigit() else None
@@ -45,11 +50,20 @@ def load(arguments: Namespace) -> Record:
         "follow": arguments.follow,
         "backend": arguments.backend,
         "segments": length,
+        "by": by_time,
         "time": False if (arguments.time_column or "").lower() == "none" else None,
     }
     if is_xarray(x) and arguments.time_column and options["time"] is None:
         options["dim"] = arguments.time_column
+    if arguments.resample:
+        if arguments.log_returns:
+            raise ValueError(
+                "--resample keeps extremes, not last prices; drop it or --log-returns."
+            )
+        x = resampled(x, arguments.resample, arguments.tail, options.get("dim"))
     data = prepare(x, **options)
+    if arguments.resample:
+        data.note(f"Each step of {arguments.resample} holds its most extreme value.")
     if not isinstance(x, pd.DataFrame) and not str(x.name).isdigit():
         data.notes.insert(0, f"The column is {x.name!r}.")
     if arguments.log_returns:

@@ -13,12 +13,20 @@ WIDTH = 80
 
 
 def say(text: object) -> None:
-    """Print without control characters, even where the terminal has no Greek."""
-    line = printable(str(text))
-    encoding = sys.stdout.encoding or "utf-8"
-    if not encoding.lower().startswith("utf"):
-        line = line.replace("θ", "theta").encode(encoding, "replace").decode(encoding)
-    print(line)
+    """Print without control characters."""
+    print(printable(str(text)))
+
+
+def write(text: str, target: Path | None) -> None:
+    """Data for other programs: in UTF-8, also where standard output goes to a file or a pipe."""
+    if target:
+        target.write_text(text, encoding="utf-8")
+    elif sys.stdout.isatty() or not hasattr(sys.stdout, "buffer"):
+        say(text.rstrip("\n"))
+    else:
+        sys.stdout.flush()
+        sys.stdout.buffer.write(printable(text).encode("utf-8", "backslashreplace"))
+        sys.stdout.buffer.flush()
 
 
 def paragraph(text: str, indent: int = 0) -> str:

@@ -31,17 +31,20 @@ def persistence(arguments: argparse.Namespace) -> None:
         table = found.to_xarray().assign_attrs(settings | {"notes": " ".join(found.notes)})
         table.to_netcdf(target)
     else:
-        text = output.as_csv(found.to_frame().reset_index())
+        output.write(output.as_csv(found.to_frame().reset_index()), target)
         if not target:
-            output.say(text.rstrip("\n"))
             return
-        target.write_text(text, "utf-8")
     output.say("\n".join(map(for_shell, found._headline())))
 
 
 def _analyse(arguments: argparse.Namespace) -> "jaxei.Persistence":
     def field(path: str, variable: str | None) -> "xr.DataArray":
-        values = jaxei.read(path, variable, missing_values=arguments.missing_values)
+        values = jaxei.read(
+            path,
+            variable,
+            missing_values=arguments.missing_values,
+            valid_range=arguments.valid_range,
+        )
         if not hasattr(values, "dims"):
             raise ValueError(f"{path} is not NetCDF; pass other tables to jaxei.persistence.")
         return values

@@ -1,11 +1,18 @@
 """The library's messages, with flags and commands in place of arguments and functions."""
 
+import codecs
+import io
 import json
 import re
 
 from jaxei._results.messages import Message
 
-_COMMANDS = {"jaxei.choose_k": "jaxei diagnose", "jaxei.plots.quantiles": "jaxei report"}
+_COMMANDS = {
+    "jaxei.choose_k": "jaxei diagnose",
+    "jaxei.plots.quantiles": "jaxei report",
+    "resample": "go with --resample",
+}
+_IN_ASCII = str.maketrans({"θ": "theta", "−": "-", "–": "-"})
 
 
 def for_shell(text: object) -> str:
@@ -28,10 +35,25 @@ def _flag(name: str, value: object) -> str:
     flag = f"--{name.replace('_', '-')}"
     if value is ...:
         return flag
+    if value is False:
+        return flag.replace("--", "--no-", 1)
     if isinstance(value, dict):
         value = [f"{column}={wanted}" for column, wanted in value.items()]
     values = value if isinstance(value, list) else [value]
     return " ".join(f"{flag} {json.dumps(v, ensure_ascii=False, default=str)}" for v in values)
+
+
+def never_fail_to_encode(stream: object) -> None:
+    """On a console without Greek, say, spell out what it lacks, so that nothing is lost."""
+
+    def spelled(error: UnicodeError) -> tuple[str, int]:
+        assert isinstance(error, UnicodeEncodeError)
+        lacking = error.object[error.start : error.end].translate(_IN_ASCII)
+        return lacking.encode("ascii", "backslashreplace").decode(), error.end
+
+    codecs.register_error("jaxei", spelled)
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="jaxei")
 
 
 def printable(text: str) -> str:

@@ -32,6 +32,7 @@ class Input:
     """The attribute for results in the data's units, if xarray data name them."""
     index_warning: InputWarning | None = None
     """It applies unless the user says what the times are."""
+    warnings: list[InputWarning] = dataclasses.field(default_factory=list)
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
@@ -68,7 +69,7 @@ def numbers(x: Container, what: str = "x") -> np.ndarray:
             array = array.astype(float)
         except (ValueError, TypeError):
             raise ValueError(
-                f"{what} holds text that is not a number; convert or drop it."
+                f"{what} holds text that is not a number, or lists; convert or drop it."
             ) from None
     if isinstance(array, np.ma.MaskedArray):
         return np.ma.filled(array if array.dtype.kind == "f" else array.astype(float), np.nan)

@@ -9,13 +9,31 @@ from jaxei._data.containers import is_xarray
 _FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
 _BY_LENGTH = {12: "month", 24: "hour", 360: "dayofyear", 365: "dayofyear", 366: "dayofyear"}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+GROUPINGS = ("season", "month", "year", "quarter", "dayofweek", "hour")
+"""What may follow "time." in `by`, for pandas data."""
+_SEASONS = np.array(["DJF", "MAM", "JJA", "SON"])
 
 
 def field(dates: Container, name: str) -> np.ndarray:
-    in_pandas, in_cftime = ("day_of_year", "dayofyr") if name == "dayofyear" else (name, name)
+    if name == "season":
+        return _SEASONS[field(dates, "month") % 12 // 3]
+    spellings = {"dayofyear": ("day_of_year", "dayofyr"), "dayofweek": ("day_of_week", "dayofwk")}
+    in_pandas, in_cftime = spellings.get(name, (name, name))
     if dates.dtype.kind == "M":
         return np.asarray(getattr(dates, in_pandas))
     return np.array([getattr(date, in_cftime) for date in dates])
+
+
+def grouping(by: object) -> str | None:
+    """The "season" of "time.season"; None if `by` is nothing of the kind."""
+    return next((name for name in GROUPINGS if by == f"time.{name}"), None)
+
+
+def groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, and which times have each. Numbers ascend; names keep their order."""
+    names, first = np.unique(labels, return_index=True)
+    names = names if names.dtype.kind in "iuf" else names[np.argsort(first)]
+    return names, labels == names[:, None]
 
 
 def _field_for(keys: np.ndarray, dates: Container) -> str | None:

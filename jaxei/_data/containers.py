@@ -36,7 +36,9 @@ def _is_table(x: object) -> bool:
         return x.dtype.names is not None
     # The class is asked first, since a lazy table may do work to list its columns.
     has_columns = any(hasattr(type(x), sign) or hasattr(x, sign) for sign in _SIGNS_OF_A_TABLE)
-    return has_columns or isinstance(x, Mapping) or is_instance(x, "dask.dataframe", "Series")
+    is_stream = hasattr(x, "__arrow_c_stream__") and not hasattr(x, "__len__")
+    is_lazy_column = is_instance(x, "dask.dataframe", "Series")
+    return has_columns or is_stream or is_lazy_column or isinstance(x, Mapping)
 
 
 def as_pandas(x: Container) -> Container:
@@ -54,9 +56,10 @@ def take_apart(
     time_column: str | None = None,
     where: "Where | None" = None,
     by: Hashable | None = None,
+    valid_range: bool = True,
 ) -> Input:
     x = sole_variable(as_pandas(x))
-    if not is_pandas(x) and (where or (by is not None and not is_xarray(x))):
+    if not (is_pandas(x) or is_xarray(x)) and (where or by is not None):
         text = "{where} and {by} need a table with named columns, such as a DataFrame."
         raise ValueError(Message(text, where=..., by=...))
     if is_instance(x, "xarray", "Dataset"):
@@ -64,7 +67,7 @@ def take_apart(
     if is_xarray(x):
         from jaxei._data import from_xarray
 
-        return from_xarray.take_apart(x, dim, by)
+        return from_xarray.take_apart(x, dim, where, by, valid_range)
     if dim is not None:
         raise ValueError("dim is for xarray objects; an array has time on its last axis.")
     if is_pandas(x):

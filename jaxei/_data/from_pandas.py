@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from jaxei import _checks
-from jaxei._data import long, timeaxis
+from jaxei._data import calendar, long, timeaxis
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, numbers
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning
 
 _TIME_NAME = re.compile(r"(?i)^t$|time|date|year|month|day|hour|step")
@@ -137,12 +138,29 @@ def _levels_as_columns(x: pd.Series | pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(labels) if labels else frame
 
 
+def _by_calendar(x: pd.Series | pd.DataFrame, times: pd.Index | None, field: str) -> pd.DataFrame:
+    """A column for each group of times. In each, the other groups' values are NaN."""
+    if times is None or times.dtype.kind in "iufm":
+        raise ValueError(Message("{by} needs data with dates.", by=f"time.{field}"))
+    names, is_member = calendar.groups(calendar.field(times, field))
+    frame = x.to_frame() if x.ndim == 1 else x
+    columns = np.array([_column(column) for _, column in frame.items()])
+    labels = pd.Index(names, name=field)
+    if len(columns) > 1:
+        labels = pd.MultiIndex.from_product([labels, frame.columns])
+    grouped = np.where(is_member[:, None], columns, np.nan).reshape(len(labels), len(x))
+    return pd.DataFrame(grouped.T, x.index, labels, copy=False)
+
+
 def take_apart(
     x: pd.Series | pd.DataFrame,
     time_column: str | None,
     where: long.Where | None,
     by: Hashable | None,
 ) -> Input:
+    field = calendar.grouping(by)
+    field = None if field and by in getattr(x, "columns", ()) else field
+    by = None if field else by
     is_long = bool(long.conditions(where)) or by is not None
     if is_long:
         x = _selected(_levels_as_columns(x), where, by)
@@ -159,6 +177,8 @@ def take_apart(
     if x.ndim == 2 and by is None:
         _refuse_mixed_rows(x, times, None)
         x = _readings(x, None) if is_long else x
+    if field:
+        x = _by_calendar(x, times, field)
 
     def align(values: Container, name: str) -> np.ndarray:
         if not isinstance(values, pd.Series | pd.DataFrame):

@@ -1,16 +1,43 @@
 """An xarray DataArray as an `Input`."""
 
 from collections.abc import Hashable
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from jaxei import _checks
-from jaxei._data import netcdf_masks, timeaxis
+from jaxei._data import calendar, long, netcdf_masks, timeaxis
 from jaxei._data.aliases import Container
 from jaxei._data.arrays import Input, lazy_numbers, numbers
 from jaxei._data.from_pandas import matched
+from jaxei._results.warnings import InputWarning
+
+Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
+
+
+def selected(x: Labelled, where: long.Where | None) -> Labelled:
+    """The places whose labels `where` asks for. A dimension that is left with one is dropped."""
+    single = set()
+    for wanted_name, wanted in long.conditions(where):
+        variables = x.variables if isinstance(x, xr.Dataset) else x.coords
+        names = [*dict.fromkeys([*x.dims, *(n for n in variables if x[n].ndim == 1)])]
+        name = names[long.locate([*map(str, names)], wanted_name, "where")]
+        labels = _as_written(x[name].to_numpy())
+        kept = np.flatnonzero(long.matches(labels, wanted))
+        if not len(kept):
+            raise ValueError(long.no_match({str(name): wanted}, {str(name): labels.unique()}))
+        x = x.isel({x[name].dims[0]: kept})
+        single |= set(x[name].dims) if len(kept) == 1 else set()
+    return x.squeeze([*single], drop=True) if single else x
+
+
+def _as_written(labels: np.ndarray) -> pd.Series:
+    """Bytes as text, and a float32 52.1 as 52.1."""
+    if labels.dtype.kind == "f":
+        return pd.Series(labels.astype(str).astype(float))
+    return pd.Series([v.decode(errors="replace") if isinstance(v, bytes) else v for v in labels])
 
 
 def _by_season(x: xr.DataArray, by: Hashable) -> xr.DataArray:
@@ -24,25 +51,33 @@ def _by_season(x: xr.DataArray, by: Hashable) -> xr.DataArray:
             f'For xarray data, by must group the times, as "time.season", "time.month" or a '
             f"coordinate along time does; {by!r} does not."
         )
-    values = groups.to_numpy()
-    names, first = np.unique(values, return_index=True)
-    names = names if names.dtype.kind in "iuf" else names[np.argsort(first)]
-    member = xr.DataArray(
-        values == names[:, None], {groups.name: names}, (groups.name, *groups.dims)
-    )
-    valid = netcdf_masks.without_invalid(x).drop_vars([groups.name], errors="ignore")
-    return valid.where(member).transpose(groups.name, ...)
+    names, is_member = calendar.groups(groups.to_numpy())
+    member = xr.DataArray(is_member, {groups.name: names}, (groups.name, *groups.dims))
+    return x.drop_vars([groups.name], errors="ignore").where(member).transpose(groups.name, ...)
 
 
-def take_apart(x: xr.DataArray, dim: Hashable | None, by: Hashable | None) -> Input:
+def take_apart(
+    x: xr.DataArray,
+    dim: Hashable | None,
+    where: long.Where | None,
+    by: Hashable | None,
+    valid_range: bool,
+) -> Input:
     units = {"units": str(x.attrs["units"])} if "units" in x.attrs else {}
+    x = selected(x, where)
+    for length in x.shape:
+        timeaxis.check_size(length)
+    warnings: list[InputWarning] = []
+    # One series is loaded anyway, and its invalid values are then counted all at once.
+    x = netcdf_masks.without_invalid(
+        x.compute() if x.ndim == 1 and by is None else x, valid_range, warnings.append
+    )
     x = x if by is None else _by_season(x, by)
     if dim is None:
         dated = [d for d in x.dims if d in x.coords and x[d].dtype.kind == "M"]
         dim = "time" if "time" in x.dims or len(dated or x.dims) != 1 else (dated or x.dims)[0]
     _checks.one_of("dim", dim, x.dims)
     given, x = x, x.transpose(..., dim)
-    timeaxis.check_size(x.shape[-1])
     coords = {name: coord for name, coord in x.coords.items() if dim not in coord.dims}
 
     stamps = [c for c in x.coords.values() if c.dims == (dim,) and c.dtype.kind == "M"]
@@ -67,12 +102,12 @@ def take_apart(x: xr.DataArray, dim: Hashable | None, by: Hashable | None) -> In
             values.expand_dims([d for d in x.dims if d not in values.dims]).transpose(*x.dims).data
         )
 
-    valid = netcdf_masks.without_invalid(given).transpose(*x.dims)
     return Input(
-        lazy_numbers(valid.data) if x.chunks else numbers(valid.values),
+        lazy_numbers(x.data) if x.chunks else numbers(x.values),
         None if times is None else timeaxis.as_index(times),
         lambda values: xr.DataArray(values, coords, x.dims[:-1]),
         align,
         x.name,
         units,
+        warnings=warnings,
     )

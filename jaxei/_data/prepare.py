@@ -17,6 +17,17 @@ from jaxei._data.follow import Follow, follow_terms
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import namespace
+from jaxei._results.warnings import InputWarning
+
+_FEW_STEPS = 30
+_TRANSPOSED = (
+    "Time is an array's last axis, so this one is taken as {} series of {} steps each; if its "
+    "columns are the series, pass its transpose, x.T."
+)
+_NEWEST_FIRST = (
+    "The rows run newest first, and are analysed backwards in time; reverse them, or leave out "
+    "time=False."
+)
 
 
 class DataOptions(TypedDict, total=False):
@@ -27,6 +38,7 @@ class DataOptions(TypedDict, total=False):
     missing_values: Container
     where: Mapping[str, object] | None
     by: Hashable | None
+    valid_range: bool
     follow: Follow | None
     backend: str
 
@@ -55,13 +67,13 @@ def _blanked(array: Container, codes: np.ndarray) -> Container:
 
 
 def _blank_rows(array: Container) -> np.ndarray | None:
-    """The rows in which no series has a value, if there are many. Lazy data are not looked at."""
+    """The rows in which no series has a value, if there are any. Lazy data are not looked at."""
     if hasattr(array, "dask") or array.dtype.kind != "f":
         return None
     xp, series = namespace(array), array.reshape(-1, array.shape[-1])
     # A few series are enough to rule it out.
     some = xp.isnan(series[:: len(series) // 3 + 1])
-    if not some.any() or some.all(0).mean() < 0.02:
+    if not some.any() or not some.all(0).any():
         return None
     return np.asarray(xp.isnan(series).all(0))
 
@@ -91,11 +103,16 @@ def prepare(
     missing_values: Container = (),
     where: Mapping[str, object] | None = None,
     by: Hashable | None = None,
+    valid_range: bool = True,
     follow: Follow | None = None,
     backend: str = "auto",
+    is_field: bool = False,
     **unknown: object,
 ) -> Record:
-    """A `Record` passes unchanged, so that a command can prepare and check its data once."""
+    """A `Record` passes unchanged, so that a command can prepare and check its data once.
+
+    `is_field` says that the series are the cells of a field, which may well outnumber its times.
+    """
     for name in unknown:
         listed = ", ".join(DataOptions.__annotations__)
         raise TypeError(f"There is no argument {name!r}; the options for data are {listed}.")
@@ -121,7 +138,11 @@ def prepare(
         (time, None) if isinstance(time, str) and hasattr(x, "columns") else (None, time)
     )
     on_device = dim is None and _stays_on_device(x, backend)
-    source = Input(x) if on_device else containers.take_apart(x, dim, time_column, where, by)
+    source = (
+        Input(x)
+        if on_device
+        else containers.take_apart(x, dim, time_column, where, by, valid_range)
+    )
     if np.ndim(segments):
         segments = np.ravel(source.align(segments, "segments"))
     if source.array.size == 0:
@@ -141,4 +162,15 @@ def prepare(
         record.note(f"{axis.absent} absent time steps count as missing.")
     if source.index_warning and time is None:
         record.warn(source.index_warning)
+    if time is False and source.times is not None and timeaxis.runs_backwards(source.times):
+        record.warn(InputWarning(_NEWEST_FIRST, time=None))
+    is_bare = not (is_field or containers.is_pandas(x) or hasattr(x, "dims") or time is not None)
+    if is_bare and _seems_transposed(source.array.shape):
+        record.warn(InputWarning(_TRANSPOSED, *source.array.shape))
+    for warning in source.warnings:
+        record.warn(warning)
     return record
+
+
+def _seems_transposed(shape: tuple[int, ...]) -> bool:
+    return len(shape) == 2 and shape[1] < _FEW_STEPS and shape[0] > 10 * shape[1]

@@ -14,6 +14,7 @@ from jaxei._data.containers import is_xarray
 from jaxei._data.follow import FollowTerm
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import Array
+from jaxei._results.messages import Message
 from jaxei._results.warnings import JaxeiWarning, warn
 
 if TYPE_CHECKING:
@@ -64,8 +65,16 @@ class Record:
         return not self.batch
 
     def require_single(self, what: str) -> None:
-        if not self.is_single:
-            raise ValueError(f"{what} takes one series, not {math.prod(self.batch)}; select one.")
+        if self.is_single:
+            return
+        text, series = (
+            f"{what} takes one series, not {math.prod(self.batch)}",
+            self.labelled_zeros(),
+        )
+        if not is_xarray(series):
+            raise ValueError(f"{text}; select one.")
+        first = {str(dim): str(series[dim].to_numpy()[0]) for dim in series.dims}
+        raise ValueError(Message("{}; select one, as with {where}.", text, where=first))
 
     @functools.cached_property
     def series(self) -> Container:
@@ -134,11 +143,12 @@ class Record:
 
     def labelled_text(self, codes: Container, texts: Sequence[str]) -> Container:
         """Likewise, with the text for each series' code."""
-        look_up, codes = np.array(texts, object).take, codes.astype(int)
+        # To write lazy objects, xarray first computes them to see what they are; not so strings.
+        table, codes = np.array(texts, str if self.is_lazy else object), codes.astype(int)
         if self.is_lazy:
-            meta = np.empty((0,) * codes.ndim, object)
-            return self.source.wrap(codes.map_blocks(look_up, meta=meta))
-        return texts[codes] if self.is_single else self.source.wrap(look_up(codes))
+            meta = np.empty((0,) * codes.ndim, table.dtype)
+            return self.source.wrap(codes.map_blocks(table.take, meta=meta))
+        return texts[codes] if self.is_single else self.source.wrap(table.take(codes))
 
     def labelled_zeros(self) -> Container:
         return self.source.wrap(np.zeros(self.batch))

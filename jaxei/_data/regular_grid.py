@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxei._data.timeaxis import DAY, WAY_OUT, YEAR_IN_DAYS, TimeAxis, Uneven, check_size, elapsed
+from jaxei._data.timeaxis import (
+    DAY,
+    RESAMPLE,
+    WAY_OUT,
+    YEAR_IN_DAYS,
+    TimeAxis,
+    Uneven,
+    check_size,
+    elapsed,
+)
 from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
@@ -28,12 +37,16 @@ _ENOUGH_FOR_ONE_DAY = 100
 STRETCH = 20
 _DAYS_IN_YEAR = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 _MOST_TICKS = 2**30
+# Empty rows have a say in the step and the weekend only if they are this share of all rows.
+_MANY_BLANK = 0.02
 
 
 def of_rows(rows: int, blank: np.ndarray | None) -> TimeAxis:
     """For values without times. `blank` marks the rows that no series has a value in."""
     axis = TimeAxis(rows)
-    return axis if blank is None else _coarsened(axis, np.arange(rows * 1.0), ~blank, 1.0) or axis
+    if blank is None or blank.mean() < _MANY_BLANK:
+        return axis
+    return _coarsened(axis, np.arange(rows * 1.0), ~blank, 1.0) or axis
 
 
 def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
@@ -46,19 +59,21 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     ascending = np.argsort(times, kind="stable")
     gaps = np.diff(times[ascending])
     if not gaps.all():
+        if readings := _of_readings(index, blank):
+            return readings
         twice = index[ascending[np.argmin(gaps)]]
         text = (
             "The time {} occurs more than once; keep one value for each time, such as the "
-            "maximum, {}."
+            "maximum, or {} to a longer step, {}."
         )
-        raise ValueError(Message(text, twice, WAY_OUT))
+        raise ValueError(Message(text, twice, RESAMPLE, WAY_OUT))
     step, times = _usual_step(gaps, dated), times - times.min()
     year = _DAYS_IN_YEAR.get(getattr(index[0], "calendar", ""), YEAR_IN_DAYS) * DAY
     axis = TimeAxis(len(index), index, seconds=step if dated else None, year=year)
     axis.moments = times if dated else times / step
     if (np.diff(times) < 0).any():
         axis.notes.append("The rows were put in time order.")
-    filled = np.ones(len(index), bool) if blank is None else ~blank
+    filled = np.ones(len(index), bool) if blank is None or blank.mean() < _MANY_BLANK else ~blank
     if coarser := _coarsened(axis, times, filled, step):
         return coarser
 
@@ -67,6 +82,8 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     irregular = (steps < 1) | (
         (error > _JITTER) & (steps <= _OUTAGE) if is_steady else error > 1e-3
     )
+    if irregular.any() and (readings := _of_readings(index, blank)):
+        return readings
     if is_steady and 0 < irregular.sum() <= _SLIPS * len(gaps):
         axis.notes.append(
             f"The times slip off their step in {irregular.sum()} places, first after "
@@ -80,6 +97,26 @@ def of_index(index: "pd.Index", blank: np.ndarray | None = None) -> TimeAxis:
     if index.dtype.kind == "M" and step == DAY and (market := _trading_days(axis, filled)):
         return market
     return _placed(axis, ascending, steps)
+
+
+def _of_readings(index: "pd.Index", blank: np.ndarray | None) -> TimeAxis | None:
+    """The axis of the rows that hold a value, if it is regular. Loggers add rows for events."""
+    if blank is None or not blank.any() or np.count_nonzero(~blank) < STRETCH:
+        return None
+    axis = of_index(index[~blank]) if index[~blank].is_unique else None
+    if axis is None or axis.uneven:
+        return None
+    slots, moments = np.full(len(index), -1), axis.moments_of_rows()
+    slots[~blank] = axis.steps_of_rows()
+    times = elapsed(index)[0]
+    order = np.argsort(times[~blank])
+    return dataclasses.replace(
+        axis,
+        labels=index,
+        slots=slots,
+        moments=np.interp(times, times[~blank][order], moments[order]),
+        notes=[*axis.notes, f"{blank.sum()} rows without a value have no say in the time step."],
+    )
 
 
 def uneven(

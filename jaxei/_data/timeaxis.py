@@ -21,6 +21,8 @@ MAX_STEPS = 200_000_000
 DAY = 86400.0
 YEAR_IN_DAYS = 365.2425
 WAY_OUT = Message("or pass {time} to take the rows as consecutive steps", time=False)
+RESAMPLE = "resample"
+"""As a value of a `Message`, the command line spells it with its flag."""
 
 Setting = TypeVar("Setting")
 
@@ -93,8 +95,9 @@ class TimeAxis:
         assert self.uneven
         return Message(
             "{}; use runs, kgaps, dgaps or decluster with a run length that is a duration, use "
-            "intervals, resample to a regular step, {}.",
+            "intervals, {} to a regular step, {}.",
             self.uneven.cause,
+            RESAMPLE,
             WAY_OUT,
         )
 
@@ -197,6 +200,14 @@ def as_index(times: Container) -> "pd.Index | None":
             return pd.to_datetime(index, format="ISO8601")
     except (ValueError, TypeError, FutureWarning):
         return None
+
+
+def runs_backwards(times: "pd.Index") -> bool:
+    """Whether nearly every row is earlier than the one before, of those that differ from it."""
+    if len(times) < 3:
+        return False
+    steps = np.diff(elapsed(times)[0])
+    return bool((steps < 0).sum() > max(1, 4 * (steps > 0).sum()))
 
 
 def elapsed(index: "pd.Index") -> tuple[np.ndarray, bool]:

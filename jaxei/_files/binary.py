@@ -22,6 +22,9 @@ if TYPE_CHECKING:
 
 _PIECE_CELLS = 2**21
 _SAMPLE_ROWS = 2000
+# With more columns than this, and ten for each row, an array has time on its last axis.
+_WIDE = 100
+_MAX_SERIES = 10_000
 
 
 def _sampled(cells: pd.DataFrame) -> pd.DataFrame:
@@ -37,11 +40,38 @@ def npy(file: IO[bytes]) -> Table:
             array = np.load(file, allow_pickle=False)
     if array.ndim not in (1, 2):
         raise ValueError(f"The array has shape {array.shape}; save one series, or one per column.")
+    if array.ndim == 2 and array.shape[1] > max(_WIDE, 10 * len(array)):
+        warn(
+            InputWarning(
+                "The array has shape {}, so its rows are taken as the series.", array.shape
+            )
+        )
+        array = array.T
+    if array.ndim == 2 and array.shape[1] > _MAX_SERIES:
+        raise ValueError(
+            f"The array has shape {array.shape}, beyond the limit of {_MAX_SERIES:,} series; save "
+            "only the one that you want."
+        )
     timeaxis.check_size(len(array))
     frame = pd.DataFrame(np.asarray(array, array.dtype.newbyteorder("=")), copy=False)
     cells = by_position(frame)
     names = list(array.dtype.names or numbered(frame.shape[1]))
     return Table(names, _sampled(cells), lambda _: [Piece(cells)])
+
+
+def _with_index_as_columns(frame: pd.DataFrame) -> pd.DataFrame:
+    """But for a count of the rows, and for levels that are columns already."""
+    if frame.index.nlevels == 1 and frame.index.name is None and frame.index.dtype.kind in "iu":
+        return frame
+    index = frame.index
+    new = [
+        i
+        for i, name in enumerate(index.names)
+        if name not in frame or not index.get_level_values(i).equals(pd.Index(frame[name]))
+    ]
+    if not new:
+        return frame
+    return frame.reset_index(new if index.nlevels > 1 else None, allow_duplicates=True)
 
 
 def parquet(file: IO[bytes]) -> Table:
@@ -50,15 +80,16 @@ def parquet(file: IO[bytes]) -> Table:
         stored = library.ParquetFile(file)
     timeaxis.check_size(stored.metadata.num_rows)
     size = max(1, _PIECE_CELLS // max(1, stored.metadata.num_columns))
+    nested = [field.name for field in stored.schema_arrow if field.type.num_fields]
 
     def frames() -> Iterator[pd.DataFrame]:
         start = 0
         with parsing("Parquet"):
             whole = stored.metadata.num_rows <= size
             for batch in [stored.read()] if whole else stored.iter_batches(size):
-                frame = batch.to_pandas()
-                unnamed_numbers = frame.index.name is None and frame.index.dtype.kind in "iu"
-                frame = frame.reset_index(drop=unnamed_numbers)
+                frame = _with_index_as_columns(batch.to_pandas())
+                for name in nested:
+                    frame[name] = "a list or a record"
                 yield frame.set_axis(pd.RangeIndex(start, start + len(frame)))
                 start += len(frame)
 
@@ -84,19 +115,16 @@ def _opened(library: ModuleType, path: str | os.PathLike[str]) -> "xarray.Datase
 
 
 def netcdf(
-    path: str | os.PathLike[str], asked: columns.Selection, codes: np.ndarray
+    path: str | os.PathLike[str], asked: columns.Selection, codes: np.ndarray, valid_range: bool
 ) -> "xarray.DataArray":
     if os.fspath(path) == "-":
         raise ValueError("NetCDF cannot be read from standard input; give the file's name.")
-    if long.conditions(asked.where) or asked.by is not None:
-        raise ValueError(
-            Message(
-                "{where} and {by} are for tables. NetCDF gives a result for each place as it is; "
-                "leave them out, or select with xarray's sel.",
-                where=...,
-                by=...,
-            )
+    if asked.by is not None:
+        text = (
+            "{by} is for tables. NetCDF gives a result for each place as it is; leave it out, or "
+            "pick places with {where}."
         )
+        raise ValueError(Message(text, by=..., where=...))
     library, plain, _ = (
         _optional.require(name, "netcdf") for name in ("xarray", "netCDF4", "dask")
     )
@@ -111,8 +139,16 @@ def netcdf(
         for name, values in dataset.data_vars.items()
         if values.ndim and values.dtype.kind in "fiu"
     ]
-    array = dataset[names[columns.choose(names, asked.column, [*range(len(names))])]]
-    array = netcdf_masks.without_invalid(array)
+    from jaxei._data.from_xarray import selected
+
+    # A variable that picks the place, such as a station's number, does not hold the values.
+    picking = {str(name).casefold() for name, _ in long.conditions(asked.where)}
+    candidates = [i for i, name in enumerate(names) if name.casefold() not in picking]
+    array = selected(dataset, asked.where)[names[columns.choose(names, asked.column, candidates)]]
+    if valid_range and array.size and array.attrs.keys() & netcdf_masks.RANGE_ATTRIBUTES:
+        # Each block reports its own invalid values, so there should be few blocks.
+        array = array.copy(deep=False, data=array.chunk("auto").data)
+    array = netcdf_masks.without_invalid(array, valid_range, whose_option=" as the file is read")
     for code in codes:
         # Unpacking, and float32, leave a code slightly off.
         slack = 2e-7 * abs(code) if array.dtype.kind == "f" else 0

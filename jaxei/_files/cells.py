@@ -21,14 +21,23 @@ _NUMBER = re.compile(
     rf"\s?(?:%|{CURRENCY})?[-)*#]?"
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+UNTIL = " +(?:[-–]|to) +"
+"""Between the two ends of a span of time."""
 _DATE = re.compile(
     r"(?i)'?(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
     r"(?:\d{4}[-/]\d\d?(?:[-/]\d\d?)?|\d{4}\.\d\d?\.\d\d?|\d\d?[-/.] ?\d\d?[-/.] ?(?:\d{4}|\d\d)"
     rf"|\d\d?/\d{{4}}|\d{{8}}(?=[T ]\d\d:?\d)|\d{{4}}[- ]{_MONTH}(?:[- ]\d\d?)?"
     rf"|(?:\d\d?(?:st|nd|rd|th|\.)?[- /]?)?{_MONTH}[- /]?(?:\d\d?(?:st|nd|rd|th)?,? )?\d{{2,4}})"
-    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|[T_-]\d\d(?::\d\d){0,2})?"
+    r"(?:,?[T _]\s?\d\d?(?::\d\d|\d{3,4}).*|[T_-]\d\d(?::\d\d){0,2}| \d\d?[- ]?[ap]m)?"
+    rf"(?:(?:{UNTIL}|/)\d+[-/.]\d+[-/.]\d.*)?"
 )
-_CLOCK = re.compile(r"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?|[0-2]\d[0-5]\d ?(?:utc|gmt)")
+_CLOCK = re.compile(
+    rf"(?i)\d\d?:\d\d(?::\d\d(?:\.\d+)?)?(?:\s?[ap]m)?(?:{UNTIL}\d\d?:.*)?"
+    r"|[0-2]\d[0-5]\d ?(?:utc|gmt)|\d\d?[- ]?[ap]m"
+)
+# O, I and L after digits are more likely mistyped ones, e a cut exponent, and K thousands.
+FLAG = re.compile(r"(?<=[\d.])(?: ?(?![OILK])[A-Z]|(?![oilke])[a-z])$|(?<=.)[*#]$")
+"""A letter or a footnote's mark after a number."""
 # A reading with a flag or a unit, such as 1.93M or 19 mm.
 _TAGGED = re.compile(r"[-+]?\d+(?:[.,]\d+ ?| )[^\s\d]\S{0,4}")
 # A word in place of a reading. One of only o, i and l is more likely a mistyped number.
@@ -41,6 +50,7 @@ class Style(NamedTuple):
     decimal: str | None
     date_order: str | None
     missing: frozenset[str]
+    time_format: str | None = None
     comma_likely: bool = False
     """Files with semicolons mostly have decimal commas, so 1.234 is in doubt there."""
     commas_seen: bool = False

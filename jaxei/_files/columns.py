@@ -33,6 +33,8 @@ class Columns(NamedTuple):
     by: int | None
     stations: list[int]
     """Those whose names say that they tell series apart."""
+    ignored_times: Roles
+    """The times, if the user wants the rows taken as consecutive steps."""
 
 
 def resolve(table: Table, asked: Selection, style: Style) -> Columns:
@@ -67,7 +69,7 @@ def resolve(table: Table, asked: Selection, style: Style) -> Columns:
     if not untimed and (warning := finder.left_out(times, values)):
         warn(warning)
     stations = [i for i in stations if i != values]
-    return Columns(values, {} if untimed else times, where, by, stations)
+    return Columns(values, {} if untimed else times, where, by, stations, times if untimed else {})
 
 
 def choose(names: list[str], wanted: str | int | None, candidates: list[int]) -> int:

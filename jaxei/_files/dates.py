@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from jaxei._files.cells import Style
+from jaxei._files.cells import UNTIL, Style
 from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(\b.*)$"
 _SHORT_YEAR = r"(?i)^(\d\d?[- /]?[a-z]{3,9}[- /]?|[a-z]{3,9}[- /])(\d\d)((?: \d\d?:.*)?)$"
 _BARE_HOUR = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?)[-_ ](\d\d)((?::\d\d){0,2})$"
+# A span's end is a whole date, or a time of day after another.
+_SPAN_END = re.compile(rf"(?<=.{{6}})(?:{UNTIL}|/)\d+[-/.]\d+[-/.]\d.*|(?<=:\d\d){UNTIL}\d\d?:.*")
+_HOUR_OF_TWELVE = re.compile(r"(?i)(?<![^ ])(\d\d?)[- ]?([ap]m)\b")
 _CLOCK = re.compile(r"(?i)(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?(?:\s?([ap])m)?")
 # Numbers such as 200131 are read as dates only if there are this many distinct ones, all valid.
 _CONVINCING = 40
@@ -37,18 +40,33 @@ _EPOCH_IN_DOUBT = (
 _NOT_A_TIME = np.datetime64("NaT", "us")
 
 
+def plainer(time: str) -> str:
+    """The start of a span of time, and 2:00 PM for 2-PM."""
+    return _HOUR_OF_TWELVE.sub(r"\1:00 \2", _SPAN_END.sub("", time))
+
+
+def in_format(text: pd.Series, time_format: str) -> np.ndarray:
+    try:
+        return _parse(text, time_format)
+    except (ValueError, re.error) as error:
+        advice = "{time_format} is no format of strptime ({}); write one such as {!r}."
+        raise ValueError(
+            Message(advice, error, "%d/%m/%Y %H:%M", time_format=time_format)
+        ) from None
+
+
 class DateReader:
     """Reads one column of text piece by piece, as its sample shows that it is written."""
 
     def __init__(self, sample: pd.Series, style: Style) -> None:
         self.sample = sample
         self.style = style
-        self.spelling = self._quick_spelling()
+        self.spelling = style.time_format or self._quick_spelling()
 
     def read(self, text: pd.Series) -> np.ndarray:
         if self.spelling:
             dates = _parse(text, self.spelling)
-            if not np.isnat(dates).any():
+            if self.style.time_format or not np.isnat(dates).any():
                 return dates
         # The order of day and month, and the century, may only show elsewhere in the file.
         elsewhere = self.sample[~self.sample.index.isin(text.index)]
@@ -168,7 +186,7 @@ def since_midnight(clocks: Iterable[str]) -> np.ndarray:
 
     def seconds(clock: str) -> float:
         found = _CLOCK.fullmatch(
-            re.sub(r"(?i)^(\d\d)(\d\d) ?(utc|gmt)$", r"\1:\2", clock) or "0:00"
+            re.sub(r"(?i)^(\d\d)(\d\d) ?(utc|gmt)$", r"\1:\2", plainer(clock)) or "0:00"
         )
         if not found:
             return np.nan

@@ -9,20 +9,26 @@ from jaxei._files import calendar_tables, delimiters, layout, text
 from jaxei._files.cells import Style, kind_of
 from jaxei._files.parser import Parser
 from jaxei._files.table import Table, by_position
+from jaxei._results.messages import Message
 
 
 def read_table(
     file: IO[bytes], packing: str, style: Style, hints: layout.Hints
 ) -> tuple[Table, Style]:
-    content, lines = text.sample_lines(file, packing, hints.encoding)
+    content, lines = text.sample_lines(file, packing, hints.encoding, hints.header_line or 1)
     given = hints.delimiter
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', lines.get(1, ""), re.IGNORECASE):
         given, lines[1] = given or declared[1], "#"
     comments = {
-        n: line.lstrip("#%/! ") for n, line in lines.items() if re.match(text.COMMENT, line)
+        n: line.lstrip("#%/! ")
+        for n, line in lines.items()
+        if n < (hints.header_line or 1) or re.match(text.COMMENT, line)
     }
     lines = {number: line for number, line in lines.items() if number not in comments}
     filled = [line for line in lines.values() if line.strip()]
+    if not filled and hints.header_line:
+        advice = "No data stand below line {}; check {header_line}."
+        raise ValueError(Message(advice, hints.header_line, header_line=...))
     if not filled:
         raise ValueError(layout.EMPTY)
     calendar_tables.refuse_packed_months(filled)
@@ -34,7 +40,8 @@ def read_table(
     found = layout.find(cells, remarks, hints, style)
     preamble = [line for n, line in sorted((lines | comments).items()) if n < found.first]
     if len(preamble) < found.first - 1:
-        raise ValueError("Too many lines stand above the data; remove the titles and comments.")
+        advice = "Too many lines stand above the data; remove them, or give {header_line}."
+        raise ValueError(Message(advice, header_line=...))
     if style.comma_likely:
         numbers = (cell for cell in found.sample.to_numpy().ravel() if "," in cell)
         style = style._replace(commas_seen=any(kind_of(cell) == "number" for cell in numbers))

@@ -1,6 +1,7 @@
 """Which of the rows above the data names the columns, and which column each name belongs to."""
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -51,16 +52,17 @@ def choose(
         n: comments[n]
         for n in remarks
         if used[-1] < len(comments[n]) <= body.shape[1]
-        and (n in remarks[-3:] or str(wanted).lower() in map(str.lower, comments[n]))
+        and (n in remarks[-3:] or _names([comments[n]], wanted))
     }
-    # A comment is the header only if the other rows above the data have too few fields for one.
-    is_legend = all(len(row) <= used[-1] for row in rows.values())
+    # A comment is the header only if the row before it has too few fields for one, or if it names
+    # the wanted column.
+    is_legend = all(len(row) <= used[-1] for row in [*rows.values()][-1:]) or (
+        _names(fitting.values(), wanted) and not _names(rows.values(), wanted)
+    )
     in_comment = fitting and is_legend and max(fitting) > max(rows, default=0)
     candidates = list((fitting if in_comment else rows).values())
     for row in reversed(candidates):
-        if str(wanted).strip().lower() in [name.lower() for name in row] and any(
-            kind_of(name) != "number" for name in row if name
-        ):
+        if _names([row], wanted) and any(kind_of(name) != "number" for name in row if name):
             return row
     while len(candidates) > 1:
         last, before = candidates[-1], candidates[-2]
@@ -74,6 +76,10 @@ def choose(
     is_title = len(typed) > 1 and not any(last[1:])
     names_one_column = len(last) == 1 == used[-1] and (" " not in last[0] or last[0] == wanted)
     return [] if is_title and not (names_one_column and _lacks_first_name(last, body)) else last
+
+
+def _names(rows: Iterable[list[str]], column: str | int | None) -> bool:
+    return any(str(column).strip().lower() in map(str.lower, row) for row in rows)
 
 
 def _is_rule(row: list[str]) -> bool:

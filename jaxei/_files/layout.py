@@ -15,12 +15,16 @@ from jaxei._results.warnings import InputWarning, warn
 
 EMPTY = "The file is empty; give one that holds a series."
 _NO_NUMBERS = Message(
-    "The file has no rows of numbers; check it, or set {delimiter}.", delimiter=...
+    "The file has no rows of numbers; check it, or set {delimiter} or {header_line}.",
+    delimiter=...,
+    header_line=...,
 )
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10
 # Up to this many rows above a header may look just like data, and still be titles.
 _TITLE_ROWS = 3
+# Without a decimal sign, as in 3M, it may well be a column's name.
+_FLAGGED = re.compile(r"^([-+]?\d+[.,]\d+) ?[A-Z]$")
 _SUMMARY = re.compile(r"(?i)(total|sum|mean|average|avg|min(imum)?|max(imum)?|count):?")
 
 
@@ -31,6 +35,7 @@ class Hints(NamedTuple):
     header: bool | None
     delimiter: str | None
     encoding: str | None
+    header_line: int | None = None
 
 
 class Layout(NamedTuple):
@@ -57,7 +62,7 @@ class _Shape:
     style: Style
 
     def _found(self, row: list[str]) -> dict[int, str]:
-        return {i: kind_of(row[i], self.style.missing) for i in self.typed}
+        return {i: kind_of(_FLAGGED.sub(r"\1", row[i]), self.style.missing) for i in self.typed}
 
     def is_data(self, row: list[str]) -> bool:
         found, kinds = self._found(row), self.kinds
@@ -82,26 +87,36 @@ class _Shape:
 
 def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style: Style) -> Layout:
     """`grid` and `comments` are by line number; the grid has None where a row has no field."""
+    given: list[str] = []
+    if line := hints.header_line:
+        given = grid.loc[line].dropna().tolist() if line in grid.index else comments.get(line, [])
+        if not any(given) or not (grid.index > line).any():
+            text = "Line {} holds no names, or has no data below it; check {header_line}."
+            raise ValueError(Message(text, line, header_line=...))
+        grid = grid[grid.index > line]
     cells = grid.where(grid.notna(), "")
     filled = cells != ""
     if not filled.any(axis=None):
         raise ValueError(EMPTY)
     rows = cells.loc[filled.any(axis=1), filled.any()]
     shape = _shape(rows, style)
-    start = _start(rows, shape, hints.header)
+    start = _start(rows, shape, False if given else hints.header)
     end = _end(rows, shape, start)
     first = rows.index[start]
     if start and rows.shape[1] == 1:
         # In a lone column, an empty line under the header may be an empty cell.
         first = rows.index[start - 1] + 1
+    elif line and rows.shape[1] == 1:
+        first = line + 1
 
     body = cells.loc[rows.index[start:end]]
     typed = [rows.columns[i] for i in shape.typed]
-    header: list[str] = []
-    if hints.header is not False:
+    header = given
+    if not given and hints.header is not False:
         above = {n: grid.loc[n].dropna().tolist() for n in rows.index[:start]}
         leading = {n: row for n, row in comments.items() if n < first}
         header = headers.choose(above, leading, body, typed, hints.column)
+    header = header[: body.shape[1]]
     if header:
         body = body[~(body.iloc[:, : len(header)] == header).all(axis=1)]
     aligned = headers.aligned(header, body)
@@ -132,8 +147,12 @@ def check_spare(extra: pd.Series, ends_in_numbers: bool) -> None:
     stray = [cell for cell in filled if not ends_in_numbers or kind_of(cell.strip()) != "text"]
     if stray:
         raise ValueError(
-            f"Line {extra.isin(stray).idxmax()} has more fields than the header; "
-            "quote any value that holds the delimiter."
+            Message(
+                "Line {} has more fields than the header; quote any value that holds the "
+                "delimiter, or say where the header is with {header_line}.",
+                extra.isin(stray).idxmax(),
+                header_line=...,
+            )
         )
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from jaxei._files.cells import CURRENCY, MISSING, SPACES, Style, as_text, is_word, kind_of
+from jaxei._files.cells import CURRENCY, FLAG, MISSING, SPACES, Style, as_text, is_word, kind_of
 from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning
 
@@ -28,15 +28,15 @@ _TRACE = " A trace of rain is not missing, though: replace it with 0 in the file
 class NumberReader:
     """Reads one column piece by piece, with one decimal sign throughout."""
 
-    def __init__(self, name: str, sample: pd.Series, style: Style) -> None:
+    def __init__(self, name: str, sample: pd.Series, style: Style, has_flags: bool = False) -> None:
         self.name = name
         self.style = style
         self.decimal = style.decimal
         self.words: collections.Counter[str] = collections.Counter()
-        self.marked = 0
-        """How many numbers carry a footnote's mark."""
+        self.has_flags = has_flags
+        self.flags: collections.Counter[str] = collections.Counter()
         if self.decimal is None and sample.dtype.kind not in "fiub":
-            self.decimal = self._decimal_sign(as_text(sample))
+            self.decimal = self._decimal_sign(self._unflagged(as_text(sample)))
 
     @property
     def likely_decimal(self) -> str:
@@ -70,12 +70,22 @@ class NumberReader:
             if is_word(cell):
                 self.words[cell] += int(counts[i])
                 odd[i] = False
-            elif cell.endswith(("*", "#")):
-                self.marked += int(counts[i])
+            elif flag := self._flag(cell):
+                odd[i] = flag.lower() not in self.style.missing
+                self.flags[flag] += int(counts[i]) * bool(odd[i])
         if odd.any():
-            self.decimal = self.decimal or self._decimal_sign(text[odd])
-            values[odd] = self._formatted(text[odd])
+            numbers = self._unflagged(text[odd])
+            self.decimal = self.decimal or self._decimal_sign(numbers)
+            values[odd] = self._formatted(numbers)
         return values[codes]
+
+    def _flag(self, cell: str) -> str:
+        found = FLAG.search(cell, len(cell) - 2) if self.has_flags else None
+        return found[0].strip() if found and self._is_number(cell[: found.start()]) else ""
+
+    def _unflagged(self, text: pd.Series) -> pd.Series:
+        cells = [cell[:-1].rstrip() if self._flag(cell) else cell for cell in text.to_numpy()]
+        return pd.Series(cells, text.index, object)
 
     def warnings(self) -> Iterator[InputWarning]:
         if self.words:
@@ -88,10 +98,15 @@ class NumberReader:
                 ", ".join(f"{word!r} ({n})" for word, n in self.words.most_common(8)),
                 missing_values=[word for word, _ in self.words.most_common()],
             )
-        if self.marked:
+        if flags := +self.flags:
             yield InputWarning(
-                f"In column {self.name!r}, {self.marked} numbers marked with * or # "
-                "are used like the others."
+                "In column {!r}, {} numbers marked with a flag are used as if they had none: {}. "
+                "If a flag marks bad values, name it in {missing_values}; if it is a unit, as M "
+                "for millions, write those numbers out.",
+                self.name,
+                flags.total(),
+                ", ".join(f"{flag!r} ({n})" for flag, n in flags.most_common(8)),
+                missing_values=...,
             )
 
     def _is_number(self, cell: str) -> bool:

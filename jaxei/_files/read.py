@@ -21,6 +21,7 @@ from jaxei._files import (
 )
 from jaxei._files.cells import Style
 from jaxei._files.table import Table
+from jaxei._results.messages import Message
 
 if TYPE_CHECKING:
     import xarray
@@ -42,6 +43,9 @@ def read(
     header: bool | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    header_line: int | None = None,
+    time_format: str | None = None,
+    valid_range: bool = True,
 ) -> "pd.Series | pd.DataFrame | xarray.DataArray":
     """Read one series from CSV, TSV, whitespace columns, xlsx, npy, Parquet or NetCDF.
 
@@ -51,8 +55,9 @@ def read(
     Args:
         path: A file, or `"-"` for standard input. Text may be gzipped, or alone in a zip.
         column: A name in any letter case, or a number from 1; for NetCDF, the variable.
-        time_column: Likewise; `"none"` takes the rows as consecutive steps.
+        time_column: Likewise; `"none"` takes the rows as consecutive steps, oldest first.
         where: The rows to keep, such as `{"ELEMENT": "PRCP"}`. A list keeps several values.
+            For NetCDF, the labels to keep, such as `{"station": "south"}`.
         by: A column that names stations. The result is then a DataFrame with a column for each.
         missing_values: Further codes for a missing value, numbers or text.
         date_order: `"dmy"`, `"mdy"` or `"ymd"`.
@@ -61,6 +66,11 @@ def read(
         header: Whether the table has a row of names.
         encoding: Only needed if names or signs come out wrong.
         sheet: The sheet of a workbook.
+        header_line: The number, from 1, of the line that names the columns.
+        time_format: How the times are written, in `strptime`'s codes, such as `"%d%m%Y %Hh%M"`.
+            A space also stands for the step to the next column.
+        valid_range: False keeps the values outside a NetCDF variable's valid range, which
+            otherwise count as missing, with a warning.
 
     >>> import jaxei, pathlib
     >>> prices = jaxei.read(pathlib.Path(jaxei.datasets.__file__).with_name("dax.csv"))
@@ -68,17 +78,25 @@ def read(
     ('close', 1860)
     """
     _checks.one_of("date_order", date_order, (None, "dmy", "mdy", "ymd"))
+    if header not in (None, True, False):
+        text = "header is True or False; give the number of its line with {header_line}."
+        raise ValueError(Message(text, header_line=...))
     _checks.one_of("decimal", decimal, (None, ".", ","))
     declared = [str(code) for code in np.atleast_1d(missing_values).tolist()]
     numbers = pd.to_numeric([code.replace(",", ".") for code in declared], errors="coerce")
     codes = np.asarray(numbers, float)
-    style = Style(decimal, date_order, frozenset(code.lower() for code in declared))
+    if header_line is not None:
+        header_line = _checks.whole_number("header_line", header_line, 1)
+        if header is False:
+            text = "{header_line} says that there is a header; leave out {header}."
+            raise ValueError(Message(text, header_line=header_line, header=False))
+    style = Style(decimal, date_order, frozenset(code.lower() for code in declared), time_format)
     asked = columns.Selection(column, time_column, where, by)
-    hints = layout.Hints(column, header, delimiter, encoding)
+    hints = layout.Hints(column, header, delimiter, encoding, header_line)
 
     with source.opened(path) as file, contextlib.ExitStack() as stack:
         if source.first_bytes(file).startswith(_NETCDF_MAGIC):
-            return binary.netcdf(path, asked, codes)
+            return binary.netcdf(path, asked, codes, valid_range)
         table = _binary_table(file, sheet, style, hints)
         if table is None:
             text, packing = stack.enter_context(source.unpacked(file))

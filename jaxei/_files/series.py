@@ -12,7 +12,7 @@ from jaxei._files.columns import Columns
 from jaxei._files.declared_codes import declared_in
 from jaxei._files.numbers import NumberReader
 from jaxei._files.table import Piece, Table, WantedColumns
-from jaxei._files.times import TimeReader
+from jaxei._files.times import TimeReader, run_backwards
 from jaxei._quality.codes import frequent_code, outlying_code
 from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
@@ -26,7 +26,7 @@ def assemble(
     table: Table, columns: Columns, style: Style, declared: np.ndarray
 ) -> pd.Series | pd.DataFrame:
     name = table.names[columns.values]
-    reader = NumberReader(name, table.sample[columns.values], style)
+    reader = NumberReader(name, table.sample[columns.values], style, has_flags=True)
     times = TimeReader(table, columns.times, style) if columns.times else None
     keys = columns.stations + ([] if columns.by is None else [columns.by])
     request = WantedColumns(
@@ -76,8 +76,14 @@ def assemble(
         if warning:
             warn(warning)
     if groups is None or columns.by is None:
-        return pd.Series(values, index, name=name, copy=False)
-    return long.spread(values, index, groups, table.names[columns.by])
+        result = pd.Series(values, index, name=name, copy=False)
+    else:
+        result = long.spread(values, index, groups, table.names[columns.by])
+    if columns.ignored_times and run_backwards(table, columns.ignored_times, style):
+        # Backwards, every rise would be a fall, and returns would swap their tails.
+        warn(InputWarning("The rows run newest first, so they were reversed."))
+        return result.iloc[::-1].reset_index(drop=True)
+    return result
 
 
 def _without_total(values: np.ndarray) -> np.ndarray:

@@ -100,9 +100,12 @@ def _last_break(text: str) -> int:
 
 
 def sample_lines(
-    file: IO[bytes], packing: str, encoding: str | None
+    file: IO[bytes], packing: str, encoding: str | None, first_row: int = 1
 ) -> tuple[Text, dict[int, str]]:
-    """One quick pass, which settles the encoding, checks the limits and samples lines by number."""
+    """One quick pass, which settles the encoding, checks the limits and samples lines by number.
+
+    The lines before `first_row` are known to be no part of the table.
+    """
     with source.parsing(packing):
         known = encoding or _marked_encoding(source.first_bytes(file, 200))
     # Once glibc has freed an array this large, it reuses each block's memory instead of mapping
@@ -111,14 +114,14 @@ def sample_lines(
     try:
         "".encode(known or "utf-8")
         text = Text(file, packing, known or "utf-8")
-        return text, _sample(text)
+        return text, _sample(text, first_row)
     except (UnicodeError, LookupError):
         if known:
             advice = "The file is not text in {}; give its encoding with {encoding}."
             raise ValueError(Message(advice, known, encoding=...)) from None
     # Digits are the same in every legacy code page, so a wrong guess can only misspell names.
     text = Text(file, packing, "cp1252", "replace")
-    return text, _sample(text)
+    return text, _sample(text, first_row)
 
 
 def _marked_encoding(head: bytes) -> str | None:
@@ -128,7 +131,7 @@ def _marked_encoding(head: bytes) -> str | None:
     return marked
 
 
-def _sample(text: Text) -> dict[int, str]:
+def _sample(text: Text, first_row: int) -> dict[int, str]:
     """The first lines, the last ones that are filled, and some between."""
     head: dict[int, str] = {}
     spread: dict[int, str] = {}
@@ -136,7 +139,7 @@ def _sample(text: Text) -> dict[int, str]:
     first, is_head_full = 1, False
     for rank, block in enumerate(text.blocks(), 1):
         if not is_head_full:
-            is_head_full = _extend_head(head, block)
+            is_head_full = _extend_head(head, block, first_row)
         line, start = first, 0
         stride = len(block) // max(20, _SPREAD_LINES // rank**2) + 1
         while (end := block.find("\n", start + stride) + 1) and end < len(block):
@@ -165,9 +168,9 @@ def _sample(text: Text) -> dict[int, str]:
     return {n: line for n, line in sorted((spread | tail | head).items()) if n <= last}
 
 
-def _extend_head(head: dict[int, str], block: str) -> bool:
+def _extend_head(head: dict[int, str], block: str, first_row: int) -> bool:
     """Add lines until there are enough that are not comments; say whether there are."""
-    rows = [line for line in head.values() if _ROW.match(line)]
+    rows = [line for n, line in head.items() if n >= first_row and _ROW.match(line)]
     count, size, start = len(rows), sum(map(len, rows)), 0
     while start < len(block):
         if count >= HEAD_LINES or len(head) >= _MAX_PREAMBLE:
@@ -176,7 +179,7 @@ def _extend_head(head: dict[int, str], block: str) -> bool:
             return True
         end = block.index("\n", start)
         head[len(head) + 1] = line = block[start:end]
-        if _ROW.match(line):
+        if len(head) >= first_row and _ROW.match(line):
             count, size = count + 1, size + len(line)
         start = end + 1
     return False

@@ -1,14 +1,18 @@
 """Finding the columns that together give the time of a row."""
 
 import dataclasses
+import itertools
 import re
 
 import numpy as np
+import pandas as pd
 
+from jaxei._data import long
 from jaxei._files import dates, zones
 from jaxei._files.cells import Style, as_text
 from jaxei._files.numbers import try_numbers
 from jaxei._files.table import Table
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning
 
 _PARTS = {
@@ -27,11 +31,13 @@ _DOUBTFUL = {
     "second": "ss|sec|seconds",
 }
 _CONVINCING = 20
+# So many columns are tried against a format, unless the user says which one it is.
+_SEARCHED = 50
 _GREATEST = {"hour": 240000, "minute": 59, "second": 60}
 _UNIT = r"( ?[(\[].*)?"
 DATE_NAME = re.compile(r"(?i)<?(.*[ _])?(date|datum|datetime|fecha|yyyymm(dd)?(hh)?)>?")
 _TIME_NAME = re.compile(
-    rf"(?i)(t|ts|time|timestamp.*|step|epoch|{'|'.join(_PARTS.values())}){_UNIT}"
+    rf"(?i)(t|ts|time|timestamp.*|unix([ _]?time.*)?|step|epoch|{'|'.join(_PARTS.values())}){_UNIT}"
 )
 _TIME_LIKE = re.compile(r"(?i)date|datum|time|(^|[ _])(year|doy|y+m+d*)$")
 _ZONE_NAME = re.compile(r"(?i)tz([ _].*)?|time[ _]?zone|utc[ _]?offset")
@@ -40,16 +46,22 @@ _STAMP_NAME = re.compile(r"(?i)modif|creat|updat|export|retriev|download|publish
 _EVENT_NAME = re.compile(r"(?i)time of (?!day|obs)|max|min(?!ute)|peak|gust|sun|duration|length")
 _UNREAD_TIMES = (
     "Column {!r} was not understood as times, so the rows are taken as consecutive steps; "
-    'set {time_column} to it, or to "none".'
+    'give their {time_format}, or set {time_column} to it or to "none".'
 )
 _UNREAD_PART = (
-    "Column {!r} looks like part of the time but was not understood; write the times in one "
-    "column, or ignore them with {time_column}."
+    "Column {!r} looks like part of the time but was not understood; give the times' "
+    "{time_format}, or ignore them with {time_column}."
 )
 
 Roles = dict[str, int]
 """The column for each part of the time. The first is a "date" as text, a "compact" date such as
-20200131, any other "number", or a "year"."""
+20200131, any other "number", the time "elapsed", or a "year". A date in the user's own format may
+go on in "date 2", "date 3" and so on."""
+
+
+def date_text(cells: pd.DataFrame, roles: Roles) -> pd.Series:
+    first, *rest = (as_text(cells[i]) for role, i in roles.items() if role.startswith("date"))
+    return first.str.cat(rest, sep=" ").astype(object) if rest else first
 
 
 def names_part(name: str) -> bool:
@@ -70,9 +82,13 @@ class TimeFinder:
     _numbers: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def roles(self, explicit: int | None) -> Roles:
-        found = self._completed(self._date() or self._parts() or self._number())
+        if self.style.time_format:
+            return self._in_format(self.style.time_format, explicit)
+        found = self._completed(self._date() or self._parts() or self._number() or self._elapsed())
         if explicit is None or explicit in found.values():
             return found
+        if self.table.sample[explicit].dtype.kind == "m":
+            return {"elapsed": explicit}
         if self.kinds[explicit] != "number":
             return self._completed({"date": explicit})
         return self._completed({self._kind_of_number(explicit): explicit})
@@ -83,8 +99,12 @@ class TimeFinder:
         others = [i for i in range(len(names)) if i != values and i not in roles.values()]
         if not roles:
             unread = [names[i] for i in others if _TIME_LIKE.search(names[i])]
-            return InputWarning(_UNREAD_TIMES, unread[0], time_column=...) if unread else None
-        if "clock" in roles or self._has_clock(roles):
+            return (
+                InputWarning(_UNREAD_TIMES, unread[0], time_column=..., time_format=...)
+                if unread
+                else None
+            )
+        if "clock" in roles or "date 2" in roles or self._has_clock(roles):
             return None
         finer = "|".join(_PARTS[part] for part in _PARTS if part not in roles)
         if "year" not in roles:
@@ -93,7 +113,7 @@ class TimeFinder:
             named = finer and re.fullmatch(f"(?i)({finer}){_UNIT}", names[i])
             is_suspect = named or self.kinds[i] == "clock"
             if is_suspect and self._repeats(roles) > self._repeats(roles, i):
-                return InputWarning(_UNREAD_PART, names[i], time_column="none")
+                return InputWarning(_UNREAD_PART, names[i], time_column="none", time_format=...)
         return None
 
     def numbers(self, column: int) -> np.ndarray:
@@ -121,6 +141,28 @@ class TimeFinder:
         steps = np.diff(self.numbers(column))[(coarse[1:] == coarse[:-1]).all(axis=1)]
         steps = steps[steps != 0]
         return len(steps) > 0 and abs(np.sign(steps).mean()) > 0.8
+
+    def _in_format(self, time_format: str, explicit: int | None) -> Roles:
+        """The first column, or run of neighbouring ones, that mostly fits the format."""
+        width = len(self.table.names)
+        starts = range(min(width, _SEARCHED)) if explicit is None else [explicit]
+        cells = self.table.sample.iloc[:: len(self.table.sample) // _CONVINCING + 1]
+        for start, count in itertools.product(starts, range(1, len(time_format.split()) + 1)):
+            roles = {"date": start} | {f"date {i + 1}": start + i for i in range(1, count)}
+            if start + count > width:
+                continue
+            if np.isnat(dates.in_format(date_text(cells, roles), time_format)).mean() < 0.5:
+                return roles if re.search("%[HIXc]", time_format) else self._completed(roles)
+        row = long.listed(cells.iloc[0, starts[0] :])
+        text = "No times fit {time_format}; write it for a row such as {}."
+        raise ValueError(Message(text, row, time_format=time_format))
+
+    def _elapsed(self) -> Roles:
+        """Durations that only rise, as those of a pandas index do."""
+        for i, dtype in enumerate(self.table.sample.dtypes):
+            if dtype.kind == "m" and (np.diff(self.table.sample[i]).astype(np.int64) > 0).all():
+                return {"elapsed": i}
+        return {}
 
     def _date(self) -> Roles:
         dated = [i for i, kind in enumerate(self.kinds) if kind == "date"]

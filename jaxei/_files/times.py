@@ -1,18 +1,40 @@
 """Reading the time columns of a table, piece by piece, into one index."""
 
+import contextlib
+import re
+import warnings
+
 import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
+from jaxei._data import timeaxis
 from jaxei._files import dates, zones
 from jaxei._files.cells import Style, as_labels, as_text
 from jaxei._files.numbers import NumberReader, try_numbers
 from jaxei._files.table import Table
-from jaxei._files.timecolumns import DATE_NAME, Roles
+from jaxei._files.timecolumns import DATE_NAME, Roles, date_text
 from jaxei._results.messages import Message
 
-_AS_TEXT = ("date", "clock", "zone")
-_WAY_OUT = Message("mend it, or ignore the times with {time_column}", time_column="none")
+_AS_TEXT = ("date", "clock", "zone", "elapsed")
+_WAY_OUT = Message(
+    "mend it, give the times' {time_format}, or ignore the times with {time_column}",
+    time_format=...,
+    time_column="none",
+)
+
+
+def run_backwards(table: Table, roles: Roles, style: Style) -> bool:
+    """Whether the sample's dates run newest first. Times that cannot be read do not."""
+    # Whether the day or the month comes first, most rows are in the same order.
+    style = style._replace(date_order=style.date_order or "dmy")
+    for guess in (style, style._replace(date_order="mdy")):
+        with contextlib.suppress(ValueError), warnings.catch_warnings(action="ignore"):
+            reader = TimeReader(table, roles, guess)
+            reader.add(table.sample)
+            times = reader.index()
+            return times.dtype.kind == "M" and timeaxis.runs_backwards(times)
+    return False
 
 
 class TimeReader:
@@ -24,7 +46,7 @@ class TimeReader:
         self.readers = {
             role: NumberReader(table.names[i], table.sample[i], style)
             for role, i in roles.items()
-            if role not in _AS_TEXT
+            if not role.startswith(_AS_TEXT)
         }
         self.sampled = {
             role: try_numbers(table.sample[roles[role]], style) for role in self.readers
@@ -33,27 +55,40 @@ class TimeReader:
         self.times: list[np.ndarray] = []
         self.zones: list[pd.Categorical] = []
         self.own_zone = None
-        self.has_zones = False
+        self.has_zones = self.needs_rewriting = False
         self.iso_columns: list[int] = []
         if "date" in roles:
             sample = table.sample[roles["date"]]
             self.own_zone = getattr(sample.dtype, "tz", None)
-            if sample.dtype.kind != "M":
-                clocks, named = zones.split_off(as_text(sample))
+            if style.time_format and sample.dtype.kind != "M":
+                self.dates = dates.DateReader(sample, style)
+                self.own_zone = "UTC" if re.search("%[zZ]", style.time_format) else None
+            elif sample.dtype.kind != "M":
+                some = as_text(sample.iloc[:: len(sample) // 20 + 1])
+                self.needs_rewriting = any(dates.plainer(cell) != cell for cell in some)
+                clocks, named = zones.split_off(self._date_text(table.sample))
                 self.has_zones = bool(named.any())
                 self.dates = dates.DateReader(clocks, style)
-                if self.dates.spelling == "ISO8601" and not self.has_zones:
+                if self.dates.spelling == "ISO8601" and not (
+                    self.has_zones or self.needs_rewriting
+                ):
                     self.iso_columns = [roles["date"]]
 
     @property
     def text_columns(self) -> list[int]:
         return [
-            i for role, i in self.roles.items() if role in _AS_TEXT and i not in self.iso_columns
+            i
+            for role, i in self.roles.items()
+            if role.startswith(_AS_TEXT) and i not in self.iso_columns
         ]
 
     @property
     def number_columns(self) -> list[int]:
         return [self.roles[role] for role in self.readers]
+
+    def _date_text(self, cells: pd.DataFrame) -> pd.Series:
+        text = date_text(cells, self.roles)
+        return text.map(dates.plainer).astype(object) if self.needs_rewriting else text
 
     def add(self, cells: pd.DataFrame) -> None:
         parts = {
@@ -61,6 +96,9 @@ class TimeReader:
         }
         if "number" in parts:
             self.times.append(parts["number"])
+            return
+        if "elapsed" in self.roles:
+            self.times.append(cells[self.roles["elapsed"]].to_numpy())
             return
         times = self._days(cells, parts)
         for role, since in self._times_of_day(cells, parts).items():
@@ -77,6 +115,8 @@ class TimeReader:
             named = bool(DATE_NAME.fullmatch(self.names[self.roles["number"]]))
             found = dates.from_numbers(times, named)
             index = pd.Index(times if found is None else found)
+        elif "elapsed" in self.roles:
+            index = pd.Index(times)
         elif self.own_zone is not None:
             index = pd.DatetimeIndex(times).tz_localize("UTC").tz_convert(self.own_zone)
         elif self.zones:
@@ -100,7 +140,7 @@ class TimeReader:
         if column.dtype.kind == "M":
             stamps = pd.DatetimeIndex(column)
             return dates.coarse((stamps.tz_convert(None) if stamps.tz else stamps).to_numpy())
-        text = as_text(column)
+        text = self._date_text(cells)
         if self.has_zones:
             text, named = zones.split_off(text)
             self.zones.append(as_labels(named))

@@ -1,6 +1,8 @@
 """A sheet of an xlsx workbook as a table."""
 
 import contextlib
+import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -21,6 +23,10 @@ if TYPE_CHECKING:
 
 MAX_UNPACKED_BYTES = 2**29
 MAX_CELLS = 20_000_000
+_MANY_EMPTY = 100_000
+# Only tags that state their place can go without moving the others.
+_EMPTY_CELLS = re.compile(rb'<c r="[^>]*+(?:(?<=/)>|></c>)(?:<c r="[^>]*+(?:(?<=/)>|></c>))*+')
+_EMPTY_ROWS = re.compile(rb'<row r="[^>]*+(?:(?<=/)>|></row>)')
 Rows = dict[int, Sequence[object]]
 
 
@@ -45,25 +51,55 @@ def _as_text(cell: object) -> str:
     return "" if cell is None else str(cell).strip()
 
 
-def _check_size(file: IO[bytes]) -> None:
-    """Counting the cells' end tags takes a second, where parsing them takes minutes."""
-    cells = 0
+def _pieces(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes]:
+    with archive.open(member) as xml:
+        while piece := xml.read(2**22):
+            yield piece
+
+
+def _count_bare_tags(file: IO[bytes]) -> int:
+    """Check the size, and count the tags without content, such as cells with only a format.
+
+    Counting takes a second, where parsing takes minutes.
+    """
+    cells = bare = 0
     with parsing("xlsx"), zipfile.ZipFile(file) as archive:
         size = sum(member.file_size for member in archive.infolist())
         for member in archive.infolist() if size <= MAX_UNPACKED_BYTES else ():
-            with archive.open(member) as xml:
-                while piece := xml.read(2**22):
-                    cells += piece.count(b"</c>")
+            for piece in _pieces(archive, member):
+                cells += piece.count(b"</c>") - piece.count(b'"></c>')
+                bare += piece.count(b"/>") + piece.count(b'"></')
     if size > MAX_UNPACKED_BYTES or cells > MAX_CELLS:
         raise ValueError(
             f"The workbook is beyond the limit of 512 MiB unpacked, or of {MAX_CELLS:,} cells; "
             "save the table as CSV."
         )
+    return bare
+
+
+def _without_empty_cells(file: IO[bytes]) -> IO[bytes]:
+    """A copy without them. A format that was applied to whole columns can leave millions."""
+    copy = io.BytesIO()
+    with (
+        parsing("xlsx"),
+        zipfile.ZipFile(file) as archive,
+        zipfile.ZipFile(copy, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as lean,
+    ):
+        for member in archive.infolist():
+            with lean.open(member.filename, "w") as xml:
+                # The few tags that straddle two pieces stay, and do no harm.
+                for piece in _pieces(archive, member):
+                    is_sheet = "worksheets/" in member.filename
+                    xml.write(
+                        _EMPTY_ROWS.sub(b"", _EMPTY_CELLS.sub(b"", piece)) if is_sheet else piece
+                    )
+    return copy
 
 
 def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
     openpyxl = _optional.require("openpyxl", "excel")
-    _check_size(file)
+    if _count_bare_tags(file) > _MANY_EMPTY:
+        file = _without_empty_cells(file)
     # openpyxl warns of styles and extensions, which have no bearing on the values.
     with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)

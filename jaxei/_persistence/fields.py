@@ -62,7 +62,7 @@ class Field:
         if isinstance(options.get("segments"), str) and options["segments"] in TABLES:
             raise ValueError("Each row is a state here; give segments as a label for each.")
         labelled = is_pandas(x) or hasattr(x, "dims")
-        record = prepare(x if labelled else _time_last(x, name), **options)
+        record = prepare(x if labelled else _time_last(x, name), is_field=True, **options)
         table = _as_table(np.moveaxis(np.asarray(record.source.array), -1, 0), name)
         factors = None if weights is None else _weights(weights, record)
 

@@ -17,13 +17,16 @@ _NEIGHBOURS = 20
 
 
 def find_codes(record: Record) -> Iterator[DataQualityWarning]:
-    """A usual code as the least or greatest value of a series."""
+    """A usual code, or -1, as the least or greatest value of a series."""
     rows, xp = record.rows, namespace(record.rows)
     # NumPy's nanmin would warn of a series without values.
     least, most = (np.fmin.reduce, np.fmax.reduce) if xp is np else (xp.nanmin, xp.nanmax)
-    ends = np.abs([least(rows, 1), most(rows, 1)])[..., None]
-    for i in np.flatnonzero((np.abs(ends - USUAL_CODES) < 2e-6 * USUAL_CODES).any((0, 2))):
-        if warning := outlying_code(record.sign * np.asarray(rows[i])):
+    ends = np.array([least(rows, 1), most(rows, 1)])
+    is_usual = (np.abs(np.abs(ends)[..., None] - USUAL_CODES) < 2e-6 * USUAL_CODES).any((0, 2))
+    has_minus_one = ends[0] == -1 if record.sign > 0 else ends[1] == 1
+    for i in np.flatnonzero(is_usual | has_minus_one):
+        find = outlying_code if is_usual[i] else frequent_code
+        if warning := find(record.sign * np.asarray(rows[i])):
             yield warning
 
 
@@ -45,10 +48,14 @@ def frequent_code(values: np.ndarray) -> DataQualityWarning | None:
     """A warning of a code that lies close to real values, and shows by how often it occurs."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if low < 0 and np.count_nonzero(values < 0) == np.count_nonzero(values == low) >= _OFTEN:
-        # The one negative value, further from the rest than they are from each other.
-        rest = np.unique(values[values >= 0])
-        if len(rest) > _NEIGHBOURS and rest[0] - low > 2 * np.median(np.diff(rest[:_NEIGHBOURS])):
-            return _warning(low)
+        rest, counts = np.unique(values[values >= 0], return_counts=True)
+        if len(rest) > _NEIGHBOURS:
+            # The one negative value is further from the rest than they are from each other. Or
+            # the values pile up at it, or at 0, where a real lower tail would thin out.
+            is_apart = rest[0] - low > 2 * np.median(np.diff(rest[:_NEIGHBOURS]))
+            pile, nearby = max(np.count_nonzero(values == low), counts[0]), counts[1:4].mean()
+            if is_apart or (low == -1 and pile > 2 * nearby + 2 * np.sqrt(nearby)):
+                return _warning(low)
     for code in _WITHIN_RANGE:
         count = np.count_nonzero(values == code) if low < code < high else 0
         if count >= _OFTEN and count > 0.8 * np.sum(np.abs(values - code) < abs(code) / 20):

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxei._data.record import Record
 from jaxei._data.regular_grid import STRETCH, lasting_gap
+from jaxei._data.timeaxis import RESAMPLE
 from jaxei._kernels import namespace
 from jaxei._quality.sampling import sampled_rows
 from jaxei._results.messages import Message
@@ -25,9 +26,10 @@ _MOSTLY_ABSENT = Message(
     "times, use jaxei.events.",
     missing="bridge",
 )
-_THINNED = (
+_THINNED = Message(
     "Values between the record's longest steps are left out, so peaks come out too low; use only "
-    "the part that has the shorter step, or resample to the longer one, keeping the extremes."
+    "the part that has the shorter step, or {} to the longer one, keeping the extremes.",
+    RESAMPLE,
 )
 _OUTAGE = Message(
     "The irregular times have a long gap, which counts as observed and quiet; if it is an outage, "

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
@@ -112,7 +113,10 @@ class Result:
         index, shape = getattr(self._first, "index", None), np.shape(self._first)
         if index is None:
             index = pd.MultiIndex.from_product(map(range, shape)) if len(shape) > 1 else None
-        columns = {name: np.broadcast_to(v, shape).ravel() for name, v in self._fields().items()}
+        fields = self._fields()
+        if hasattr(self._first, "dask"):
+            fields = sys.modules["dask"].compute(fields)[0]
+        columns = {name: np.broadcast_to(v, shape).ravel() for name, v in fields.items()}
         return pd.DataFrame(columns, index)
 
     def to_dict(self) -> dict[str, PerSeries]:

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import hashlib
 import os
-import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -139,16 +138,17 @@ class Network:
     def read(cls, path: str | os.PathLike[str]) -> "Network":
         if not Path(path).is_file():
             raise ValueError(f"There is no network file {Path(path).absolute()}; check the path.")
-        try:
-            with open(path, "rb") as file:
+        with open(path, "rb") as file:
+            try:
                 arrays = dict(np.lib.npyio.NpzFile(file, allow_pickle=False))
-            version = int(arrays["format"])
-            if version == FORMAT:
-                return cls._from_arrays(arrays)
-        except (ValueError, TypeError, LookupError, EOFError, zipfile.BadZipFile):
-            raise ValueError(
-                f"{path} is damaged or is no network; give a file from jaxei.learning.save."
-            ) from None
+                version = int(arrays["format"])
+                if version == FORMAT:
+                    return cls._from_arrays(arrays)
+            # zipfile, zlib and NumPy raise a dozen kinds of error, by where the damage lies.
+            except Exception as error:
+                raise ValueError(
+                    f"{path} is damaged or is no network; give a file from jaxei.learning.save."
+                ) from error
         raise ValueError(
             f"{path} has format {version}, and this jaxei reads format {FORMAT}; "
             "upgrade jaxei, or train the network again."
@@ -156,6 +156,8 @@ class Network:
 
     @classmethod
     def _from_arrays(cls, arrays: dict[str, np.ndarray]) -> "Network":
+        if not all(a.dtype.kind in "fiu" and np.isfinite(a).all() for a in arrays.values()):
+            raise ValueError("not all its numbers are finite")
         depth = sum(name.startswith("weights") for name in arrays)
         layers = tuple(Layer(arrays[f"weights{i}"], arrays[f"bias{i}"]) for i in range(depth))
         usual = Region(*(arrays[name] for name in Region._fields))

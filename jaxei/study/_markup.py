@@ -7,6 +7,10 @@ _LATEX_COMMANDS = {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
     "^": r"\textasciicircum{}",
+    # In LaTeX's default font encoding, these three would print as ¡, ¿ and a dash.
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
 }
 
 
@@ -42,7 +46,7 @@ class Latex:
 
     def text(self, value: object) -> str:
         escaped = re.sub(
-            r"[\\~^&%$#_{}]",
+            r"[\\~^&%$#_{}<>|]",
             lambda found: _LATEX_COMMANDS.get(found[0], "\\" + found[0]),
             str(value),
         )

@@ -139,7 +139,9 @@ def test_study(run, tmp_path):
 
 
 def test_latex_keeps_text_as_text():
-    assert r"=<script>\_\$\textbackslash{}x\$" in output.as_latex(pd.DataFrame({"a": [HOSTILE]}))
+    text = output.as_latex(pd.DataFrame({"a|b": [HOSTILE]}))
+    assert r"=\textless{}script\textgreater{}\_\$\textbackslash{}x\$" in text
+    assert r"a\textbar{}b" in text
 
 
 def test_help_imports_nothing_heavy():

@@ -17,7 +17,7 @@ SWITCH = "JAXEI_KERNEL"
 """The environment variable that, set to 0, keeps the kernel from being built or used."""
 
 _HERE = Path(__file__).parent
-_FLAGS = "-O2 -std=c++17 -shared -fPIC -fno-exceptions -fno-rtti -fvisibility=hidden"
+_FLAGS = "-std=c++17 -shared -fPIC -fno-exceptions -fno-rtti -fvisibility=hidden"
 _X86 = {"avx512": ["-mavx512f"], "avx2": ["-mavx2"], "plain": ["-msse4.2"]}
 VARIANTS = _X86 if platform.machine() == "x86_64" else {"plain": []}
 """Compiler flags, from the widest vectors down."""
@@ -35,11 +35,15 @@ def path(variant: str) -> Path:
 
 def build(variant: str) -> Path:
     """Raises `OSError` without a compiler, and `CalledProcessError` if it fails."""
-    compiler = shlex.split(os.environ.get("CXX") or "c++")
+    compiler, own, linking = (
+        shlex.split(os.environ.get(name, "")) for name in ("CXX", "CXXFLAGS", "LDFLAGS")
+    )
     with tempfile.TemporaryDirectory(dir=_HERE) as scratch:
         unfinished = Path(scratch, "kernel")
-        flags = [*_FLAGS.split(), *VARIANTS[variant], "-o", str(unfinished)]
-        subprocess.run([*compiler, *flags, _HERE / "kernel.cc"], check=True, capture_output=True)
+        # The user's flags may override the optimisation level, but not what the source needs.
+        flags = ["-O2", *own, *_FLAGS.split(), *VARIANTS[variant], "-o", str(unfinished)]
+        command = [*(compiler or ["c++"]), *flags, str(_HERE / "kernel.cc"), *linking]
+        subprocess.run(command, check=True, capture_output=True)
         return unfinished.replace(path(variant))
 
 
