@@ -1,26 +1,32 @@
 """A threshold that follows a cycle's or a trend's own quantile, by quantile regression."""
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
 from jaxei import _progress
+from jaxei._data.follow import FollowTerm
 from jaxei._data.mapping import whole_in_time
 from jaxei._data.record import Record
+from jaxei._kernels import Array
 
 _MOST_ITERATIONS = 80
 # Combinations of the curves that are nearly 0 at all observed times cannot be fitted, and are left
 # out. In a record of summers, that is the shape of the winter.
 _LEAST_SINGULAR_VALUE = 1e-3
 
+Share = float | Callable[[np.ndarray], "float | Array"]
+"""The share of values beyond the threshold, or a function of how many values a series has."""
 
-def excess(record: Record, share: float) -> Record:
+
+def excess(record: Record, share: Share) -> Record:
     """The record less the threshold that this share of its values lies beyond, at every phase."""
-    moments, array = record.axis.moments_of_rows(), record.source.array
-    curves = [term.curves(moments, share * len(moments)) for term in record.follow]
+    array = record.source.array
     fit = functools.partial(
         _thresholds,
-        design=np.hstack([np.ones((len(moments), 1)), *curves]),
+        follow=record.follow,
+        moments=record.axis.moments_of_rows(),
         used=record.axis.steps_of_rows() >= 0,
         share=share,
         sign=record.sign,
@@ -32,15 +38,29 @@ def excess(record: Record, share: float) -> Record:
 
 
 def _thresholds(
-    block: np.ndarray, design: np.ndarray, used: np.ndarray, share: float, sign: int
+    block: np.ndarray,
+    follow: tuple[FollowTerm, ...],
+    moments: np.ndarray,
+    used: np.ndarray,
+    share: Share,
+    sign: int,
 ) -> np.ndarray:
+    """A series that covers only part of the record gets the threshold that it would get alone."""
+
+    @functools.lru_cache(maxsize=1)
+    def design(first: float, last: float, exceedances: float) -> np.ndarray:
+        shapes = [term.curves(moments.clip(first, last), exceedances) for term in follow]
+        return np.hstack([np.ones((len(moments), 1)), *shapes])
+
     rows = sign * block.reshape(-1, block.shape[-1]).astype(float)
     curves = np.zeros_like(rows)
     for i in _progress.over(range(len(rows))):
         known = np.isfinite(rows[i]) & used
         values = rows[i, known]
         if len(values) and values.min() < values.max():
-            curves[i] = _quantile_curve(design, known, values, share)
+            own = float(share(np.asarray(float(len(values))))) if callable(share) else share
+            shapes = design(moments[known].min(), moments[known].max(), own * len(values))
+            curves[i] = _quantile_curve(shapes, known, values, own)
     return sign * curves.reshape(block.shape)
 
 

@@ -55,10 +55,9 @@ class ThresholdSpec(NamedTuple):
                 raise ValueError(
                     "With follow the threshold is fitted; give a quantile, not a threshold."
                 )
-            steps = np.asarray(float(record.axis.length - record.axis.absent))
-            rate = rate or float(method.default_rate(steps) if method else DEFAULT_RATE)
+            share = rate or (method.default_rate if method else DEFAULT_RATE)
             record.note(f"The threshold follows {', '.join(term.name for term in record.follow)}.")
-            return moving_threshold.excess(record, rate), cls(level=0.0, is_constant=False)
+            return moving_threshold.excess(record, share), cls(level=0.0, is_constant=False)
         if threshold is None and quantile is None and _holds_booleans(record):
             threshold = 0.5
         if threshold is None:

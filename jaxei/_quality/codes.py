@@ -14,6 +14,7 @@ from jaxei._results.warnings import DataQualityWarning
 _WITHIN_RANGE, _OFTEN = (-9999, -999, 999, 999.9, 9999, 9999.9, 99999), 5
 # A code is compared with the spacing of so many distinct values next to it.
 _NEIGHBOURS = 20
+_PILE = 30
 
 
 def find_codes(record: Record) -> Iterator[DataQualityWarning]:
@@ -51,10 +52,9 @@ def frequent_code(values: np.ndarray) -> DataQualityWarning | None:
         rest, counts = np.unique(values[values >= 0], return_counts=True)
         if len(rest) > _NEIGHBOURS:
             # The one negative value is further from the rest than they are from each other. Or
-            # the values pile up at it, or at 0, where a real lower tail would thin out.
+            # it is -1, and so many values are -1 or 0 that real ones would go on to -2.
             is_apart = rest[0] - low > 2 * np.median(np.diff(rest[:_NEIGHBOURS]))
-            pile, nearby = max(np.count_nonzero(values == low), counts[0]), counts[1:4].mean()
-            if is_apart or (low == -1 and pile > 2 * nearby + 2 * np.sqrt(nearby)):
+            if is_apart or (low == -1 and np.count_nonzero(values == low) + counts[0] >= _PILE):
                 return _warning(low)
     for code in _WITHIN_RANGE:
         count = np.count_nonzero(values == code) if low < code < high else 0

@@ -100,7 +100,7 @@ def _in_series(row: np.ndarray, threshold: float, is_constant: bool, record: Rec
     found: list[str] = []
     for high in reversed(levels):
         rate = _binned(high, known, axis)
-        if rate.exceedances >= _FEWEST_TO_TEST:
+        if rate.exceedances >= _FEWEST_TO_TEST and len(rate.surplus) >= _FEWEST_STEPS:
             found += _in_rate(rate, axis, search and not found)
     return list(dict.fromkeys(found))
 
@@ -126,6 +126,9 @@ def _binned(high: np.ndarray, known: np.ndarray | None, axis: TimeAxis) -> _Rate
         return mask[: bins * size].view(np.uint8).reshape(bins, size).sum(1, np.int32).astype(float)
 
     counts, exposure = summed(high), summed(known)
+    # A station that was open for part of the record is judged by that part alone.
+    own = slice(np.argmax(exposure > 0), len(exposure) - np.argmax(exposure[::-1] > 0))
+    counts, exposure = counts[own], exposure[own]
     total = float(counts.sum())
     return _Rate(counts - total / max(exposure.sum(), 1) * exposure, exposure, total, width)
 

@@ -36,6 +36,7 @@ def assert_wide(parts, names="abc"):
         ("pyarrow", lambda pa: pa.table(COLUMNS)),
         ("pyarrow", lambda pa: pa.record_batch(COLUMNS | {"date": pa.array(DAYS.date)})),
         ("numpy", lambda _: pd.DataFrame(COLUMNS).to_records(index=False)),
+        ("pyarrow", lambda pa: pa.table(COLUMNS).to_reader()),
         ("numpy", lambda _: COLUMNS),
     ],
 )

@@ -3,6 +3,7 @@
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -11,7 +12,7 @@ import pytest
 import jaxei
 from jaxei._core.series import Series
 from jaxei.estimators import _summaries
-from jaxei.estimators._network import KNOTS, Posterior
+from jaxei.estimators._network import KNOTS, Network, Posterior
 from jaxei.estimators._table import METHODS
 
 learned = jaxei.estimators.learned
@@ -150,3 +151,19 @@ def test_blurring_is_multiplying_by_an_independent_error():
     blurred = Posterior(0.6 + 0.02 * KNOTS).blurred(0.05)
     found = [blurred.quantile(z) for z in (-1.96, 0, 1.96)]
     assert found == pytest.approx(np.quantile(draws, [0.025, 0.5, 0.975]), rel=0.005)
+
+
+def test_damage_anywhere_in_the_weights_is_named(tmp_path):
+    (shipped,) = Path(jaxei.__file__).parent.rglob("*.npz")
+    with np.load(shipped) as arrays:
+        np.savez_compressed(path := tmp_path / "a.npz", **arrays)
+    whole, refused = path.read_bytes(), []
+    for place in [*range(0, 120, 3), *range(len(whole) - 120, len(whole), 3), len(whole) // 2]:
+        path.write_bytes(whole[:place] + bytes([whole[place] ^ 0x55]) + whole[place + 1 :])
+        try:
+            Network.read(path)
+        except ValueError as error:
+            refused.append(str(error))
+    # Some bytes, such as those of a date, do not matter.
+    assert len(refused) > 20
+    assert all("is damaged" in message for message in refused)

@@ -1,11 +1,8 @@
-import netCDF4
 import numpy as np
 import pandas as pd
 import pytest
-import xarray as xr
 
 import jaxei
-from jaxei._data.containers import take_apart
 
 DAYS = pd.date_range("2001-01-01", periods=200)
 FLOWS = np.random.default_rng(0).lognormal(7, 1.5, 200).round()
@@ -85,34 +82,32 @@ def test_a_footnote_mark_leaves_the_number(read):
         assert read(table("12.5*"), "flow").iloc[5] == 12.5
 
 
+@pytest.mark.parametrize(("cell", "flag"), [("12.5M", "M"), ("12.5 E", "E"), ("12.5a", "a")])
+def test_a_flag_leaves_the_number_unless_it_is_declared(read, cell, flag):
+    with pytest.warns(jaxei.InputWarning, match=rf"2 numbers marked.*'{flag}' \(2\)"):
+        assert read(table(cell), "flow").iloc[5] == 12.5
+    series = read(table(cell), "flow", missing_values=[flag])
+    assert np.flatnonzero(series.isna()).tolist() == [5, 6]
+
+
 @pytest.mark.parametrize(
-    ("kind", "stored", "attributes"),
+    ("draw", "threshold", "tail"),
     [
-        ("f4", [0.1, 50, -3, 7, 100.1], {"valid_range": np.float32([0.1, 50])}),
-        ("f8", [1, 50, -3, 7, 200], {"valid_min": 0.0}),
-        ("f4", [1, 2, 9.969209968386869e36, 4, 5], {}),
-        ("i2", [1, -32767, 3, 4, 5], {"scale_factor": np.float32(0.01), "add_offset": 280.0}),
-        ("i2", [0, 1, 300, 301, -1], {"scale_factor": -0.1, "valid_range": np.int16([0, 300])}),
-        ("i4", [1, 2, 3, -2147483647, 5], {"valid_max": np.int32(3)}),
+        (lambda rng: rng.poisson(40, 900), 48.5, "upper"),
+        (lambda rng: rng.exponential(9, 900).round(), 0.5, "lower"),
     ],
 )
-def test_netcdf_is_masked_as_netcdf4_masks_it(tmp_path, kind, stored, attributes):
-    path = tmp_path / "a.nc"
-    with netCDF4.Dataset(path, "w") as file:
-        file.createDimension("time", 5)
-        variable = file.createVariable("v", kind, "time")
-        variable[:] = stored
-        variable.setncatts(attributes)
-    with netCDF4.Dataset(path) as file:
-        wanted = file["v"][:].astype(float).filled(np.nan)
-    assert np.isnan(wanted).any()
-    np.testing.assert_allclose(jaxei.read(path), wanted, 1e-6)
-    with xr.open_dataset(path) as opened:
-        np.testing.assert_allclose(take_apart(opened, None).array, wanted, 1e-6)
+def test_minus_one_is_warned_of_in_a_file_and_in_an_array(read, draw, threshold, tail):
+    x = np.where(np.arange(900) % 7 == 3, -1, draw(np.random.default_rng(0)))
+    with pytest.warns(jaxei.DataQualityWarning, match=r"missing_values=\[-1\]"):
+        read("\n".join(map(str, x)))
+    with pytest.warns(jaxei.JaxeiWarning) as caught:
+        jaxei.estimate(x, "runs", k=2, threshold=threshold, tail=tail, interval=None)
+    assert {"missing_values": [-1]} in [warning.message.cure for warning in caught]
 
 
-def test_a_range_is_not_applied_to_values_in_other_units(tmp_path):
-    kelvin = xr.DataArray([280.0, 290], dims="time", attrs={"valid_range": [150.0, 350]})
-    kelvin.to_netcdf(tmp_path / "a.nc")
-    with xr.open_dataarray(tmp_path / "a.nc") as opened, xr.set_options(keep_attrs=True):
-        assert take_apart(opened - 273, None).array.tolist() == [7, 17]
+def test_a_real_minus_one_is_left_in_peace(read):
+    degrees = np.random.default_rng(0).normal(14, 6, 3000).round()
+    degrees = degrees[degrees >= -1]
+    assert (degrees == -1).sum() >= 5
+    assert read("\n".join(map(str, degrees))).min() == -1

@@ -14,6 +14,7 @@ import jaxei
 FOLDER = Path(__file__).parent / "published"
 CASES = {case["file"]: case for case in json.loads((FOLDER / "expected.json").read_text())}
 WORDS = {
+    "letters_after_numbers.txt": r"5 numbers marked .* 'T' \(2\), 'N' \(2\), 'M' \(1\)",
     "ndbc_realtime_MM.txt": r"2 cells .* 'MM' \(2\)",
     "usgs_dv_ice.rdb": r"6 cells .* 'Ice' \(5\), 'Eqp' \(1\)",
 }
@@ -36,7 +37,7 @@ def test_each_file_gives_its_right_result(name):
     assert series.index.is_unique
     # These series are short, which `estimate` rightly remarks on.
     with warnings.catch_warnings(action="ignore"):
-        assert 0 < jaxei.estimate(series, "runs", run_length=1, interval=None).theta <= 1
+        assert 0 < jaxei.estimate(series, "runs", k=2, quantile=0.8, interval=None).theta <= 1
 
 
 def test_declaring_the_words_ends_the_warning():

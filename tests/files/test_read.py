@@ -152,9 +152,9 @@ def rows(header, row, count=40):
     [
         (rows("rain,temp", lambda i: f"{'T' if i % 3 else i},{i % 7}"), None, "Several columns"),
         (
-            rows("site,date,q", lambda i: f"A,{1950 + i}-01-01,{i}{'E' * (i < 4)}"),
+            rows("site,date,q", lambda i: f"A,{1950 + i}-01-01,{i}{'e' * (i < 4)}"),
             "q",
-            "Line 2 has '1E'",
+            "Line 2 has '1e'",
         ),
         (rows("site q flag", lambda i: f"A {'' if i == 9 else i % 7} 9"), "q", "Line 10 has fewer"),
         (rows("date,q", lambda i: f"15-01-{i:02d},{i % 7}", 30), "q", 'date_order="ymd"'),

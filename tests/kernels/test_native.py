@@ -1,6 +1,7 @@
 """The native sorting kernel, against NumPy and against XLA's own code."""
 
 import shutil
+from pathlib import Path
 
 import jax
 import numpy as np
@@ -122,3 +123,20 @@ def test_a_users_estimator_can_be_exported_after_a_study():
     x = study.series("x", 7)
     assert found == pytest.approx(jaxei.estimators.cycles_ff(x.astype(float), k=3), 1e-5)
     assert jax.export.export(mine)(x).call(x) == pytest.approx(found, 1e-5)
+
+
+def test_the_build_takes_the_users_compiler_and_flags(monkeypatch, tmp_path):
+    commands = []
+
+    def compile_(command, **_):
+        commands.append(command)
+        Path(command[command.index("-o") + 1]).touch()
+
+    monkeypatch.setattr(library, "path", lambda variant: tmp_path / variant)
+    monkeypatch.setattr(library, "_HERE", tmp_path)
+    monkeypatch.setattr(library.subprocess, "run", compile_)
+    monkeypatch.setenv("CXX", "ccache 'my c++' -m64")
+    monkeypatch.setenv("CXXFLAGS", "-O3 -std=c++11")
+    assert library.build("plain").is_file()
+    # The last of two flags wins.
+    assert commands[0][:7] == ["ccache", "my c++", "-m64", "-O2", "-O3", "-std=c++11", "-std=c++17"]
