@@ -9,8 +9,9 @@ import numpy as np
 
 from jaxei import _checks, _progress
 from jaxei._analysis import backend
-from jaxei._analysis.jobs import SAME_FOR_ALL_METHODS, Estimates, Job, JobPlan, JobResult, run_jobs
+from jaxei._analysis.jobs import SAME_FOR_ALL_METHODS, Estimates, Job, JobPlan, JobResult
 from jaxei._analysis.result import Estimate
+from jaxei._analysis.short_series import run_with_own_defaults
 from jaxei._analysis.threshold import ThresholdSpec, threshold_attribute
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.containers import is_xarray
@@ -96,7 +97,7 @@ def _run_in_memory(
             coarser = check_record(part, plan.jobs[0].method.missing)
             chunk = backend.Chunk.of(part, with_jax)
             own_plan = plan._replace(threshold=plan.threshold.for_chunk(chunk))
-            results = backend.run(run_jobs, (chunk, key, coarser), own_plan)
+            results = run_with_own_defaults(part, chunk, key, coarser, own_plan)
             by_field = zip(*(result.estimates for result in results), strict=True)
             table = Estimates(*(np.column_stack([*map(chunk.per_series, f)]) for f in by_field))
             tables.append(table)

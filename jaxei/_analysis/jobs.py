@@ -54,11 +54,17 @@ class Job(NamedTuple):
     """Why the method cannot be used on this record at all."""
     message: str = ""
     """The refusal with its numbers, if it has any."""
+    unsized: Method | None = None
+    """The method as it was given, if some of its defaults depend on a series' length."""
 
     @classmethod
     def of(cls, method: Method, record: Record, k: int | str, run_length: Duration | None) -> "Job":
         n, uneven = record.axis.length, record.axis.uneven
-        method, is_given = method.at_length(n), not _checks.is_automatic(run_length)
+        unsized = method if method.at_length(n) != method else None
+        method = method.at_length(
+            record.observed_spans().item() if unsized and record.is_single else n
+        )
+        is_given = not _checks.is_automatic(run_length)
         if uneven and (method.needs_steps or (method.takes and not is_given)):
             return cls(method, 1, Status.NEEDS_STEPS, record.axis.refusal)
         if is_given and (method.takes or not uneven):
@@ -77,7 +83,7 @@ class Job(NamedTuple):
             method.check_length(record.axis.span if method.takes == "run_length" else n, job.k)
         except ValueError as error:
             return job._replace(refusal=Status.TOO_SHORT, message=error.args[0])
-        return job
+        return job._replace(unsized=unsized)
 
     def inspected(self, n: int, level: float) -> "Job":
         if self.refusal:

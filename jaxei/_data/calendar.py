@@ -3,7 +3,7 @@
 import numpy as np
 
 from jaxei._data.aliases import Container
-from jaxei._data.containers import is_xarray
+from jaxei._data.arrays import is_instance
 
 # The values that each field can take.
 _FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
@@ -49,7 +49,7 @@ def _field_for(keys: np.ndarray, dates: Container) -> str | None:
 
 def spread_over(values: Container, dates: Container) -> tuple[Container, str] | None:
     """Monthly, daily or hourly values as one for each date, and the field that they go by."""
-    if is_xarray(values):
+    if is_instance(values, "xarray", "DataArray"):
         name = next((name for name in _FIELDS if name in values.dims), None)
         if name is None:
             return None

@@ -19,10 +19,9 @@ Labelled = TypeVar("Labelled", xr.DataArray, xr.Dataset)
 
 def selected(x: Labelled, where: long.Where | None) -> Labelled:
     """The places whose labels `where` asks for. A dimension that is left with one is dropped."""
-    single = set()
+    single: set[Hashable] = set()
     for wanted_name, wanted in long.conditions(where):
-        variables = x.variables if isinstance(x, xr.Dataset) else x.coords
-        names = [*dict.fromkeys([*x.dims, *(n for n in variables if x[n].ndim == 1)])]
+        names = _labels_in(x)
         name = names[long.locate([*map(str, names)], wanted_name, "where")]
         labels = _as_written(x[name].to_numpy())
         kept = np.flatnonzero(long.matches(labels, wanted))
@@ -31,6 +30,12 @@ def selected(x: Labelled, where: long.Where | None) -> Labelled:
         x = x.isel({x[name].dims[0]: kept})
         single |= set(x[name].dims) if len(kept) == 1 else set()
     return x.squeeze([*single], drop=True) if single else x
+
+
+def _labels_in(x: xr.DataArray | xr.Dataset) -> list[Hashable]:
+    """The dimensions, and the variables that lie along one."""
+    variables = x.variables if isinstance(x, xr.Dataset) else x.coords
+    return [*dict.fromkeys([*x.dims, *(name for name in variables if x[name].ndim == 1)])]
 
 
 def _as_written(labels: np.ndarray) -> pd.Series:

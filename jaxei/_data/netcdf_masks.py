@@ -39,12 +39,12 @@ class _Packing:
     offset: float
 
     @np.errstate(over="ignore")
-    def unpack(self, number: object) -> np.generic:
+    def unpack(self, number: object) -> np.ndarray:
         """With xarray's own steps, so that the result is rounded as the data were."""
         value = np.asarray(number).astype(self.decoded)
         value *= self.scale
         value += self.offset
-        return value[()]
+        return value
 
     def explains(self, values: np.ndarray) -> bool:
         """Whether stored integers can have given these values. Floats can give any."""
@@ -63,7 +63,7 @@ class _Mask:
 
     name: object
     packing: _Packing
-    fill: np.generic | None
+    fill: np.ndarray | None
     low: float
     high: float
     whose_option: str

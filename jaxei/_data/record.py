@@ -94,6 +94,11 @@ class Record:
             rows = empty.at[:, axis.slots[axis.slots >= 0]].set(rows[:, axis.slots >= 0])
         return rows if self.sign > 0 else -rows
 
+    def observed_spans(self) -> np.ndarray:
+        """How many steps each series has from its first value to its last."""
+        is_known = self.rows == self.rows
+        return np.asarray(self.axis.length - is_known.argmax(1) - is_known[:, ::-1].argmax(1))
+
     def holding(self, array: Container) -> "Record":
         return dataclasses.replace(self, source=dataclasses.replace(self.source, array=array))
 

@@ -37,6 +37,12 @@ _EPOCH_IN_DOUBT = (
     "The dates are numbers, and were taken as a spreadsheet's days since 1900. If they are R's "
     "days since 1970, the steps are right but the dates 70 years early."
 )
+_SPREADSHEET_DAYS = (
+    "The times look like a spreadsheet's days, but are read as plain numbers; for dates, pass "
+    "{time_format}."
+)
+_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
+_SINCE = re.compile(rf"(?i)({'|'.join(_SECONDS)})s? since (\d{{4}}-\d\d-\d\d(?:[ T][\d:]+)?)")
 _NOT_A_TIME = np.datetime64("NaT", "us")
 
 
@@ -235,6 +241,21 @@ def _from_digits(numbers: np.ndarray) -> np.ndarray | None:
     return None if np.isnat(found).any() else found
 
 
+def counts_from_origin(time_format: str) -> bool:
+    return _SINCE.fullmatch(time_format) is not None
+
+
+def since_origin(numbers: np.ndarray, time_format: str) -> np.ndarray:
+    """For a format such as "days since 1899-12-30". Days are rounded to the second."""
+    unit, origin = _SINCE.findall(time_format)[0]
+    seconds = numbers * _SECONDS[unit.lower()]
+    if not (np.abs(seconds) < 1e12).all():
+        text = "Some times are too large for {time_format}; check its unit."
+        raise ValueError(Message(text, time_format=time_format))
+    seconds = np.rint(seconds) if unit.lower() == "day" else seconds
+    return np.datetime64(origin, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
+
+
 def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
     """Dates in digits, spreadsheet serial days or Unix time; None if the numbers are none."""
     if named_date and (found := _from_digits(numbers)) is not None:
@@ -248,4 +269,15 @@ def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
         if low > 1e8 * per_second and high < 1e10 * per_second:
             micro = np.rint(numbers * (10**6 // per_second))
             return micro.astype(np.int64).astype("datetime64[us]")
+    # Whole minutes as fractions of a day, such as 0.041667, have no other use.
+    if (
+        low > 3000
+        and high < 80_000
+        and _are_near_whole(numbers * 1440) > _are_near_whole(numbers * 100)
+    ):
+        warn(InputWarning(_SPREADSHEET_DAYS, time_format="days since 1899-12-30"))
     return None
+
+
+def _are_near_whole(numbers: np.ndarray) -> bool:
+    return bool((np.abs(numbers - np.rint(numbers)) < 0.01).all())

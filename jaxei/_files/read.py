@@ -68,7 +68,8 @@ def read(
         sheet: The sheet of a workbook.
         header_line: The number, from 1, of the line that names the columns.
         time_format: How the times are written, in `strptime`'s codes, such as `"%d%m%Y %Hh%M"`.
-            A space also stands for the step to the next column.
+            A space also stands for the step to the next column. For numbers, a unit and an
+            origin, such as `"days since 1899-12-30"`.
         valid_range: False keeps the values outside a NetCDF variable's valid range, which
             otherwise count as missing, with a warning.
 
@@ -79,8 +80,8 @@ def read(
     """
     _checks.one_of("date_order", date_order, (None, "dmy", "mdy", "ymd"))
     if header not in (None, True, False):
-        text = "header is True or False; give the number of its line with {header_line}."
-        raise ValueError(Message(text, header_line=...))
+        advice = "header is True or False; give the number of its line with {header_line}."
+        raise ValueError(Message(advice, header_line=...))
     _checks.one_of("decimal", decimal, (None, ".", ","))
     declared = [str(code) for code in np.atleast_1d(missing_values).tolist()]
     numbers = pd.to_numeric([code.replace(",", ".") for code in declared], errors="coerce")
@@ -88,8 +89,8 @@ def read(
     if header_line is not None:
         header_line = _checks.whole_number("header_line", header_line, 1)
         if header is False:
-            text = "{header_line} says that there is a header; leave out {header}."
-            raise ValueError(Message(text, header_line=header_line, header=False))
+            advice = "{header_line} says that there is a header; leave out {header}."
+            raise ValueError(Message(advice, header_line=header_line, header=False))
     style = Style(decimal, date_order, frozenset(code.lower() for code in declared), time_format)
     asked = columns.Selection(column, time_column, where, by)
     hints = layout.Hints(column, header, delimiter, encoding, header_line)

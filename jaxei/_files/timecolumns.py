@@ -82,6 +82,11 @@ class TimeFinder:
     _numbers: dict[int, np.ndarray] = dataclasses.field(default_factory=dict)
 
     def roles(self, explicit: int | None) -> Roles:
+        if self.style.time_format and dates.counts_from_origin(self.style.time_format):
+            found = self._number() if explicit is None else {"number": explicit}
+            if not found:
+                raise ValueError(Message("Name the times with {time_column}.", time_column=...))
+            return {"number": next(iter(found.values()))}
         if self.style.time_format:
             return self._in_format(self.style.time_format, explicit)
         found = self._completed(self._date() or self._parts() or self._number() or self._elapsed())

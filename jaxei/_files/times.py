@@ -54,7 +54,7 @@ class TimeReader:
         self.sampled_lines = table.sample.index
         self.times: list[np.ndarray] = []
         self.zones: list[pd.Categorical] = []
-        self.own_zone = None
+        self.own_zone, self.time_format = None, style.time_format
         self.has_zones = self.needs_rewriting = False
         self.iso_columns: list[int] = []
         if "date" in roles:
@@ -113,7 +113,8 @@ class TimeReader:
         self.times.clear()
         if "number" in self.roles:
             named = bool(DATE_NAME.fullmatch(self.names[self.roles["number"]]))
-            found = dates.from_numbers(times, named)
+            since = self.time_format
+            found = dates.since_origin(times, since) if since else dates.from_numbers(times, named)
             index = pd.Index(times if found is None else found)
         elif "elapsed" in self.roles:
             index = pd.Index(times)

@@ -92,6 +92,21 @@ def test_a_wrong_option_is_named(read, options, message):
         read(table("time,level", "{},{}"), **options)
 
 
+@pytest.mark.parametrize(
+    ("unit", "origin"),
+    [("day", "1899-12-30"), ("hour", "2021-01-01 06:00"), ("second", "2000-01-01")],
+)
+def test_numbers_since_an_origin(read, unit, origin):
+    counts = (HOURS - pd.Timestamp(origin)) / pd.Timedelta(1, unit)
+    content = pd.Series(LEVELS, counts.rename("time")).to_csv(float_format="%.6f")
+    time_format = f"{unit}s since {origin}"
+    assert_right(read(content, time_format=time_format))
+    assert_right(read(content.replace("time", "x"), time_format=time_format, time_column="x"))
+    if unit == "day":
+        with pytest.warns(jaxei.InputWarning, match=f'time_format="{time_format}"'):
+            read(content)
+
+
 def test_times_that_are_not_understood_name_the_format(read):
     with pytest.warns(jaxei.InputWarning, match="time_format="):
         read(table("time,level", "{:%Y年%m月%d日%H時},{}"))

@@ -35,18 +35,19 @@ def test_each_station_gets_the_defaults_that_it_would_get_alone(stations, long, 
         alone = jaxei.estimate(series, **settings).to_frame().iloc[0]
         fields = alone.index.intersection(["theta", "lower", "quantile", "n_exceedances"])
         assert together.loc[name, fields].to_dict() == pytest.approx(alone[fields].to_dict())
+    padded = jaxei.estimate(short.reindex(DAYS), **settings)
+    assert padded.theta == pytest.approx(together.loc["new", "theta"])
 
 
 @pytest.mark.parametrize("field", ["season", "month"])
 def test_groups_of_times_are_the_same_for_pandas_and_xarray(long, field):
     settings = {"by": f"time.{field}", "interval": None}
     found = jaxei.estimate(long, **settings).theta
-    assert (
-        found.to_dict()
-        == jaxei.estimate(xr.DataArray(long), **settings).theta.to_series().to_dict()
-    )
+    labelled = jaxei.estimate(xr.DataArray(long), **settings).theta
+    assert found.to_dict() == labelled.to_series().to_dict()
     name, months = ("DJF", [12, 1, 2]) if field == "season" else (3, [3])
-    assert found[name] == jaxei.estimate(long[DAYS.month.isin(months)], interval=None).theta
+    alone = jaxei.estimate(long[DAYS.month.isin(months)], interval=None)
+    assert found[name] == pytest.approx(alone.theta, 1e-12)
 
 
 def test_groups_of_times_in_a_table_and_without_dates(long):
