@@ -1,5 +1,7 @@
 """The months, days and hours of dates on any calendar, and thresholds that go by them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jaxei._data.aliases import Container
@@ -9,7 +11,7 @@ from jaxei._data.arrays import is_instance
 _FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
 _BY_LENGTH = {12: "month", 24: "hour", 360: "dayofyear", 365: "dayofyear", 366: "dayofyear"}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-GROUPINGS = ("season", "month", "year", "quarter", "dayofweek", "hour")
+GROUPINGS = ("season", "month", "year", "quarter", "day", "dayofweek", "hour")
 """What may follow "time." in `by`, for pandas data."""
 _SEASONS = np.array(["DJF", "MAM", "JJA", "SON"])
 
@@ -24,9 +26,13 @@ def field(dates: Container, name: str) -> np.ndarray:
     return np.array([getattr(date, in_cftime) for date in dates])
 
 
-def grouping(by: object) -> str | None:
-    """The "season" of "time.season"; None if `by` is nothing of the kind."""
-    return next((name for name in GROUPINGS if by == f"time.{name}"), None)
+def grouping(by: object, names: Iterable[object] = ()) -> str | None:
+    """The "season" of "time.season"; None if `by` is nothing of the kind.
+
+    `names` are what else the times may be called.
+    """
+    prefix, _, name = str(by).rpartition(".")
+    return name if name in GROUPINGS and prefix in ("time", *names) else None
 
 
 def groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -158,8 +158,8 @@ def take_apart(
     where: long.Where | None,
     by: Hashable | None,
 ) -> Input:
-    field = calendar.grouping(by)
-    field = None if field and by in getattr(x, "columns", ()) else field
+    names = [] if by is None else [*x.index.names, *getattr(x, "columns", ())]
+    field = None if by in names else calendar.grouping(by, names)
     by = None if field else by
     is_long = bool(long.conditions(where)) or by is not None
     if is_long:

@@ -21,7 +21,7 @@ def selected(x: Labelled, where: long.Where | None) -> Labelled:
     """The places whose labels `where` asks for. A dimension that is left with one is dropped."""
     single: set[Hashable] = set()
     for wanted_name, wanted in long.conditions(where):
-        names = _labels_in(x)
+        names: list[Hashable] = _labels_in(x)
         name = names[long.locate([*map(str, names)], wanted_name, "where")]
         labels = _as_written(x[name].to_numpy())
         kept = np.flatnonzero(long.matches(labels, wanted))

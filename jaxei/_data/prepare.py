@@ -17,12 +17,14 @@ from jaxei._data.follow import Follow, follow_terms
 from jaxei._data.record import Record
 from jaxei._data.timeaxis import TimeAxis
 from jaxei._kernels import namespace
+from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning
 
-_FEW_STEPS = 30
+# Many series with fewer steps than the first get a warning; than the second, an error.
+_FEW_STEPS, _TOO_FEW_STEPS = 30, 5
 _TRANSPOSED = (
     "Time is an array's last axis, so this one is taken as {} series of {} steps each; if its "
-    "columns are the series, pass its transpose, x.T."
+    "columns are the series, pass its transpose, x.T, and if not, {time}."
 )
 _NEWEST_FIRST = (
     "The rows run newest first, and are analysed backwards in time; reverse them, or leave out "
@@ -165,12 +167,15 @@ def prepare(
     if time is False and source.times is not None and timeaxis.runs_backwards(source.times):
         record.warn(InputWarning(_NEWEST_FIRST, time=None))
     is_bare = not (is_field or containers.is_pandas(x) or hasattr(x, "dims") or time is not None)
-    if is_bare and _seems_transposed(source.array.shape):
-        record.warn(InputWarning(_TRANSPOSED, *source.array.shape))
+    if is_bare and source.array.ndim == 2:
+        _check_orientation(record, *source.array.shape)
     for warning in source.warnings:
         record.warn(warning)
     return record
 
 
-def _seems_transposed(shape: tuple[int, ...]) -> bool:
-    return len(shape) == 2 and shape[1] < _FEW_STEPS and shape[0] > 10 * shape[1]
+def _check_orientation(record: Record, series: int, steps: int) -> None:
+    if steps < _TOO_FEW_STEPS and series > 100:
+        raise ValueError(Message(_TRANSPOSED, series, steps, time=False))
+    if steps < _FEW_STEPS and series > 10 * steps:
+        record.warn(InputWarning(_TRANSPOSED, series, steps, time=False))

@@ -21,6 +21,7 @@ _NO_NUMBERS = Message(
 )
 _HEAD_ROWS = 500
 _FOOTER_ROWS = 10
+_MANY_COLUMNS, _FEW_ROWS = 1000, 20
 # Up to this many rows above a header may look just like data, and still be titles.
 _TITLE_ROWS = 3
 # Without a decimal sign, as in 3M, it may well be a column's name.
@@ -87,6 +88,11 @@ class _Shape:
 
 def find(grid: pd.DataFrame, comments: dict[int, list[str]], hints: Hints, style: Style) -> Layout:
     """`grid` and `comments` are by line number; the grid has None where a row has no field."""
+    if grid.shape[1] > _MANY_COLUMNS and grid.index[-1] < _FEW_ROWS:
+        raise ValueError(
+            f"The table has {len(grid)} rows of {grid.shape[1]:,} values, so time seems to run "
+            "along its rows; transpose it, to have one row for each time."
+        )
     given: list[str] = []
     if line := hints.header_line:
         given = grid.loc[line].dropna().tolist() if line in grid.index else comments.get(line, [])

@@ -13,7 +13,7 @@ from jaxei._files import dates, zones
 from jaxei._files.cells import Style, as_labels, as_text
 from jaxei._files.numbers import NumberReader, try_numbers
 from jaxei._files.table import Table
-from jaxei._files.timecolumns import DATE_NAME, Roles, date_text
+from jaxei._files.timecolumns import DATE_NAME, Roles, date_text, names_part
 from jaxei._results.messages import Message
 
 _AS_TEXT = ("date", "clock", "zone", "elapsed")
@@ -33,7 +33,8 @@ def run_backwards(table: Table, roles: Roles, style: Style) -> bool:
             reader = TimeReader(table, roles, guess)
             reader.add(table.sample)
             times = reader.index()
-            return times.dtype.kind == "M" and timeaxis.runs_backwards(times)
+            is_year = names_part(table.names[next(iter(roles.values()))])
+            return (times.dtype.kind == "M" or is_year) and timeaxis.runs_backwards(times)
     return False
 
 

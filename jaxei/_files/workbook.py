@@ -1,6 +1,7 @@
 """A sheet of an xlsx workbook as a table."""
 
 import contextlib
+import functools
 import io
 import re
 import warnings
@@ -27,6 +28,9 @@ _MANY_EMPTY = 100_000
 # Only tags that state their place can go without moving the others.
 _EMPTY_CELLS = re.compile(rb'<c r="[^>]*+(?:(?<=/)>|></c>)(?:<c r="[^>]*+(?:(?<=/)>|></c>))*+')
 _EMPTY_ROWS = re.compile(rb'<row r="[^>]*+(?:(?<=/)>|></row>)')
+_NUMBER_CELL = re.compile(rb'<c r="([A-Z]{1,3})(\d{1,9})"(?: s="\d+")?(?: t="n")?><v>')
+# So many bytes of each piece of XML are searched for the places of cells.
+_GLIMPSE = 2**14
 Rows = dict[int, Sequence[object]]
 
 
@@ -57,24 +61,32 @@ def _pieces(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Iterator[bytes
             yield piece
 
 
-def _count_bare_tags(file: IO[bytes]) -> int:
-    """Check the size, and count the tags without content, such as cells with only a format.
+def _survey(file: IO[bytes]) -> tuple[int, dict[str, tuple[int, int]]]:
+    """Check the size. Scanning the bytes takes a second, where parsing them takes minutes.
 
-    Counting takes a second, where parsing takes minutes.
+    Returns:
+        How many tags have no content, and for each sheet's XML a row and a width that it reaches.
     """
-    cells = bare = 0
+    filled = unplaced = bare = 0
+    reach: dict[str, tuple[int, int]] = {}
     with parsing("xlsx"), zipfile.ZipFile(file) as archive:
         size = sum(member.file_size for member in archive.infolist())
         for member in archive.infolist() if size <= MAX_UNPACKED_BYTES else ():
+            row = width = 0
             for piece in _pieces(archive, member):
-                cells += piece.count(b"</c>") - piece.count(b'"></c>')
+                filled += piece.count(b"</c>") - piece.count(b'"></c>')
+                unplaced += piece.count(b"<c/>") + piece.count(b'<c s="')
                 bare += piece.count(b"/>") + piece.count(b'"></')
-    if size > MAX_UNPACKED_BYTES or cells > MAX_CELLS:
+                for letters, number in _NUMBER_CELL.findall(piece[-_GLIMPSE:]):
+                    column = functools.reduce(lambda n, letter: 26 * n + letter - 64, letters, 0)
+                    row, width = int(number), max(width, column)
+            reach[member.filename] = row, width
+    if size > MAX_UNPACKED_BYTES or max(filled, unplaced) > MAX_CELLS:
         raise ValueError(
             f"The workbook is beyond the limit of 512 MiB unpacked, or of {MAX_CELLS:,} cells; "
             "save the table as CSV."
         )
-    return bare
+    return bare, reach
 
 
 def _without_empty_cells(file: IO[bytes]) -> IO[bytes]:
@@ -98,7 +110,8 @@ def _without_empty_cells(file: IO[bytes]) -> IO[bytes]:
 
 def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
     openpyxl = _optional.require("openpyxl", "excel")
-    if _count_bare_tags(file) > _MANY_EMPTY:
+    bare, reach = _survey(file)
+    if bare > _MANY_EMPTY:
         file = _without_empty_cells(file)
     # openpyxl warns of styles and extensions, which have no bearing on the values.
     with parsing("xlsx"), warnings.catch_warnings(action="ignore"):
@@ -108,8 +121,8 @@ def _chosen_rows(file: IO[bytes], sheet: str | None) -> Rows:
         if sheet is not None:
             title = {name.lower(): name for name in sheets}.get(sheet.lower(), sheet)
             _checks.one_of("sheet", title, sheets)
-            return _filled_rows(sheets[title])
-        contents = {name: _filled_rows(page) for name, page in sheets.items()}
+            return _filled_rows(sheets[title], reach)
+        contents = {name: _filled_rows(page, reach) for name, page in sheets.items()}
     filled = [name for name, rows in contents.items() if len(rows) > 1] or list(contents)
     tables = [name for name in filled if _count_values(contents[name]) > 1]
     if len(tables) > 1:
@@ -122,13 +135,22 @@ def _count_values(rows: Rows) -> int:
     return sum(not isinstance(cell, str | None) for row in rows.values() for cell in row)
 
 
-def _filled_rows(sheet: "ReadOnlyWorksheet") -> Rows:
+def _filled_rows(sheet: "ReadOnlyWorksheet", reach: dict[str, tuple[int, int]]) -> Rows:
+    def check(row: int, cells: int) -> None:
+        if cells > MAX_CELLS:
+            raise ValueError(
+                f"By row {row}, sheet {sheet.title!r} is beyond the limit of {MAX_CELLS:,} "
+                "cells; delete stray cells far from the table, or save the table as CSV."
+            )
+
     def stored() -> Iterator[Sequence[object]]:
         with parsing("xlsx"):
             # The size that a sheet states may be wrong either way.
             sheet.reset_dimensions()
             yield from sheet.iter_rows(values_only=True)
 
+    last, widest = reach.get(getattr(sheet, "_worksheet_path", ""), (0, 0))
+    check(last, last * widest)
     rows: Rows = {}
     width = visited = 0
     for number, row in enumerate(stored(), 1):
@@ -136,9 +158,5 @@ def _filled_rows(sheet: "ReadOnlyWorksheet") -> Rows:
         used = [i for i, cell in enumerate(row) if cell is not None and str(cell).strip()]
         if used:
             rows[number], width = row[: used[-1] + 1], max(width, used[-1] + 1)
-        if visited > 2 * MAX_CELLS or (used and number * width > MAX_CELLS):
-            raise ValueError(
-                f"By row {number}, sheet {sheet.title!r} is beyond the limit of {MAX_CELLS:,} "
-                "cells; delete stray cells far from the table, or save the table as CSV."
-            )
+        check(number, max(visited // 2, number * width if used else 0))
     return rows

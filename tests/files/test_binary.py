@@ -49,23 +49,23 @@ def test_the_rows_of_a_wide_array_are_its_series(read):
     assert read(saved(pair.T), 2).tolist() == pair[1].tolist()
 
 
-def formatted_workbook(path, rows):
-    """Three values, in a sheet whose other cells, up to column Y, have only a format."""
+def workbook(path, xml_rows):
+    """Three values and then these rows, in a sheet that claims to reach Y1000000."""
     book, small = openpyxl.Workbook(), io.BytesIO()
     for value in (1, 5, 2):
         book.active.append([value])
     book.save(small)
-    cells = "".join(f'<c r="{letter}#" s="0"/>' for letter in "ABCDEFGHIJKLMNOPQRSTUVWXY")
-    empty = "".join(f'<row r="#">{cells}</row>'.replace("#", str(n)) for n in range(4, rows + 1))
     with zipfile.ZipFile(small) as source, zipfile.ZipFile(path, "w") as target:
         for name in source.namelist():
             xml = source.read(name).decode().replace('ref="A1:A3"', 'ref="A1:Y1000000"')
-            target.writestr(name, xml.replace("</sheetData>", f"{empty}</sheetData>"))
+            target.writestr(name, xml.replace("</sheetData>", f"{xml_rows}</sheetData>"))
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs caps on address space and CPU time")
 def test_large_claims_are_read_within_the_caps(tmp_path):
-    formatted_workbook(tmp_path / "a.xlsx", 40_000)
+    cells = "".join(f'<c r="{letter}#" s="0"/>' for letter in "ABCDEFGHIJKLMNOPQRSTUVWXY")
+    formatted = (f'<row r="#">{cells}</row>'.replace("#", str(n)) for n in range(4, 40_000))
+    workbook(tmp_path / "a.xlsx", "".join(formatted))
     np.save(tmp_path / "a.npy", np.arange(400_000.0).reshape(2, -1))
     script = """
 import resource, jaxei
@@ -75,3 +75,16 @@ assert jaxei.read("a.xlsx").tolist() == [1, 5, 2]
 assert jaxei.read("a.npy", 2).iloc[-1] == 399_999
 """
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_sheet_that_reaches_too_far_is_refused_before_it_is_parsed(tmp_path):
+    # The parser would stop at the first of these rows, which is damaged.
+    far = '<row r="4"><c r="?"/></row><row r="1000000"><c r="Y1000000"><v>1</v></c></row>'
+    workbook(tmp_path / "a.xlsx", far)
+    with pytest.raises(ValueError, match=r"By row 1000000, .* beyond the limit"):
+        jaxei.read(tmp_path / "a.xlsx")
+
+
+def test_text_with_time_along_its_rows_is_refused(read):
+    with pytest.raises(ValueError, match=r"2 rows of 20,000 values.*transpose"):
+        read(("1.5," * 19_999 + "2\n") * 2)

@@ -123,3 +123,9 @@ def test_rows_that_run_newest_first_are_reversed_if_their_times_are_ignored(read
     with pytest.warns(jaxei.InputWarning, match="newest first"):
         reversed_ = read("\n".join(["timestamp,level", *lines[::-1]]), time_column="none")
     assert in_order.to_dict() == reversed_.to_dict() == dict(enumerate(LEVELS))
+
+
+def test_years_that_run_newest_first_are_reversed_too(read):
+    content = "year,level\n" + "".join(f"{2020 - i},{v}\n" for i, v in enumerate(LEVELS))
+    with pytest.warns(jaxei.InputWarning, match="newest first"):
+        assert read(content, time_column="none").tolist() == LEVELS[::-1].tolist()

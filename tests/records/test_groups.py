@@ -55,6 +55,8 @@ def test_groups_of_times_in_a_table_and_without_dates(long):
     found = jaxei.estimate(table, "runs", k=2, by="time.season", interval=None).theta
     summer = table["b"][DAYS.month.isin([6, 7, 8])]
     assert found["JJA", "b"] == jaxei.estimate(summer, "runs", k=2, interval=None).theta
+    dated = table.rename_axis("date").reset_index()
+    assert jaxei.estimate(dated, "runs", k=2, by="date.season", interval=None).theta.equals(found)
     with pytest.raises(ValueError, match="needs data with dates"):
         jaxei.estimate(long.reset_index(drop=True), by="time.season")
 
@@ -68,11 +70,13 @@ def test_rows_that_run_newest_first_are_noticed_if_their_times_are_ignored(short
 
 
 def test_an_array_with_time_down_its_rows_is_noticed(max_ar):
-    pair = max_ar(600, 0.5, series=(2,))
-    with pytest.warns(jaxei.JaxeiWarning) as caught:
-        jaxei.estimate(pair.T, interval=None)
-    assert "600 series of 2 steps each; if its columns are" in str(caught[0].message)
-    assert jaxei.estimate(pair, interval=None).warnings == ()
+    many = max_ar(600, 0.5, series=(12,))
+    with pytest.raises(ValueError, match=r"600 series of 2 steps each.*x\.T"):
+        jaxei.estimate(many[:2].T)
+    with pytest.warns(jaxei.InputWarning, match="600 series of 12 steps each") as caught:
+        jaxei.estimate(many.T, "runs", k=2, interval=None)
+    assert not jaxei.estimate(many.T, "runs", k=2, interval=None, **caught[0].message.cure).warnings
+    assert not jaxei.estimate(many[:2], interval=None).warnings
 
 
 def test_a_loggers_rows_for_events_change_nothing(short):
