@@ -22,6 +22,7 @@ nav:
   - Persistence of fields: persistence.md
   - Reproducing the paper: paper.md
   - Performance: performance.md
+  - Upgrading: upgrading.md
   - Architecture: architecture.md
   - API reference: api.md
 markdown_extensions:
