@@ -84,7 +84,10 @@ class NumberReader:
         return found[0].strip() if found and self._is_number(cell[: found.start()]) else ""
 
     def _unflagged(self, text: pd.Series) -> pd.Series:
-        cells = [cell[:-1].rstrip() if self._flag(cell) else cell for cell in text.to_numpy()]
+        cells = [
+            cell if cell[-1:].isdigit() or not self._flag(cell) else cell[:-1].rstrip()
+            for cell in text.to_numpy()
+        ]
         return pd.Series(cells, text.index, object)
 
     def warnings(self) -> Iterator[InputWarning]:
