@@ -12,6 +12,7 @@ from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._data.aliases import Duration
 from jaxei._data.record import Record
+from jaxei._data.timeaxis import RESAMPLE
 from jaxei._kernels import Array, Key, namespace
 from jaxei._results.messages import Message
 from jaxei._results.status import Status, first_status
@@ -28,9 +29,10 @@ _NO_K_FITS = Message(
 )
 _FEW_FOR_K = "The data are too few to choose k reliably; give k if you know it."
 _NO_INTERVAL = "There is no interval: the data hold too few clusters or blocks for one."
-_MOSTLY_FILLED = (
+_MOSTLY_FILLED = Message(
     "Over a third of the steps are short holes, too many to bridge reliably; "
-    "resample the series to a longer step, keeping each step's maximum."
+    "{} to a longer step, keeping each step's maximum.",
+    RESAMPLE,
 )
 _MOSTLY_BEYOND = (
     "Most values lie beyond the threshold, so they are no extremes; check its sign, and the tail."
@@ -52,11 +54,17 @@ class Job(NamedTuple):
     """Why the method cannot be used on this record at all."""
     message: str = ""
     """The refusal with its numbers, if it has any."""
+    unsized: Method | None = None
+    """The method as it was given, if some of its defaults depend on a series' length."""
 
     @classmethod
     def of(cls, method: Method, record: Record, k: int | str, run_length: Duration | None) -> "Job":
         n, uneven = record.axis.length, record.axis.uneven
-        method, is_given = method.at_length(n), not _checks.is_automatic(run_length)
+        unsized = method if method.at_length(n) != method else None
+        method = method.at_length(
+            record.observed_spans().item() if unsized and record.is_single else n
+        )
+        is_given = not _checks.is_automatic(run_length)
         if uneven and (method.needs_steps or (method.takes and not is_given)):
             return cls(method, 1, Status.NEEDS_STEPS, record.axis.refusal)
         if is_given and (method.takes or not uneven):
@@ -75,7 +83,7 @@ class Job(NamedTuple):
             method.check_length(record.axis.span if method.takes == "run_length" else n, job.k)
         except ValueError as error:
             return job._replace(refusal=Status.TOO_SHORT, message=error.args[0])
-        return job
+        return job._replace(unsized=unsized)
 
     def inspected(self, n: int, level: float) -> "Job":
         if self.refusal:
