@@ -72,6 +72,18 @@ def within(name: str, value: "ArrayLike", low: float, high: float, ends: str = "
         raise ValueError(f"{name} must lie in {ends[0]}{low:g}, {high:g}{ends[1]}, not {number}.")
 
 
+def direction(tau: "ArrayLike | None", series: int) -> np.ndarray:
+    """The weights τ of several series; by default all 1."""
+    if is_traced(tau):
+        return sys.modules["jax"].numpy.asarray(tau)
+    weights = np.ones(series) if tau is None else np.asarray(tau)
+    if weights.shape != (series,) or weights.dtype.kind not in "fiu":
+        raise ValueError(f"tau needs one number for each of the {series} series, not {tau!r}.")
+    if not (np.isfinite(weights).all() and weights.min() >= 0 and weights.max() > 0):
+        raise ValueError(f"tau must be finite, not negative and not all 0, unlike {tau!r}.")
+    return weights.astype(float)
+
+
 def float_dtype(dtype: "DTypeLike | None") -> np.dtype:
     """The dtype to simulate in; None means JAX's default."""
     import jax

@@ -21,6 +21,7 @@ from jaxei.processes._base import Process
 from jaxei.processes._chains import AsymmetricLogisticMarkov, ClaytonMarkov, HuslerReissMarkov
 from jaxei.processes._garch import GARCH
 from jaxei.processes._logistic import LogisticMarkov
+from jaxei.processes._m4 import M4
 from jaxei.processes._moving_maxima import MovingMaxima
 from jaxei.processes._observed import Observed
 from jaxei.processes._recurrences import MM1Queue, StochasticRecurrence
@@ -29,6 +30,7 @@ from jaxei.processes._volatility import AbsoluteGARCH, StochasticVolatility
 __all__ = [
     "GARCH",
     "IID",
+    "M4",
     "AbsoluteGARCH",
     "AsymmetricLogisticMarkov",
     "CauchyAR",

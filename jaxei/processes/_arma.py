@@ -15,6 +15,7 @@ from jaxei._kernels.xla.elementary import log
 from jaxei._kernels.xla.lanes import window
 from jaxei._kernels.xla.recursions import autoregression
 from jaxei.processes._base import FORGOTTEN, Process, require_burn_in
+from jaxei.processes._cluster_sizes import of_patterns
 
 
 class ParetoARMA(Process):
@@ -66,6 +67,9 @@ class ParetoARMA(Process):
     def extremal_index(self) -> Array:
         return _extremal_index(self)
 
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return of_patterns(jnp.stack(_patterns(self)), max_size)
+
     def _filter(self, shocks: Array) -> Array:
         averaged = shocks
         for lag, weight in enumerate(self.ma, 1):
@@ -75,12 +79,19 @@ class ParetoARMA(Process):
 
 @jax.jit
 def _extremal_index(process: ParetoARMA) -> Array:
+    upward, downward = _patterns(process)
+    return (upward.max() + downward.max()) / (upward + downward).sum()
+
+
+@jax.jit
+def _patterns(process: ParetoARMA) -> tuple[Array, Array]:
+    """The high values that follow a positive and a negative shock, on the unit Pareto scale."""
     response = process._filter(jnp.zeros(2 * process.burn_in).at[0].set(1))
     # Zeros are left out below, but for α < 1 their slope would be infinite.
     powers = jnp.abs(jnp.where(response == 0, 1, response)) ** process.alpha
     upward = process.positive * jnp.where(response > 0, powers, 0)
     downward = (1 - process.positive) * jnp.where(response < 0, powers, 0)
-    return (upward.max() + downward.max()) / (upward + downward).sum()
+    return upward, downward
 
 
 def _coefficients(name: str, given: Sequence[float] | np.ndarray | Array) -> np.ndarray | Array:

@@ -4,6 +4,7 @@ Each starts from 0 with one unscaled innovation, which is a draw from its statio
 """
 
 import dataclasses
+from statistics import NormalDist
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,6 +15,8 @@ from jaxei._kernels import namespace
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.recursions import linear
 from jaxei.processes._base import Process, at_start
+from jaxei.processes._cluster_sizes import geometric
+from jaxei.processes._finite_level import normal_cdf, of_markov_chain, of_max_stable
 
 
 class IID(Process):
@@ -28,6 +31,9 @@ class IID(Process):
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1.0)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float:
+        return quantile**run_length
 
 
 class MaxAR(Process):
@@ -51,6 +57,13 @@ class MaxAR(Process):
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1.0 - self.phi)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float:
+        theta = 1 - float(self.phi)
+        return of_max_stable(quantile, 1 + (run_length - 1) * theta, 1 + run_length * theta)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return geometric(self.phi, max_size)
 
 
 class CauchyAR(Process):
@@ -79,6 +92,17 @@ class CauchyAR(Process):
         xp = namespace(self.rho)
         return jnp.asarray(1.0 - xp.where(self.rho < 0, self.rho**2, self.rho))
 
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        def transition(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            last, following = np.tan(np.pi * (u - 0.5)), np.tan(np.pi * (v - 0.5))
+            return 0.5 + np.arctan((following - rho * last) / (1 - abs(rho))) / np.pi
+
+        rho = float(self.rho)
+        return of_markov_chain(transition, quantile, run_length)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return geometric(1 - self.extremal_index(), max_size)
+
 
 class _Digits(Process):
     """A process whose innovations are digits in base r."""
@@ -87,6 +111,9 @@ class _Digits(Process):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "r", _checks.whole_number("r", self.r, 2))
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return geometric(1 - self.extremal_index(), max_size)
 
     def _digits(self, key: Array, n: int, dtype: np.dtype, least: int) -> Array:
         """One of the r whole numbers from `least` on; at time 0, anywhere between 0 and r."""
@@ -156,3 +183,10 @@ class GaussianAR(Process):
 
     def extremal_index(self) -> Array:
         return jnp.asarray(1.0)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        def transition(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            return normal_cdf((score(v) - rho * score(u)) / (1 - rho**2) ** 0.5)
+
+        rho, score = float(self.rho), np.vectorize(NormalDist().inv_cdf)
+        return of_markov_chain(transition, quantile, run_length)

@@ -18,11 +18,17 @@ from numpy.typing import DTypeLike
 from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.sharding import on_each_device
+from jaxei.processes import _finite_level
+from jaxei.processes._cluster_sizes import geometric
+from jaxei.processes._finite_level import FiniteLevelIndex
 
 REGISTRY: dict[str, type["Process"]] = {}
 
 FORGOTTEN = 1e-4
 """A burn-in ends when the more distant past has about this chance of mattering."""
+
+# A simulated θ at a finite level comes from so many paths, whose spread gives its error.
+_PATHS = 64
 
 
 @dataclass_transform(frozen_default=True, field_specifiers=(dataclasses.field,))
@@ -64,6 +70,75 @@ class Process(abc.ABC):
             f"{type(self).__name__} has no extremal_index(); define it, or give a study "
             "Model(process, theta=...)."
         )
+
+    def extremal_index_at(
+        self,
+        quantile: float = 0.95,
+        run_length: int = 1,
+        *,
+        key: Array | None = None,
+        steps: int | None = None,
+    ) -> FiniteLevelIndex:
+        """θ at a finite level: the chance that an exceedance is followed by a quiet spell.
+
+        It is what `runs` estimates with these settings. The result is a float. It is exact for
+        max-stable processes and for Markov chains with a known copula. Otherwise it is simulated,
+        and its attribute `se` is the standard error.
+
+        Args:
+            quantile: Of the process's own margin.
+            run_length: The steps without an exceedance.
+            key: For a simulation; by default a fixed one.
+            steps: How many values to simulate; by default 4 to 17 million, by the quantile.
+
+        >>> import jaxei
+        >>> round(jaxei.processes.MaxAR(0.5).extremal_index_at(quantile=0.95, run_length=4), 4)
+        0.4455
+        """
+        if _checks.is_traced((self, quantile)):
+            raise TypeError("extremal_index_at cannot run inside jit, vmap or grad; use a loop.")
+        _checks.probability("quantile", quantile)
+        if np.ndim(quantile):
+            raise ValueError("quantile must be one number; use a loop for several.")
+        quantile, run_length = float(quantile), _checks.whole_number("run_length", run_length, 0)
+        if steps is None:
+            steps = int(np.clip(2**17 / (1 - quantile), 2**22, 2**24))
+        steps = _checks.whole_number("steps", steps, 2**12)
+        with jax.enable_x64():
+            exact = self._exact_index_at(quantile, run_length) if run_length else 1.0
+            if exact is not None:
+                return FiniteLevelIndex(exact)
+            key = jax.random.key(0) if key is None else key
+            paths = self.sample(key, -(-steps // _PATHS) + run_length, _PATHS)
+        return _finite_level.of_paths(np.asarray(paths), quantile, run_length)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        return None
+
+    def cluster_sizes(self, max_size: int = 5) -> Array:
+        """The true π(1), π(2), ...: the chance that a cluster has so many exceedances.
+
+        Like θ it is a limit at high levels, and its mean is 1/θ. Where it has no closed form it
+        comes from the tail chain by quadrature, to about 0.001, and cannot be traced.
+
+        Args:
+            max_size: The largest size to list.
+
+        >>> import jaxei
+        >>> jaxei.processes.MaxAR(0.5).cluster_sizes(3).tolist()
+        [0.5, 0.25, 0.125]
+        """
+        return self._cluster_sizes(_checks.whole_number("max_size", max_size, 1))
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        with jax.ensure_compile_time_eval():
+            has_no_clusters = self.extremal_index() == 1
+        if _checks.is_traced(has_no_clusters) or not has_no_clusters:
+            raise ValueError(
+                f"{type(self).__name__} has no cluster_sizes(); define it, or estimate them by "
+                "jaxei.cluster_sizes from a long sample."
+            )
+        return geometric(0.0, max_size)
 
     def sample(
         self, key: Array, n: int, shape: int | tuple[int, ...] = (), dtype: DTypeLike | None = None

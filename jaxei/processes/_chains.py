@@ -14,7 +14,15 @@ from jaxei._kernels.xla.elementary import log, log1p
 from jaxei._kernels.xla.loops import repeat_elementwise
 from jaxei._kernels.xla.recursions import recurse
 from jaxei.processes._base import Process, at_start
-from jaxei.processes._random_walk import exponential_nodes, gaussian_walk_index, walk_index
+from jaxei.processes._cluster_sizes import of_walk
+from jaxei.processes._finite_level import normal_cdf, of_markov_chain
+from jaxei.processes._logistic import logistic_transition
+from jaxei.processes._random_walk import (
+    exponential_nodes,
+    gaussian_steps,
+    gaussian_walk_index,
+    walk_index,
+)
 
 _NEWTON_STEPS = 8
 
@@ -54,6 +62,18 @@ class HuslerReissMarkov(Process):
 
     def extremal_index(self) -> Array:
         return gaussian_walk_index(self.delta)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        def transition(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            x, y = -np.log(u), -np.log(v)
+            own, other = (normal_cdf(delta / 2 + np.log(odds) / delta) for odds in (x / y, y / x))
+            return own * np.exp(x - x * own - y * other)
+
+        delta = float(self.delta)
+        return of_markov_chain(transition, quantile, run_length)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return of_walk(*gaussian_steps(self.delta), max_size)
 
     def _reach_of_others(self, target: Array) -> Array:
         """The w at which log(e^(-δw) Φ(δ/2 - w) - Φ(-δ/2 - w)) equals the target.
@@ -103,6 +123,17 @@ class ClaytonMarkov(Process):
         draws, log_density = exponential_nodes()
         return walk_index(self._rise(draws), log_density)
 
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        def transition(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+            return 1 - (1 + ((1 - u) / (1 - v)) ** c - (1 - u) ** c) ** (-1 - 1 / c)
+
+        c = float(self.c)
+        return of_markov_chain(transition, quantile, run_length)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        draws, log_density = exponential_nodes()
+        return of_walk(self._rise(draws), log_density, max_size)
+
     def _rise(self, exponential: Array) -> Array:
         return _log_expm1(self.c / (1 + self.c) * exponential) / self.c
 
@@ -147,6 +178,14 @@ class AsymmetricLogisticMarkov(Process):
     def extremal_index(self) -> Array:
         draws, log_density = exponential_nodes()
         return walk_index(self._rise(draws / (1 - self.alpha)), log_density, self.psi1)
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        transition = logistic_transition(float(self.alpha), float(self.psi1), float(self.psi2))
+        return of_markov_chain(transition, quantile, run_length)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        draws, log_density = exponential_nodes()
+        return of_walk(self._rise(draws / (1 - self.alpha)), log_density, max_size, self.psi1)
 
     def _rise(self, power: Array) -> Array:
         return jnp.log(self.psi2 / self.psi1) - self.alpha * _log_expm1(power)

@@ -17,6 +17,7 @@ from jaxei._kernels.xla.loops import varying_like
 from jaxei._kernels.xla.platform import by_platform
 from jaxei._kernels.xla.recursions import linear
 from jaxei.processes._base import FORGOTTEN, Process, TailChainIndex, as_key, at_start
+from jaxei.processes._cluster_sizes import geometric, of_tail_chain, refined
 
 _BURN_IN_BLOCK = 32
 # On an accelerator the host waits after each turn of the burn-in, so a turn runs this many blocks.
@@ -50,6 +51,8 @@ class GARCH(Process):
     omega: float | Array = 1.0
     df: float | Array | None = None
     unit_variance: bool = dataclasses.field(default=True, metadata={"static": True})
+
+    _SHARE_POSITIVE = 0.5
 
     def __post_init__(self) -> None:
         _checks.within("alpha", self.alpha, 0, math.inf, "[)")
@@ -90,6 +93,20 @@ class GARCH(Process):
         """
         key = jax.random.key(0) if key is None else as_key(key)
         return _tail_chain(self, key, _checks.whole_number("chains", chains, 2))
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        if self.alpha == 0:
+            return geometric(0.0, max_size)
+        alpha, beta, kappa = float(self.alpha), float(self.beta), float(self.tail_index())
+        grid, log_density = self._squares_on_grid(np)
+        squares, chances = refined(grid, log_density)
+        # An extreme picks its own innovation with the density tilted by |z|^(2κ).
+        _, tilted = refined(grid, log_density + kappa * grid)
+        start = kappa * np.log(alpha + beta * np.exp(-squares)), tilted
+        steps = np.tile(kappa * np.log(alpha * np.exp(squares) + beta), 2)
+        heights = np.append(kappa * squares, np.full_like(squares, -np.inf))
+        chances = np.outer([self._SHARE_POSITIVE, 1 - self._SHARE_POSITIVE], chances).ravel()
+        return of_tail_chain(start, steps, heights, chances, max_size)
 
     def _growth(self, z: Array) -> Array:
         return self.alpha * z**2 + self.beta

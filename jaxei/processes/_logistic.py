@@ -12,6 +12,8 @@ from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.elementary import log, log1p
 from jaxei._kernels.xla.recursions import recurse
 from jaxei.processes._base import Process, TailChainIndex, as_key, at_start
+from jaxei.processes._cluster_sizes import of_walk
+from jaxei.processes._finite_level import Transition, of_markov_chain
 from jaxei.processes._random_walk import exponential_nodes, walk_index
 
 # The tail chain stops when going on could lower θ by less than this.
@@ -52,6 +54,13 @@ class LogisticMarkov(Process):
         draws, log_density = exponential_nodes()
         return walk_index(_tail_steps(self.alpha, draws), log_density)
 
+    def _exact_index_at(self, quantile: float, run_length: int) -> float | None:
+        return of_markov_chain(logistic_transition(float(self.alpha)), quantile, run_length)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        draws, log_density = exponential_nodes()
+        return of_walk(_tail_steps(self.alpha, draws), log_density, max_size)
+
     def tail_chain(self, key: Array | None = None, chains: int = 2**19) -> TailChainIndex:
         """θ = E (1 - exp max S_t)₊ for the tail chain's random walk S, with its standard error.
 
@@ -62,6 +71,18 @@ class LogisticMarkov(Process):
         key = jax.random.key(0) if key is None else as_key(key)
         alpha = jnp.asarray(self.alpha, float)
         return _tail_chain(alpha, key, _checks.whole_number("chains", chains, 2))
+
+
+def logistic_transition(alpha: float, psi1: float = 1, psi2: float = 1) -> Transition:
+    """For the asymmetric logistic copula, which is the logistic one if both ψ are 1."""
+
+    def transition(u: np.ndarray, v: np.ndarray) -> np.ndarray:
+        x, y = -psi1 * np.log(u), -psi2 * np.log(v)
+        shared = np.exp(alpha * np.logaddexp(np.log(x) / alpha, np.log(y) / alpha))
+        slope = 1 - psi1 + psi1 * (x / shared) ** (1 / alpha - 1)
+        return slope * v * np.exp(x + y - shared)
+
+    return transition
 
 
 def _odds(alpha: float | Array) -> Array:

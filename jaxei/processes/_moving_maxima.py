@@ -15,6 +15,8 @@ from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.loops import varying_like
 from jaxei._kernels.xla.platform import by_platform
 from jaxei.processes._base import Process
+from jaxei.processes._cluster_sizes import of_patterns
+from jaxei.processes._finite_level import of_max_stable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -68,6 +70,13 @@ class MovingMaxima(Process):
 
     def extremal_index(self) -> Array:
         return jnp.asarray(self.signatures.max(axis=1).sum())
+
+    def _exact_index_at(self, quantile: float, run_length: int) -> float:
+        coefficients = (float(self.extremal_coefficient(run_length + more)) for more in (0, 1))
+        return of_max_stable(quantile, *coefficients)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return of_patterns(self.signatures, max_size)
 
     def extremal_coefficient(self, size: int) -> Array:
         """ε with P(max of `size` consecutive values ≤ x) = exp(-ε/x)."""

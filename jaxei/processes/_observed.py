@@ -10,6 +10,7 @@ from jaxei import _checks
 from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.lanes import row_numbers
 from jaxei.processes._base import Process, paths_of
+from jaxei.processes._finite_level import FiniteLevelIndex
 
 # Far from the streams that any process draws from.
 _HOLE_STREAM, _OUTAGE_STREAM = 2**29, 2**29 + 1
@@ -74,6 +75,20 @@ class Observed(Process):
 
     def extremal_index(self) -> Array:
         return self.process.extremal_index()
+
+    def extremal_index_at(
+        self,
+        quantile: float = 0.95,
+        run_length: int = 1,
+        *,
+        key: Array | None = None,
+        steps: int | None = None,
+    ) -> FiniteLevelIndex:
+        """That of the whole process."""
+        return self.process.extremal_index_at(quantile, run_length, key=key, steps=steps)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return self.process.cluster_sizes(max_size)
 
 
 def underlying(process: Process) -> Process:

@@ -41,5 +41,10 @@ def exponential_nodes() -> tuple[Array, Array]:
 @jax.jit
 def gaussian_walk_index(delta: float | Array) -> Array:
     """θ for normal steps with variance δ² and mean -δ²/2."""
+    return walk_index(*gaussian_steps(delta))
+
+
+def gaussian_steps(delta: float | Array) -> tuple[Array, Array]:
+    """Those steps on a grid, and their log density."""
     z = jnp.linspace(-10.0, 14.0, _NODES // 4)
-    return walk_index(delta * (z - delta / 2), -(z**2) / 2)
+    return delta * (z - delta / 2), -(z**2) / 2

@@ -12,7 +12,8 @@ from jaxei._kernels.xla import noise
 from jaxei._kernels.xla.recursions import linear
 from jaxei.processes._autoregressive import PositiveUniformAR  # noqa: F401 (pickles name it here)
 from jaxei.processes._base import Process, at_start, require_burn_in
-from jaxei.processes._random_walk import gaussian_walk_index
+from jaxei.processes._cluster_sizes import of_walk
+from jaxei.processes._random_walk import gaussian_steps, gaussian_walk_index
 
 
 class StochasticRecurrence(Process):
@@ -51,6 +52,9 @@ class StochasticRecurrence(Process):
     def extremal_index(self) -> Array:
         return gaussian_walk_index(-2 * self.mu / self.sigma)
 
+    def _cluster_sizes(self, max_size: int) -> Array:
+        return of_walk(*gaussian_steps(-2 * self.mu / self.sigma), max_size)
+
 
 class MM1Queue(Process):
     """The waits of an M/M/1 queue: W_t = max(0, W_{t-1} + service - time between arrivals).
@@ -79,3 +83,9 @@ class MM1Queue(Process):
 
     def extremal_index(self) -> Array:
         return jnp.asarray((1.0 - self.rho) ** 2)
+
+    def _cluster_sizes(self, max_size: int) -> Array:
+        # A change is a unit exponential upwards, or one of mean 1/ρ downwards.
+        changes = jnp.linspace(-16 / self.rho, 16, 2**16)
+        log_density = jnp.minimum(-changes, self.rho * changes)
+        return of_walk((1 - self.rho) * changes, log_density, max_size)

@@ -28,6 +28,8 @@ class AbsoluteGARCH(GARCH):
     0.722
     """
 
+    _SHARE_POSITIVE = 1.0
+
     def extremal_index(self) -> Array:
         if _checks.is_traced(self) or self.beta > 0 or self.alpha == 0:
             return super().extremal_index()
