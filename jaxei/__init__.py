@@ -22,11 +22,13 @@ if TYPE_CHECKING:
         study,
     )
     from jaxei._analysis.choose_k import KChoice, choose_k
+    from jaxei._analysis.cluster_sizes import cluster_sizes
     from jaxei._analysis.compare import compare
-    from jaxei._analysis.decluster import cluster_sizes, decluster
+    from jaxei._analysis.decluster import decluster
     from jaxei._analysis.estimate import estimate
     from jaxei._analysis.extremogram import extremogram
     from jaxei._analysis.gaps_test import gaps_test
+    from jaxei._analysis.joint import joint
     from jaxei._analysis.result import Estimate
     from jaxei._analysis.scan import scan
     from jaxei._cache import enable_compilation_cache
@@ -50,11 +52,13 @@ __version__ = "0.2.0"
 # The public functions and classes, by the module that defines them.
 _HOMES = {
     "_analysis.choose_k": ("KChoice", "choose_k"),
+    "_analysis.cluster_sizes": ("cluster_sizes",),
     "_analysis.compare": ("compare",),
-    "_analysis.decluster": ("cluster_sizes", "decluster"),
+    "_analysis.decluster": ("decluster",),
     "_analysis.estimate": ("estimate",),
     "_analysis.extremogram": ("extremogram",),
     "_analysis.gaps_test": ("gaps_test",),
+    "_analysis.joint": ("joint",),
     "_analysis.result": ("Estimate",),
     "_analysis.scan": ("scan",),
     "_cache": ("enable_compilation_cache",),
@@ -100,6 +104,7 @@ __all__ = [
     "fit",
     "fit_tail",
     "gaps_test",
+    "joint",
     "learning",
     "paper",
     "persistence",

@@ -201,21 +201,3 @@ def _summarise(
         "run_length": np.full(len(first), axis.as_given(run_length)),
     }
     return {name: column[lasts >= shortest] for name, column in columns.items()}
-
-
-def cluster_sizes(clusters: pd.DataFrame) -> pd.DataFrame:
-    """How many clusters have each size, and their share. The mean size is 1/θ.
-
-    Args:
-        clusters: The table that `decluster` returns.
-
-    >>> import jaxei
-    >>> clusters = jaxei.decluster([0, 7, 9, 0, 0, 8, 0], threshold=5, run_length=1)
-    >>> jaxei.cluster_sizes(clusters)["clusters"].to_dict()
-    {1: 1, 2: 1}
-    """
-    if not isinstance(clusters, pd.DataFrame) or "size" not in clusters:
-        raise TypeError("cluster_sizes takes the table that jaxei.decluster returns.")
-    counts = np.bincount(clusters["size"])[1:]
-    index = pd.RangeIndex(1, len(counts) + 1, name="size")
-    return pd.DataFrame({"clusters": counts, "share": counts / counts.sum()}, index)

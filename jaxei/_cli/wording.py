@@ -5,7 +5,12 @@ import re
 
 from jaxei._results.messages import Message
 
-_COMMANDS = {"jaxei.choose_k": "jaxei diagnose", "jaxei.plots.quantiles": "jaxei report"}
+_COMMANDS = {
+    "jaxei.compare": "--method all",
+    "jaxei.decluster": "jaxei decluster",
+    "jaxei.choose_k": "jaxei diagnose",
+    "jaxei.plots.quantiles": "jaxei report",
+}
 
 
 def for_shell(text: object) -> str:

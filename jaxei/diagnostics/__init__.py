@@ -1,14 +1,15 @@
-"""Pure diagnostics of local dependence, for `jit`, `vmap` and batches. Time is the last axis."""
+"""Pure diagnostics of clusters and local dependence, for `jit` and `vmap`. Time is the last axis."""
 
 import importlib
 from typing import TYPE_CHECKING
 
 from jaxei.diagnostics._choice import LagTests, choose_k
+from jaxei.diagnostics._cluster_sizes import cluster_sizes
 
 if TYPE_CHECKING:
     from jaxei.diagnostics._trajectories import Trajectories, local_dependence
 
-__all__ = ["LagTests", "Trajectories", "choose_k", "local_dependence"]
+__all__ = ["LagTests", "Trajectories", "choose_k", "cluster_sizes", "local_dependence"]
 
 
 def __getattr__(name: str) -> object:

@@ -1,0 +1,111 @@
+"""`joint`: one series of several, whose θ is their multivariate extremal index."""
+
+from collections.abc import Hashable, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from jaxei import _checks
+from jaxei._data import containers
+from jaxei._data.aliases import Container
+from jaxei._data.prepare import DataOptions, prepare
+from jaxei._data.record import Record
+from jaxei._data.several import side_by_side
+from jaxei._quality.checks import check_record
+from jaxei._results.status import Status
+
+
+def joint(
+    table: Container,
+    tau: Sequence[float] | Mapping[Hashable, float] | None = None,
+    *,
+    tail: str | Sequence[str] = "upper",
+    time: Container = None,
+    dim: str | None = None,
+    missing_values: Container = (),
+    where: Mapping[str, object] | None = None,
+    by: Hashable | None = None,
+) -> pd.Series | np.ndarray:
+    """One series that is extreme whenever any of several is. Its θ is the multivariate θ(τ).
+
+    It is the largest τ_d Z_d, where Z_d = -1/log(rank/(n + 1)) puts series d on the unit Fréchet
+    scale. Each series is ranked among its own observed values, with mean ranks for ties. The
+    result is missing where a series with a positive τ is. It is a pandas Series, with the input's
+    times, unless the input is a plain array. Its extremes are always in its upper tail.
+
+    Args:
+        table: A table with a series in each column, an xarray object, or an array of shape
+            (series, time). Or a list or dict of series, which are aligned by their dates.
+        tau: A weight for each series, in order or by name; by default all 1. A series with twice
+            the weight exceeds twice as often.
+        tail: `"upper"` or `"lower"`, or one of those for each series.
+        time: As for `estimate`.
+        dim: Likewise.
+        missing_values: Likewise.
+        where: Likewise.
+        by: For a long table, the column that names the series.
+
+    >>> import jax, jaxei
+    >>> process = jaxei.processes.M4([[[0.4, 0.1], [0.2, 0.3]], [[0.1, 0.5], [0.3, 0.1]]])
+    >>> table = process.sample(jax.random.key(0), 50_000)
+    >>> round(jaxei.estimate(jaxei.joint(table, tau=(1, 2))).theta, 1)
+    0.7
+    """
+    options = DataOptions(time=time, dim=dim, missing_values=missing_values, where=where, by=by)
+    record = _as_record(table, options)
+    names, (count, n) = list(record.series_labels()), record.series.shape
+    if record.source.array.ndim > 2 and not containers.is_xarray(record.labelled_zeros()):
+        raise ValueError("joint takes an array of shape (series, time); loop over its other axes.")
+    if count > n:
+        raise ValueError(f"There are {count} series of {n} values; transpose the data.")
+    weights, tails = _weights(tau, names), [tail] * count if isinstance(tail, str) else list(tail)
+    if len(tails) != count:
+        raise ValueError(f"tail needs one word, or one for each of the {count} series.")
+    for each in tails:
+        _checks.one_of("tail", each, ("upper", "lower"))
+
+    used = np.flatnonzero(weights)
+    signs = np.where(np.array(tails) == "upper", 1.0, -1.0)
+    values = np.asarray(record.series, float)[used]
+    # Ranks would hide a code such as -9999 from every later check.
+    if check_record(record.holding(values), None, uses_gaps=False).any():
+        raise ValueError("The series have different steps; resample them to the longest.")
+    ranks = pd.DataFrame(values.T * signs[used]).rank()
+    for series, distinct in zip(used, ranks.nunique(), strict=True):
+        if distinct < 2:
+            status = Status.CONSTANT if distinct else Status.ALL_MISSING
+            raise ValueError(f"Series {names[series]!r}: {status.reason}")
+    largest = (-weights[used] / np.log(ranks / (ranks.count() + 1))).to_numpy().max(1)
+    if np.isnan(largest).all():
+        raise ValueError(
+            "The series are never all observed at once; leave one out with a tau of 0."
+        )
+
+    index = record.axis.labels
+    if index is not None and index.dtype.kind in "iuf":
+        index = index.rename("time")  # or `estimate` would take the numbers for mere labels
+    if index is None and isinstance(record.labelled_zeros(), np.ndarray):
+        return largest
+    return pd.Series(largest, index, name="joint")
+
+
+def _as_record(table: Container, options: DataOptions) -> Record:
+    if hasattr(table, "data_vars") and len(table.data_vars) > 1:
+        table = dict(table.data_vars)
+    if isinstance(table, list | tuple) and any(hasattr(x, "loc") for x in table):
+        names = [getattr(x, "name", None) for x in table]
+        is_named = None not in names and len(set(names)) == len(names)
+        table = dict(zip(names if is_named else range(len(table)), table, strict=True))
+    has_indices = isinstance(table, Mapping) and any(hasattr(x, "loc") for x in table.values())
+    record = side_by_side(table, **options) if has_indices else prepare(table, **options)
+    if record.is_single:
+        raise ValueError("joint takes several series, such as the columns of a DataFrame.")
+    return record
+
+
+def _weights(tau: Container, names: list[Hashable]) -> np.ndarray:
+    if isinstance(tau, Mapping | pd.Series):
+        for name in tau.keys():  # noqa: SIM118 (a Series would give its values)
+            _checks.one_of("Each name in tau", name, names)
+        tau = [tau.get(name, 0) for name in names]
+    return _checks.direction(tau, len(names))

@@ -1,0 +1,176 @@
+"""The cluster size distribution from sliding blocks (Bücher and Jennessen, 2022).
+
+Of the pairs of blocks that do not overlap, p(j) is the share in which exactly j values of the
+second lie above the maximum of the first. Then π(j) = 4 p(j) - 2 Σ π(j - l) p(l), over 0 < l < j.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxei import _checks, _kernels
+from jaxei._core import holes
+from jaxei._core.arithmetic import ratio, to_int32
+from jaxei._core.series import Series
+from jaxei._kernels import Array, namespace, repeat, running_count, scatter_add, take
+from jaxei._results.messages import Message
+from jaxei.estimators._arrays import (
+    Arguments,
+    Threshold,
+    Values,
+    _as_segments,
+    length_of,
+    make_tail,
+    run_pure,
+)
+
+BLOCK_SIZE = 32
+
+
+class Blocks(NamedTuple):
+    """The block that begins at each step. Axis 1 lists its largest, second largest, ... value."""
+
+    size: int
+    largest: Array
+    """Their ranks, from 1."""
+    is_whole: Array
+    """Whether the block lies within one segment; the others are not used."""
+    dtype: np.dtype
+
+    @classmethod
+    def of(cls, series: Series, size: int, max_size: int) -> "Blocks":
+        ranks = series.memoize("untied ranks", lambda: _untied_ranks(series))
+        is_whole = namespace(ranks).broadcast_to(
+            series.time + size <= series.segment_end, ranks.shape
+        )
+        return cls(size, _largest_in_windows(ranks, size, max_size + 1), is_whole, series.dtype)
+
+    def at_most(self, table: Array, queries: Array) -> Array:
+        """How many whole blocks have a rank in `table` that is at most each query."""
+        counts = scatter_add(table, self.is_whole.astype(self.dtype), len(table) + 1)
+        return take(namespace(counts).cumsum(counts, 0), queries)
+
+    def higher(self) -> Array:
+        """For each block and j, how many have their j-th largest value above its maximum."""
+        return self.is_whole.sum(0) - self.at_most(self.largest, self.largest[:, :1])
+
+    def shares(self) -> Array:
+        """p(j) + p(j + 1) + ..., for each j."""
+        xp, maxima = namespace(self.largest), self.largest[:, :1]
+        time, whole_so_far = _kernels.row_numbers(len(maxima), maxima), running_count(self.is_whole)
+
+        def whole_between(after: Array, last: Array) -> Array:
+            return take(whole_so_far, last) * (last >= 0) - take(whole_so_far, after) * (after >= 0)
+
+        # The further a block slides off this one, the more of its values can lie above this
+        # one's maximum. So a binary search finds the overlapping blocks that `higher` counts.
+        def last_without(direction: int) -> Array:
+            def halve(step: Array, reach: Array) -> Array:
+                further = xp.minimum(reach + (2**halvings >> step + 1), self.size - 1)
+                is_lower = take(self.largest, time + direction * further) <= maxima
+                return to_int32(xp.where(is_lower, further, reach))
+
+            halvings = (self.size - 1).bit_length()
+            return repeat(halvings, halve, xp.zeros_like(self.largest), like=maxima)
+
+        first, last = time - self.size, time + self.size - 1
+        overlapping = whole_between(first, time - last_without(-1) - 1)
+        overlapping += whole_between(time + last_without(1), last)
+        higher = self.higher() - overlapping.astype(self.dtype)
+        apart = (self.is_whole.sum(0) - whole_between(first, last)).astype(self.dtype)
+        return ratio((higher * self.is_whole).sum(0), (apart * self.is_whole).sum(0))
+
+
+def _untied_ranks(series: Series) -> Array:
+    """Time breaks ties, so a tied pair of blocks counts in one of its two orders, not in neither."""
+    order = namespace(series.keys).argsort(series.keys, axis=0, stable=True)
+    return _kernels.scatter_max(order, to_int32(series.time) + 1, len(order), 0)
+
+
+def _largest_in_windows(ranks: Array, size: int, depth: int) -> Array:
+    """By doubling the windows, and adding one value for each binary digit 1 of `size`."""
+    xp, digits, n = namespace(ranks), size.bit_length(), len(ranks)
+    # Here time is the second axis, which keeps NumPy's inner loops long.
+    values = xp.moveaxis(ranks, 1, 0)
+
+    def later(array: Array, steps: Array) -> Array:
+        padded = xp.pad(array, [(0, 0), (0, size), (0, 0)]).swapaxes(0, 1)
+        return _kernels.rows_from(padded, steps, n).swapaxes(0, 1)
+
+    def merged(first: Array, second: Array) -> Array:
+        """The j-th largest of both is the best of all ways to take j from the two."""
+        found = first
+        for taken, own in enumerate(second[:, None]):
+            lesser = [xp.zeros_like(first[:taken]), own, xp.minimum(first[: -taken - 1], own)]
+            found = xp.maximum(found, xp.concatenate(lesser))
+        return found
+
+    def widen(step: Array, largest: Array) -> Array:
+        width, next_width = size >> digits - 1 - step, size >> digits - 2 - step
+        largest = merged(largest, later(largest, width))
+        return merged(largest, later(values, 2 * width) * to_int32(xp.asarray(next_width % 2)))
+
+    alone = xp.pad(values, [(0, depth - 1), (0, 0), (0, 0)])
+    return repeat(digits - 1, widen, alone, like=ranks).swapaxes(0, 1).copy()
+
+
+def probabilities(shares: Array) -> Array:
+    """π(1), π(2), ... from `Blocks.shares`, both along the first axis."""
+    p = shares[:-1] - shares[1:]
+    xp, found = namespace(p), 4 * p[:1]
+    for j in range(1, len(p)):
+        found = xp.concatenate([found, 4 * p[j, None] - 2 * (found[::-1] * p[:j]).sum(0)[None]])
+    return found
+
+
+def without_bias(shares: Array, shares_if_doubled: Array) -> Array:
+    """The bias falls as one over the block size, so blocks twice as long reveal it."""
+    return 2 * probabilities(shares_if_doubled) - probabilities(shares)
+
+
+def cluster_sizes(
+    x: Values,
+    max_size: int = 5,
+    *,
+    block_size: int = BLOCK_SIZE,
+    correct_bias: bool = True,
+    missing: str = "bridge",
+    segments: Values | None = None,
+) -> Array:
+    """Bücher and Jennessen's estimate of π(j), the chance that a cluster has j exceedances.
+
+    The last axis of the result is j = 1 to `max_size`. The values are raw, and may lie outside
+    [0, 1]. `jaxei.cluster_sizes` caps them and gives intervals.
+
+    Args:
+        x: Series, with time last.
+        max_size: The largest size to list.
+        block_size: The steps in a block, b. It must be well above the span of a cluster.
+        correct_bias: Give twice the estimate at 2b less that at b, whose own bias is about 1/b.
+        missing: As for `jaxei.estimate`. A block that holds a break is left out.
+        segments: A label for each step. A change of label starts an independent segment.
+
+    >>> import jax, jaxei
+    >>> paths = jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 5000, shape=32)
+    >>> [round(p, 1) for p in jaxei.diagnostics.cluster_sizes(paths, 3).mean(0).tolist()]
+    [0.5, 0.2, 0.1]
+    """
+    n, max_size = length_of(x), _checks.whole_number("max_size", max_size, 1)
+    size = _checks.whole_number("block_size", block_size, 2)
+    _checks.one_of("missing", missing, holes.TREATMENTS)
+    _checks.one_of("correct_bias", correct_bias, (True, False))
+    if (4 if correct_bias else 2) * size > n:
+        raise ValueError(Message("{block_size} is too long for {} values.", n, block_size=size))
+    given = Arguments(Threshold.of(None, None)[0], _as_segments(segments, n))
+    return run_pure(_cluster_sizes, x, given, max_size, size, correct_bias, missing)
+
+
+def _cluster_sizes(
+    x: Array, given: Arguments, max_size: int, size: int, correct_bias: bool, missing: str
+) -> Array:
+    tail, restore = make_tail(x, given.threshold, 1.0, given.segments)
+    series = holes.treated(tail.series, missing, 1)
+    shares = [Blocks.of(series, b, max_size).shares() for b in (size, 2 * size)[: 1 + correct_bias]]
+    found = without_bias(*shares) if correct_bias else probabilities(*shares)
+    varies = (series.present & (series.keys < series.keys.max(0))).any(0)
+    return restore(namespace(found).where(varies, found, np.nan)[:, None])
