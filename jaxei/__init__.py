@@ -46,6 +46,7 @@ if TYPE_CHECKING:
         JaxeiWarning,
         NonStationaryWarning,
     )
+    from jaxei.estimators._exceedances import Exceedances
 
 __version__ = "0.2.0"
 
@@ -63,6 +64,7 @@ _HOMES = {
     "_analysis.scan": ("scan",),
     "_cache": ("enable_compilation_cache",),
     "_data.events": ("events",),
+    "estimators._exceedances": ("Exceedances",),
     "_files.read": ("read",),
     "_levels.fit_tail": ("fit_tail",),
     "_levels.result": ("TailFit",),
@@ -82,6 +84,7 @@ __all__ = [
     "DataQualityWarning",
     "Estimate",
     "EstimationWarning",
+    "Exceedances",
     "InputWarning",
     "JaxeiWarning",
     "KChoice",
