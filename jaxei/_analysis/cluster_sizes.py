@@ -14,6 +14,7 @@ from jaxei._core.tail import Tail
 from jaxei._data.aliases import Container, Duration
 from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
+from jaxei._kernels import Array
 from jaxei._quality.checks import check_record
 from jaxei._results.messages import Message
 from jaxei._results.warnings import EstimationWarning
@@ -129,9 +130,7 @@ def _block_size(record: Record, series: Series, given: Duration | None, span: fl
     lengths = lengths.ravel()[: np.ravel(series.length)[0]]
 
     def fits(size: int) -> bool:
-        return np.count_nonzero(lengths >= 2 * size) >= max(
-            _FEWEST_BLOCKS * 2 * size, len(lengths) / 2
-        )
+        return int((lengths >= 2 * size).sum()) >= max(_FEWEST_BLOCKS * 2 * size, len(lengths) / 2)
 
     least = BLOCK_SIZE if len(lengths) >= _SHORT_RECORD else BLOCK_SIZE // 2
     wanted = longest = max(least, 2 ** math.ceil(math.log2(_SPANS * span)))
@@ -144,28 +143,17 @@ def _block_size(record: Record, series: Series, given: Duration | None, span: fl
             "for these data, count the sizes in the table that jaxei.decluster returns."
         )
     if not fits(size):
-        text = "Blocks of {} steps are too long for the unbroken stretches of this record; pass {block_size}."
+        text = "Blocks of {} steps are too long for this record or its segments; pass {block_size}."
         raise ValueError(Message(text, size, block_size=longest))
     if size < _SPANS * span / 2:
-        text = "Clusters last about {} steps, so blocks of {} cut them and the sizes come out too small; "
-        if longest == wanted:
-            record.warn(
-                EstimationWarning(text + "pass {block_size}.", round(span), size, block_size=wanted)
-            )
-        else:
-            record.warn(
-                EstimationWarning(
-                    text + "the record is too short or too broken for longer ones.",
-                    round(span),
-                    size,
-                )
-            )
+        cure = Message("pass {block_size}", block_size=wanted)
+        cure = cure if fits(wanted) else Message("the record allows too few longer ones")
+        text = "Clusters last about {} steps, so blocks of {} cut them into smaller ones; {}."
+        record.warn(EstimationWarning(text, round(span), size, cure))
     return size
 
 
-def _estimate(
-    record: Record, series: Series, size: int, max_size: int
-) -> tuple[np.ndarray, np.ndarray, int]:
+def _estimate(record: Record, series: Series, size: int, max_size: int) -> tuple[Array, Array, int]:
     """The raw estimates, their standard errors, and the number of batches behind those."""
     short, long = (Blocks.of(series, each, max_size) for each in (size, 2 * size))
     _warn_of_ties(record, series, short)
@@ -180,7 +168,7 @@ def _estimate(
     return raw[:, 0], without_each.std(1, ddof=1) * math.sqrt(batches), batches
 
 
-def _influence(blocks: Blocks) -> np.ndarray:
+def _influence(blocks: Blocks) -> Array:
     """What each block adds to the shares, to first order, as the first or the second of a pair."""
     lower = blocks.at_most(blocks.largest[:, :1], blocks.largest - 1)
     pairs, is_whole = (blocks.higher() + lower)[..., 0], blocks.is_whole[..., 0]

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jaxei import _checks, _progress
-from jaxei._analysis import backend
+from jaxei._analysis import backend, interval_notes
 from jaxei._analysis.jobs import SAME_FOR_ALL_METHODS, Estimates, Job, JobPlan, JobResult, run_jobs
 from jaxei._analysis.result import Estimate
 from jaxei._analysis.threshold import ThresholdSpec, threshold_attribute
@@ -166,6 +166,9 @@ def _result(
     details: dict[str, float] | None = None,
 ) -> Estimate:
     method, kind = job.method, plan.interval_spec.kind_for(job.method)
+    if kind == "bias_aware":
+        kind, remarks = interval_notes.kind_and_notes(record, found)
+        notes = [*notes, *remarks]
 
     def field(values: Array, applies: object = True, whole: bool = False) -> Container:
         return record.labelled(values, whole) if applies else None

@@ -65,8 +65,10 @@ def estimate(
         dim: The time dimension of an xarray object.
         time: Times for the values, in place of the index; False takes rows as consecutive steps.
         missing_values: Codes that stand for a missing value, such as -9999.
-        interval: `"auto"`, None, `"bootstrap"`, `"block_bootstrap"`, `"likelihood"`, `"normal"`,
-            `"normal_log"`, `"credible"` or your function's `"own"`, as the method allows.
+        interval: `"auto"`, None, `"bias_aware"`, `"bootstrap"`, `"block_bootstrap"`,
+            `"likelihood"`, `"normal"`, `"normal_log"`, `"credible"` or your function's `"own"`, as
+            the method allows. The default method's is `"bias_aware"`: the bootstrap's, widened
+            to hold that of `"learned"`.
         level: The interval's confidence level.
         resamples: The size of a bootstrap: by default 500 of clusters or 192 of blocks.
         seed: For the bootstrap.

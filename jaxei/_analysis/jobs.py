@@ -107,6 +107,8 @@ class Estimates(NamedTuple):
     n_filled: Array
     k: Array
     status: Array
+    learned: Array
+    """The learned θ, if it has widened the interval."""
 
 
 class JobResult(NamedTuple):
@@ -157,6 +159,7 @@ def _run_job(
         {},
         xp.asarray(0),
     )
+    learned = nothing
     if not job.refusal:
         outcome = with_interval(method, tail, k, plan.interval_spec, key)
         theta, interval, treated = (
@@ -170,6 +173,7 @@ def _run_job(
             warnings[_MOSTLY_FILLED] = 3 * filled > treated.series.length
         if outcome.interval:
             warnings[_NO_INTERVAL] = xp.isnan(interval.lower + interval.upper)
+        learned = outcome.details.pop("learned", nothing)
         if plan.with_details:
             details = method.details(treated, k, theta) | outcome.details
 
@@ -188,6 +192,7 @@ def _run_job(
         n_filled=filled,
         k=xp.asarray(k),
         status=status,
+        learned=learned,
     )
     # JAX would sort the keys of a plain dict, and so warn in another order than NumPy.
     applying = collections.OrderedDict((text, flag & is_ok) for text, flag in warnings.items())

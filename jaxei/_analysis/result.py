@@ -22,7 +22,7 @@ class Estimate(Result):
     Attributes:
         theta: The estimate, within [0, 1]; NaN for a series of a batch that has none.
         raw: The estimate before it was capped.
-        se: Its standard error; None if no interval was asked for.
+        se: Its standard error, from sampling alone; None if no interval was asked for.
         lower: The lower end of the interval.
         upper: The upper end.
         threshold: In the data's units; None if the method uses none, NaN if it varies.
@@ -40,7 +40,7 @@ class Estimate(Result):
         missing: How missing values were treated: `"bridge"`, `"below"` or `"split"`; None if
             the method allows none.
         n_segments: Independent segments given.
-        interval_method: The kind of interval.
+        interval_method: The kind of interval that was given.
         level: Its confidence level.
         notes: What was chosen, assumed or warned of.
         details: The method's own statistics, for one series.

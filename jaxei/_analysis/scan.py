@@ -9,6 +9,7 @@ from jaxei._analysis.estimate import NameOrFunction, estimate_or_nan
 from jaxei._analysis.result import Estimate, tidy
 from jaxei._data.aliases import Container
 from jaxei._data.prepare import prepare, take_data_options
+from jaxei.estimators._look_up import look_up
 from jaxei.estimators._table import DEFAULT
 
 _SCANNED = ("quantile", "threshold", "k", "run_length", "block_size")
@@ -19,7 +20,8 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
     """`estimate` at each value of one setting, to see where it is stable.
 
     The result is indexed by that setting, and `jaxei.plots.stability` draws it. The record is
-    checked once; the checks that need a threshold use that of the middle value.
+    checked once; the checks that need a threshold use that of the middle value. A scan is a search
+    for bias, so the default estimator's interval is here its bootstrap's, which allows for none.
 
     Args:
         x: One series, as for `estimate`.
@@ -44,6 +46,8 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
         raise ValueError(
             f"Give a list for exactly one of {', '.join(_SCANNED)} and the method's options."
         )
+    if settings.get("interval", "auto") == "auto" and "bias_aware" in look_up(method).intervals:
+        settings["interval"] = "bootstrap"
     name, values = listed[0], list(settings.pop(listed[0]))
 
     def at(value: Container) -> Estimate:

@@ -10,6 +10,7 @@ from jaxei._cli.arguments import parser
 from jaxei._cli.wording import for_shell
 
 _OWN_MODULE = ("check", "reproduce", "study", "report", "persistence")
+_ON_CLUSTERS = ("cluster-sizes", "extremogram")
 _COMPILING = ("reproduce", "study")
 
 
@@ -33,8 +34,9 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command in _COMPILING and not getattr(arguments, "distributed", False):
                 jaxei.enable_compilation_cache()
             name = arguments.command if arguments.command in _OWN_MODULE else "analyse"
+            name = "clusters" if arguments.command in _ON_CLUSTERS else name
             module = importlib.import_module(f"jaxei._cli.{name}")
-            getattr(module, arguments.command.replace("return-", ""))(arguments)
+            getattr(module, arguments.command.replace("return-", "").replace("-", "_"))(arguments)
     except BrokenPipeError:
         # The reader, such as `head`, has seen enough.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

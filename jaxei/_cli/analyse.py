@@ -8,7 +8,7 @@ import pandas as pd
 
 import jaxei
 from jaxei import _checks
-from jaxei._cli import output
+from jaxei._cli import output, several
 from jaxei._cli.loading import load
 from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
@@ -41,7 +41,7 @@ def _show(result: Result, as_json: bool) -> None:
 
 
 def estimate(arguments: Namespace) -> None:
-    data = load(arguments)
+    data = several.load(arguments)
     if arguments.method != "all":
         _show(jaxei.estimate(data, arguments.method, **settings(arguments)), arguments.json)
         return
@@ -57,7 +57,7 @@ def estimate(arguments: Namespace) -> None:
 
 def diagnose(arguments: Namespace) -> None:
     given = {name: getattr(arguments, name) for name in ("quantile", "threshold", "max_k")}
-    choice = jaxei.choose_k(load(arguments), missing=arguments.missing or "bridge", **given)
+    choice = jaxei.choose_k(several.load(arguments), missing=arguments.missing or "bridge", **given)
     _show(choice, arguments.json)
 
 
@@ -68,7 +68,7 @@ def cluster_settings(arguments: Namespace) -> dict[str, Container]:
 
 def decluster(arguments: Namespace) -> None:
     settings = cluster_settings(arguments) | {"min_duration": arguments.min_duration}
-    table = jaxei.decluster(load(arguments), **settings)
+    table = jaxei.decluster(several.load(arguments), **settings)
     if arguments.json:
         counts = {"n_clusters": len(table), "n_exceedances": table["size"].sum()}
         # Without the short clusters, the ratio is no longer θ.

@@ -126,6 +126,12 @@ def _add_years(command: argparse.ArgumentParser) -> None:
     add("--steps-per-year", type=float, help="for data without dates, such as 365.25")
 
 
+def _add_joint(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("several series").add_argument
+    add("--joint", metavar="A,B", help="analyse these columns as one; with --by, these stations")
+    add("--tau", type=_periods, metavar="1,2", help="their weights (default: all 1)")
+
+
 def _add_intervals(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
@@ -137,7 +143,7 @@ def _add_intervals(command: argparse.ArgumentParser) -> None:
     add(
         "--interval",
         default="auto",
-        help="auto, none, bootstrap, block_bootstrap, likelihood or normal",
+        help="auto, none, bias_aware, bootstrap, block_bootstrap, likelihood or normal",
     )
     _add_level(add)
     add("--seed", type=int, default=0, help="for the bootstrap")
@@ -181,19 +187,43 @@ def parser() -> argparse.ArgumentParser:
         "estimate",
         "estimate the extremal index (--method all compares every method)",
         _add_data,
+        _add_joint,
         _add_clustering,
         _add_intervals,
     )
     _add_json(add)
 
-    add = command("diagnose", "choose k, and show the evidence", _add_data)
+    add = command("diagnose", "choose k, and show the evidence", _add_data, _add_joint)
     add("--max-k", type=int, help="the largest k to consider (default: by the length)")
     _add_json(add)
 
     add = command(
-        "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
+        "decluster",
+        "list the clusters of exceedances, as CSV",
+        _add_data,
+        _add_joint,
+        _add_clustering,
     )
     add("--min-duration", help="leave out shorter clusters; in steps or as a duration such as 6h")
+    _add_json(add)
+
+    add = command(
+        "cluster-sizes",
+        "how many exceedances a cluster has: in the limit, or counted at a given threshold",
+        _add_data,
+        _add_joint,
+        _add_clustering,
+    )
+    add("--max-size", type=int, help="the largest size to list (default: 5, or all if counted)")
+    add("--block-size", help="in steps or as a duration (default: by the clusters' length)")
+    _add_level(add)
+    _add_json(add)
+
+    add = command("extremogram", "the chance of an exceedance at each lag after another", _add_data)
+    add("--lags", default="20", help="the longest, in steps or as a duration (default: 20)")
+    add("--other", metavar="COLUMN", help="a second series, for the cross-extremogram")
+    add("--other-threshold", type=float, help="its threshold, if not that of the first")
+    _add_level(add)
     _add_json(add)
 
     add = command(
@@ -214,6 +244,7 @@ def parser() -> argparse.ArgumentParser:
         _add_intervals,
         _add_years,
     )
+    add("--other", metavar="COLUMN", help="a second series, for a section on the two together")
     add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
 
     command("persistence", "θ and the local dimension of each state of a field", _add_persistence)

@@ -11,7 +11,7 @@ import pandas as pd
 import jaxei
 from jaxei import _progress, plots
 from jaxei._analysis import compare, engine
-from jaxei._cli import analyse, output, page
+from jaxei._cli import analyse, cluster_sections, output, page
 from jaxei._cli.loading import load
 from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
@@ -159,6 +159,9 @@ def _clusters(found: _Analysis) -> list[str]:
             "distances from the threshold."
         ),
         page.table(largest[columns]),
+        *cluster_sections.sizes(
+            data, clusters["size"].mean(), found.clustering["missing"], found.arguments.level
+        ),
     ]
 
 
@@ -176,9 +179,7 @@ def _extremal_index(found: _Analysis) -> list[str]:
     scan = jaxei.scan(found.data, found.method, **own | {"quantile": quantiles, "threshold": None})
     return [
         *parts,
-        page.paragraph(
-            "Trust it if it moves little with the threshold, compared with its interval."
-        ),
+        page.paragraph("Trust it if it moves little with the threshold, compared with the band."),
         page.picture("θ against the quantile", lambda ax: plots.stability(scan, ax=ax), (6.5, 2.8)),
     ]
 
@@ -200,8 +201,8 @@ def _methods(found: _Analysis) -> list[str]:
     ]
     return [
         page.paragraph(
-            f"At the same threshold, with {100 * found.fit.level:g}% intervals that allow for "
-            "sampling error, not for bias. A blank k means that the method has none."
+            f"At the same threshold, with {100 * found.fit.level:g}% intervals. Only those of "
+            "blend and learned can allow for bias. A blank k means that the method has none."
         ),
         page.picture(
             "Estimates and intervals by method",
@@ -224,6 +225,7 @@ def _dependence(found: _Analysis) -> list[str]:
     return [
         page.paragraph("The chance of an exceedance at each lag after another."),
         page.picture("The extremogram", lambda ax: plots.extremogram(echoes, ax=ax), (6.5, 2.8)),
+        *cluster_sections.fading(data, int(echoes["extremogram"].fillna(0).idxmax())),
         page.paragraph(
             f"The automatic run length is k − 1. {verdict} These tests come before the choice of "
             f"the threshold, so they have their own: {basis}."
@@ -255,6 +257,9 @@ def report(arguments: Namespace) -> None:
         data = load(arguments)
         data.require_single("A report")
         found = _analyse_once(data, arguments)
+        together = (
+            cluster_sections.together(arguments, found.fit.quantile) if arguments.other else {}
+        )
         given = {str(w.message): w.message for w in caught if isinstance(w.message, JaxeiWarning)}
         for title, write in _progress.over([*_SECTIONS.items()]):
             seen = len(data.warnings)
@@ -268,9 +273,9 @@ def report(arguments: Namespace) -> None:
     texts = [_as_told(warning, found) for warning in given.values()]
     first = {"Warnings": [f'<div class="warnings">{page.items(texts)}</div>']} if texts else {}
     notes = [note for note in found.fit.notes if note not in given]
-    last = {"Notes on the data": [page.items(notes)]} if notes else {}
+    last = {"Notes on the data": [page.items(map(for_shell, notes))]} if notes else {}
     title = f"Extremes of {data.source.name} in {name}"
-    target.write_text(page.whole(title, first | sections | last), encoding="utf-8")
+    target.write_text(page.whole(title, first | sections | together | last), encoding="utf-8")
     for text in texts:
         warnings.warn(JaxeiWarning(text), stacklevel=1)
     output.say(f"Wrote {target}")

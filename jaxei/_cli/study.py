@@ -43,8 +43,9 @@ def _show(summary: pd.DataFrame) -> None:
         return f"{row[name]:z.{digits}f}{brackets}"
 
     for (model, n, k), rows in summary.groupby(["model", "n", "k"], sort=False):
-        theta, replicates = rows["theta"].iloc[0], rows["replicates"].iloc[0]
-        title = f"{model}: θ = {theta:.4g}, n = {n}, k = {k}, {replicates} replicates"
+        theta = " or ".join(f"{each:.4g}" for each in rows["theta"].unique())
+        replicates = rows["replicates"].iloc[0]
+        title = f"{model}: θ = {theta}, n = {n}, k = {k}, {replicates} replicates"
         lines = [
             [row["method"], f"{row['quantile']:g}", *(cell(row, name) for name in names)]
             for _, row in rows.iterrows()

@@ -7,7 +7,7 @@ from jaxei import _checks
 from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, Key, namespace
-from jaxei._uncertainty import _blocks, _clusters
+from jaxei._uncertainty import _bias_aware, _blocks, _clusters
 from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Additive, Method, Named
@@ -17,7 +17,10 @@ _CLUSTER_RESAMPLES, _BLOCK_RESAMPLES = 500, 192
 
 class IntervalSpec(NamedTuple):
     kind: str | None
-    """Beside a method's own kinds: "auto" for its default, "own" for users' functions only."""
+    """Beside a method's own kinds: "auto" for its default, "own" for users' functions only.
+
+    "unwidened" is "auto" as it was before the default estimator's interval allowed for bias.
+    """
     level: float
     resamples: int | None
 
@@ -34,6 +37,8 @@ class IntervalSpec(NamedTuple):
     def kind_for(self, method: Method) -> str | None:
         if self.kind == "own" and "own" not in method.intervals:
             return None
+        if self.kind == "unwidened":
+            return next(kind for kind in method.intervals if kind != "bias_aware")
         return method.intervals[0] if self.kind == "auto" else self.kind
 
 
@@ -63,7 +68,7 @@ def with_interval(
     if kind is None:
         return ThetaWithInterval(theta, None, {})
     xp, treated, details = namespace(theta), method.treat(tail, k), {}
-    if kind == "bootstrap":
+    if kind in ("bootstrap", "bias_aware"):
         assert isinstance(method, Additive)
         resamples = interval_spec.resamples or _CLUSTER_RESAMPLES
         found = _clusters.bootstrap(method, treated, k, theta, key, interval_spec.level, resamples)
@@ -71,6 +76,10 @@ def with_interval(
             Interval(found.se, found.lower, found.upper),
             {"bootstrap_mean": found.mean},
         )
+        if kind == "bias_aware":
+            interval, details["learned"] = _bias_aware.widened(
+                interval, tail, method.missing, interval_spec.level
+            )
     elif kind == "block_bootstrap":
         se = _block_error(method, tail, k, key, interval_spec.resamples or _BLOCK_RESAMPLES)
         interval = Interval.normal(theta, se, interval_spec.level)

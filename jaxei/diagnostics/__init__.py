@@ -1,4 +1,4 @@
-"""Pure diagnostics of clusters and local dependence, for `jit` and `vmap`. Time is the last axis."""
+"""Pure diagnostics of clusters, for `jit`, `vmap` and batches. Time is the last axis."""
 
 import importlib
 from typing import TYPE_CHECKING

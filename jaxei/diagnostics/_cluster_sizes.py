@@ -18,7 +18,7 @@ from jaxei.estimators._arrays import (
     Arguments,
     Threshold,
     Values,
-    _as_segments,
+    as_segments,
     length_of,
     make_tail,
     run_pure,
@@ -82,7 +82,7 @@ class Blocks(NamedTuple):
 
 
 def _untied_ranks(series: Series) -> Array:
-    """Time breaks ties, so a tied pair of blocks counts in one of its two orders, not in neither."""
+    """Time breaks ties, so a tied pair of blocks counts in one order, not in neither."""
     order = namespace(series.keys).argsort(series.keys, axis=0, stable=True)
     return _kernels.scatter_max(order, to_int32(series.time) + 1, len(order), 0)
 
@@ -108,6 +108,8 @@ def _largest_in_windows(ranks: Array, size: int, depth: int) -> Array:
     def widen(step: Array, largest: Array) -> Array:
         width, next_width = size >> digits - 1 - step, size >> digits - 2 - step
         largest = merged(largest, later(largest, width))
+        if size.bit_count() == 1:
+            return largest
         return merged(largest, later(values, 2 * width) * to_int32(xp.asarray(next_width % 2)))
 
     alone = xp.pad(values, [(0, depth - 1), (0, 0), (0, 0)])
@@ -161,7 +163,7 @@ def cluster_sizes(
     _checks.one_of("correct_bias", correct_bias, (True, False))
     if (4 if correct_bias else 2) * size > n:
         raise ValueError(Message("{block_size} is too long for {} values.", n, block_size=size))
-    given = Arguments(Threshold.of(None, None)[0], _as_segments(segments, n))
+    given = Arguments(Threshold.of(None, None)[0], as_segments(segments, n))
     return run_pure(_cluster_sizes, x, given, max_size, size, correct_bias, missing)
 
 

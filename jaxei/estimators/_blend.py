@@ -58,6 +58,7 @@ class Blend(Additive[Spells]):
     name = "blend"
     takes = "k"
     least_k = 1
+    intervals = ("bias_aware", *Additive.intervals)
     weight_of_cluster_count = RUNS_WEIGHT
 
     def default_rate(self, observed: Array) -> Array:

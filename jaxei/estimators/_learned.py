@@ -85,24 +85,24 @@ class Learned(Method):
 
         return series.memoize(("summaries", longest), compute)
 
-    def _posterior(self, series: Series) -> Posterior:
+    def posterior(self, series: Series) -> Posterior:
         return series.memoize(self.in_use, lambda: self.in_use.posterior(self._summaries(series)))
 
     def estimate(self, tail: Tail, k: Lag, resampling: Resampling) -> Array:
-        return resampling.of_tail(lambda drawn: self._posterior(drawn.series).mean, tail)
+        return resampling.of_tail(lambda drawn: self.posterior(drawn.series).mean, tail)
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
-        return _credible(self._posterior(tail.series).blurred(_DISCREPANCY), theta, level)
+        return _credible(self.posterior(tail.series).blurred(_DISCREPANCY), theta, level)
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
         return {
-            "median": self._posterior(tail.series).quantile(0),
+            "median": self.posterior(tail.series).quantile(0),
             "novelty": self.in_use.novelty(self._summaries(tail.series)),
         }
 
     def warnings(self, tail: Tail, k: Lag, theta: Array) -> Named:
         xp, treated = namespace(theta), self.treat(tail, k)
-        _, lower, upper = _credible(self._posterior(treated.series), theta, 0.95)
+        _, lower, upper = _credible(self.posterior(treated.series), theta, 0.95)
         blend, intervals = Blend(self.missing), Intervals(self.missing)
         own = blend.default_tail(tail.series)
         classical = xp.stack([blend(own, 2), blend(own, LONG_SPELL + 1), intervals(own, 1)])

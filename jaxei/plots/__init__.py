@@ -5,7 +5,7 @@ without colour.
 """
 
 from jaxei.plots._clusters import cluster_sizes, series
-from jaxei.plots._dependence import extremogram, k_choice, trajectories
+from jaxei.plots._dependence import extremogram, k_choice, tail_dependence, trajectories
 from jaxei.plots._estimates import comparison, gaps_test, stability
 from jaxei.plots._levels import level_stability, quantiles, return_levels
 from jaxei.plots._persistence import persistence
@@ -24,5 +24,6 @@ __all__ = [
     "series",
     "stability",
     "study",
+    "tail_dependence",
     "trajectories",
 ]

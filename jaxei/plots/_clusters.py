@@ -82,12 +82,17 @@ def cluster_sizes(clusters: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The distribution of the clusters' sizes. If they vary widely, each bar pools several.
 
     Args:
-        clusters: What `jaxei.decluster` returns.
+        clusters: What `jaxei.decluster` returns, or what `jaxei.cluster_sizes` does for a series,
+            which is drawn with its intervals.
         ax: The axes to draw on.
 
     >>> import jaxei
     >>> ax = jaxei.plots.cluster_sizes(jaxei.decluster(jaxei.datasets.dax_returns(), k=5))
     """
+    if "probability" in getattr(clusters, "columns", ()):
+        return _estimated_sizes(clusters, axes(ax))
+    if "size" not in getattr(clusters, "columns", ()):
+        raise TypeError("Pass the table that jaxei.decluster(x) or jaxei.cluster_sizes(x) returns.")
     if not len(clusters):
         raise ValueError("There are no clusters to plot; lower the threshold or min_duration.")
     ax, sizes = axes(ax), jaxei.cluster_sizes(clusters)
@@ -98,5 +103,15 @@ def cluster_sizes(clusters: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.axvline(mean, color=RED, linestyle="--", label=f"mean size {mean:.1f}")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="exceedances in the cluster", ylabel="share of clusters")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _estimated_sizes(table: pd.DataFrame, ax: Axes) -> Axes:
+    ax.bar(table.index, table["probability"], 0.8, color=BLUE, label="limit at high levels")
+    label = f"{100 * table.attrs.get('level', 0.95):g}% interval"
+    ax.vlines(table.index, table["lower"], table["upper"], "black", linewidth=1.5, label=label)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="exceedances in the cluster", ylabel="probability", ylim=(0, None))
     ax.legend(frameon=False)
     return ax

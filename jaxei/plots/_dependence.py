@@ -1,6 +1,7 @@
 """Local dependence, and the choice of k."""
 
 import itertools
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -8,7 +9,10 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+import jaxei
 from jaxei import _checks
+from jaxei._data.aliases import Container
+from jaxei._data.prepare import prepare, take_data_options
 from jaxei.plots._style import (
     BLUE,
     COLOURS,
@@ -28,6 +32,8 @@ if TYPE_CHECKING:
 # A bar that is this many times the next calls for a logarithmic scale.
 _DWARFS = 10
 _MOST_STEMS = 100
+# By default the levels run from this share of exceedances up to so many of them.
+_WIDEST_TAIL, _FEWEST_EXCEEDANCES = 0.2, 30
 
 
 def trajectories(result: "Trajectories", which: str = "p", *, ax: Axes | None = None) -> Axes:
@@ -121,7 +127,7 @@ def extremogram(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The chance of an exceedance at each lag after another, and the band for shuffled values.
 
     Args:
-        table: What `jaxei.extremogram` returns.
+        table: What `jaxei.extremogram` returns, for one series or for two.
         ax: The axes to draw on.
 
     >>> import jaxei
@@ -133,7 +139,10 @@ def extremogram(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     else:
         ax.plot(lags, table["extremogram"], color=BLUE, linewidth=1, label="observed")
     edges = np.append(lags - 0.5, lags[-1] + 0.5)
-    label = f"{100 * table.attrs.get('level', 0.95):g}% band if shuffled"
+    is_cross = lags[0] < 0
+    label = (
+        f"{100 * table.attrs.get('level', 0.95):g}% band if {'shifted' if is_cross else 'shuffled'}"
+    )
     ax.stairs(
         table["upper"],
         edges,
@@ -143,8 +152,67 @@ def extremogram(table: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         alpha=0.3,
         label=label,
     )
-    ax.set(xlabel="lag, in steps", ylabel="chance of an exceedance", ylim=(0, None))
+    xlabel = "steps by which the other series is later" if is_cross else "lag, in steps"
+    ax.set(xlabel=xlabel, ylabel="chance of an exceedance", ylim=(0, None))
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.margins(x=0.01)
+    legend_above(ax)
+    return ax
+
+
+def tail_dependence(
+    x: Container,
+    lag: int = 1,
+    *,
+    quantiles: Sequence[float] | None = None,
+    ax: Axes | None = None,
+    **settings: Container,
+) -> Axes:
+    """The extremogram χ at one lag, and χ̄, against the level.
+
+    If clustering lasts at all levels, χ settles above 0 and χ̄ climbs towards 1. If it fades, χ
+    sinks towards 0 and χ̄ settles below 1; θ is then nearer 1 than any estimate shows.
+
+    Args:
+        x: One series, as for `jaxei.extremogram`.
+        lag: In steps. With `other` it may be 0 or negative.
+        quantiles: By default from 0.8 to where 30 exceedances are left.
+        ax: The axes to draw on.
+        **settings: Those of `jaxei.extremogram`, such as `other` and `tail`.
+
+    >>> import jaxei
+    >>> ax = jaxei.plots.tail_dependence(jaxei.datasets.dax_returns())
+    """
+    if settings.keys() & {"quantile", "threshold", "other_threshold", "lags"}:
+        raise ValueError("This plot runs over the levels at one lag; give quantiles and lag.")
+    if settings.get("other") is None:
+        _checks.whole_number("lag", lag, 1)
+        x = prepare(x, **take_data_options(settings))  # so that it is checked only once
+
+    def at(quantile: float) -> pd.Series:
+        lags = max(_checks.whole_number("lag", abs(lag), 0), 1)
+        return jaxei.extremogram(x, lags, quantile=quantile, **settings).loc[lag]
+
+    if quantiles is None:
+        least = _WIDEST_TAIL * min(_FEWEST_EXCEEDANCES / max(at(1 - _WIDEST_TAIL)["pairs"], 1), 0.5)
+        quantiles = (1 - np.geomspace(_WIDEST_TAIL, least, 8)).tolist()
+    table, ax = pd.DataFrame(map(at, quantiles)), axes(ax)
+    # Without a joint exceedance χ̄ is -1, which only says that the data have run out.
+    curves = {
+        "$\\chi$, the extremogram": table["extremogram"],
+        r"$\bar\chi$": table["chi_bar"].where(table["extremogram"] > 0),
+    }
+    for (label, values), style, dash in zip(curves.items(), styles(), DASHES, strict=False):
+        ax.plot(quantiles, values, ls=dash, label=label, clip_on=False, **style)
+    ax.set_xscale("logit")
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.minorticks_off()
+    ticks = [
+        q
+        for q in (0.5, 0.8, 0.9, 0.95, 0.98, 0.99, 0.999, 0.9999, 0.99999)
+        if min(quantiles) <= q + 1e-9 <= max(quantiles) + 2e-9
+    ]
+    ax.set_xticks(ticks if len(ticks) > 1 else quantiles)
+    ax.set(xlabel="quantile", ylabel=f"dependence at lag {lag}", ylim=(min(0, ax.get_ylim()[0]), 1))
     legend_above(ax)
     return ax

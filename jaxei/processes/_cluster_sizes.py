@@ -61,7 +61,7 @@ def of_tail_chain(
     up, quiet = _by_next_place(exceeding[:-1]), _by_next_place(exceeding[-1] - exceeding[:-1])
     until_exceedance = np.linalg.inv(np.eye(_PLACES) - quiet)
 
-    excess, mass = refined([0, 2 * _REACH], [0, -2 * _REACH])
+    excess, mass = refined(np.array([0, 2 * _REACH]), np.array([0, -2 * _REACH]))
     begins = _binned((start[0] - floor) / width, start[1], _PLACES)[0]
     begins = np.convolve(begins, _binned(excess / width, mass, _PLACES)[0])
     begins = np.append(begins[: _PLACES - 1], begins[_PLACES - 1 :].sum())

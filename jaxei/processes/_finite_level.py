@@ -63,7 +63,7 @@ def _on_cells(transition: Transition, quantile: float, run_length: int, cells: i
 
 
 def normal_cdf(z: np.ndarray) -> np.ndarray:
-    return _kernels.erfc(-z / math.sqrt(2)) / 2
+    return np.asarray(_kernels.erfc(-z / math.sqrt(2))) / 2
 
 
 def of_paths(paths: np.ndarray, quantile: float, run_length: int) -> FiniteLevelIndex:

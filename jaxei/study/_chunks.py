@@ -25,6 +25,12 @@ class Point(NamedTuple):
     def with_max_k(self, max_k: int | None) -> "Point":
         return self._replace(tasks=tuple(task._replace(max_k=max_k) for task in self.tasks))
 
+    def with_unwidened_intervals(self) -> "Point":
+        """For a folder that was begun when the default estimator's interval was its bootstrap's."""
+        spec = self.tasks[0].interval_spec
+        spec = spec._replace(kind="unwidened") if spec.kind == "auto" else spec
+        return self._replace(tasks=tuple(task._replace(interval_spec=spec) for task in self.tasks))
+
 
 def _programs_for(tasks: Iterable[Task]) -> dict[Task, Task]:
     """The task whose program runs each. Neighbouring k share one, with k as its argument.

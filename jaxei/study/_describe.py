@@ -8,7 +8,7 @@ import inspect
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import NamedTuple, TypeAlias, TypedDict
+from typing import NamedTuple, NotRequired, TypeAlias, TypedDict
 
 import jax
 import numpy as np
@@ -56,6 +56,10 @@ class IntervalEntry(TypedDict):
     resamples: int | None
 
 
+Truth = float | list[list[float]]
+"""A model's θ: the limit, or one at a finite level for each k and quantile."""
+
+
 class Design(TypedDict):
     """All that must stay the same when a study is resumed."""
 
@@ -67,6 +71,8 @@ class Design(TypedDict):
     seed: int
     dtype: str
     interval: IntervalEntry | None
+    truth: NotRequired[str]
+    """Absent if it is the limit."""
 
 
 def is_built_in(value: object) -> bool:

@@ -18,9 +18,11 @@ from jaxei.estimators._method import Method
 from jaxei.processes import Process
 from jaxei.processes._observed import underlying
 from jaxei.study._describe import (
+    Design,
     MethodEntry,
     ModelEntry,
     Parameters,
+    Truth,
     brief,
     code_digest,
     digest,
@@ -76,7 +78,13 @@ def describe_model(name: str, model: Model) -> ModelEntry:
     }
 
 
-def true_theta(model: Model) -> float:
+def true_theta(model: Model, design: Design) -> Truth:
+    if "truth" in design:
+        at, ks = (
+            model.process.extremal_index_at,
+            [model.k if k == "model" else k for k in design["k"]],
+        )
+        return [[float(at(q, int(k or 1) - 1)) for q in design["quantiles"]] for k in ks]
     with jax.enable_x64():
         return float(model.process.extremal_index()) if model.theta is None else model.theta
 

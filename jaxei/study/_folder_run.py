@@ -2,7 +2,6 @@
 
 import contextlib
 import dataclasses
-import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -36,6 +35,8 @@ class FolderRun:
             checksum, listed, max_k, edited = _hosts.on_first_host(lambda: self._open(stack))
             stored = [Part(*part) for part in listed]
             points = [point.with_max_k(max_k) for point in self.points]
+            if not _hosts.on_first_host(lambda: "default_interval" in self.store.manifest()):
+                points = [point.with_unwidened_intervals() for point in points]
             missing = missing_parts(stored, len(points), replicates)
             if stored and (missing or self.fingerprint):
                 # Code that is known to differ has to give back every stored replicate.
@@ -58,7 +59,8 @@ class FolderRun:
             store.check_design(self.design)
             self._check_thetas()
         else:
-            store.create(self.design, [true_theta(model) for model in self.models], self.grids)
+            thetas = [true_theta(model, self.design) for model in self.models]
+            store.create(self.design, thetas, self.grids)
         checksum, stored = store.manifest()["checksum"], store.parts()
         for part in stored:
             store.read(part, checksum)
@@ -69,11 +71,11 @@ class FolderRun:
         for entry, model, stored in zip(self.design["models"], self.models, thetas, strict=True):
             if is_built_in(underlying(model.process)):
                 continue
-            now = true_theta(model)
-            if not (math.isclose(now, stored, abs_tol=1e-5) or np.isnan([now, stored]).all()):
+            now = true_theta(model, self.design)
+            if not np.allclose(now, stored, rtol=0, atol=1e-5, equal_nan=True):
                 raise StorageError(
                     f"{self.store.folder} holds a study with different models: {entry['label']} "
-                    f"had θ = {stored:.6g}, and now has {now:.6g}. "
+                    f"had θ = {np.mean(stored):.6g}, and now has {np.mean(now):.6g}. "
                     "Undo the change, or choose another folder."
                 )
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from jaxei import _checks, _optional
 from jaxei._data.aliases import Container
-from jaxei.study._describe import Design, Grids
+from jaxei.study._describe import Design, Grids, Truth
 from jaxei.study._design import chosen_length
 from jaxei.study._runner import Part
 from jaxei.study._statistics import against_baseline, paired_differences, summarise
@@ -35,7 +35,7 @@ class Results:
     def __init__(
         self,
         design: Design,
-        thetas: list[float],
+        thetas: list[Truth],
         grids: Grids,
         reader: Reader,
         replicates: int | None = None,
@@ -71,8 +71,10 @@ class Results:
         wanted = Part(point, 0, self._replicates or sys.maxsize)
         return np.concatenate([none, *self._reader.pieces(wanted)], 1)
 
-    def _point_thetas(self) -> list[tuple[int, float]]:
-        return list(enumerate(theta for theta in self._thetas for _ in self._design["n"]))
+    def _point_thetas(self) -> list[tuple[int, np.ndarray]]:
+        """Each θ has the axes k, method and quantile."""
+        thetas = [np.atleast_2d(theta)[:, None] for theta in self._thetas]
+        return list(enumerate(theta for theta in thetas for _ in self._design["n"]))
 
     @functools.cached_property
     def _statistics(self) -> dict[str, np.ndarray]:
@@ -173,7 +175,7 @@ class Results:
         for point, theta in self._point_thetas():
             values = self._values(point)
             ours, theirs = (values[..., methods.index(name), :] for name in (first, second))
-            points.append(paired_differences(ours, theirs, theta))
+            points.append(paired_differences(ours, theirs, theta[:, 0]))
         coords = {dim: labels for dim, labels in self._coords.items() if dim != "method"}
         return self._frame(coords, _stacked(points, coords))
 

@@ -9,7 +9,7 @@ import numpy as np
 _BLOCK = 2**14
 
 
-def summarise(values: np.ndarray, theta: float) -> dict[str, np.ndarray]:
+def summarise(values: np.ndarray, theta: float | np.ndarray) -> dict[str, np.ndarray]:
     sums = np.zeros((7, *values.shape[2:]))
     for start in range(0, values.shape[1], _BLOCK):
         block = values[:, start : start + _BLOCK].astype(float)
@@ -46,7 +46,9 @@ def summarise(values: np.ndarray, theta: float) -> dict[str, np.ndarray]:
     return summary
 
 
-def against_baseline(estimates: np.ndarray, baseline: int, theta: float) -> dict[str, np.ndarray]:
+def against_baseline(
+    estimates: np.ndarray, baseline: int, theta: float | np.ndarray
+) -> dict[str, np.ndarray]:
     """Each method's mean squared error less one's. The axes are replicate, k, method, quantile."""
     sums = np.zeros((3, *estimates.shape[1:]))
     for start in range(0, len(estimates), _BLOCK):
@@ -68,7 +70,7 @@ def against_baseline(estimates: np.ndarray, baseline: int, theta: float) -> dict
 
 
 def paired_differences(
-    first: np.ndarray, second: np.ndarray, theta: float
+    first: np.ndarray, second: np.ndarray, theta: float | np.ndarray
 ) -> dict[str, np.ndarray]:
     """Each statistic of `first` less that of `second`, for two methods on the same series.
 
@@ -86,7 +88,9 @@ def paired_differences(
     return found
 
 
-def _influences(values: np.ndarray, theta: float) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+def _influences(
+    values: np.ndarray, theta: float | np.ndarray
+) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Each statistic, and what each replicate adds to its error, to first order."""
 
     def mean(terms: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

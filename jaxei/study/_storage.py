@@ -18,7 +18,7 @@ import numpy as np
 
 import jaxei
 from jaxei.study import _lock
-from jaxei.study._describe import Design, Grids, Parameters, digest
+from jaxei.study._describe import Design, Grids, Parameters, Truth, digest
 from jaxei.study._runner import Part
 
 FORMAT_VERSION = 2
@@ -46,14 +46,15 @@ class Manifest(TypedDict):
     format: str
     format_version: int
     design: Design
-    theta: list[float]
+    theta: list[Truth]
+    default_interval: NotRequired[str]
     grid: NotRequired[list[Parameters]]
     method_grid: NotRequired[list[Parameters]]
     checksum: str
     versions: dict[str, str]
 
 
-def _checksum(design: Design, thetas: list[float], grid: list[Parameters]) -> str:
+def _checksum(design: Design, thetas: list[Truth], grid: list[Parameters]) -> str:
     return digest([design, thetas, grid] if any(grid) else [design, thetas])
 
 
@@ -96,12 +97,13 @@ class Store:
     def exists(self) -> bool:
         return (self.folder / MANIFEST).exists()
 
-    def create(self, design: Design, thetas: list[float], grids: Grids) -> None:
+    def create(self, design: Design, thetas: list[Truth], grids: Grids) -> None:
         manifest: Manifest = {
             "format": "jaxei-study",
             "format_version": FORMAT_VERSION,
             "design": design,
             "theta": thetas,
+            "default_interval": "bias_aware",
             "grid": grids.models,
             # It only repeats what the design holds, and 0.2 must find the checksum that it knows.
             "method_grid": grids.methods,
@@ -131,7 +133,7 @@ class Store:
 
     def check_design(self, design: Design) -> None:
         stored = self.manifest()["design"]
-        changed = [key for key, value in design.items() if value != stored.get(key)]
+        changed = [key for key in {**design, **stored} if design.get(key) != stored.get(key)]
         if changed:
             raise StorageError(
                 f"{self.folder} holds a study with different {' and '.join(changed)}; "

@@ -48,11 +48,15 @@ class Study:
             your own functions return are measured in any case.
         level: The intervals' confidence level.
         resamples: The size of each bootstrap.
+        truth: `"finite_level"` scores against the process's `extremal_index_at` each quantile,
+            with the study's k - 1 as run length. What bias is left is the estimator's own.
 
     >>> import jaxei
     >>> jaxei.study.Study(jaxei.processes.MaxAR(0.5), ["runs", "intervals"], k=2)
     <study of runs, intervals on MaxAR(phi=0.5); n = [1000], 1000 replicates>
     """
+
+    _truth = "limit"  # for earlier pickles
 
     def __init__(
         self,
@@ -68,6 +72,7 @@ class Study:
         interval: str | None = None,
         level: float = 0.95,
         resamples: int | None = None,
+        truth: str = "limit",
     ) -> None:
         self._models: dict[str, Model] = _labelled("processes", processes, _model_of)
         self._columns: dict[str, Column] = _labelled("methods", methods, Column.of)
@@ -84,6 +89,13 @@ class Study:
         used = [column.method for column in self._columns.values()]
         self._interval_spec = _uncertainty.IntervalSpec.of(interval, level, resamples, used)
         self._points = [self._point(m, n) for m in self._models.values() for n in self._lengths]
+        _checks.one_of("truth", truth, ("limit", "finite_level"))
+        self._truth = truth
+        is_chosen = any(task.k == "auto" for point in self._points for task in point.tasks)
+        if truth != "limit" and (is_chosen or any(c.own_threshold for c in self._columns.values())):
+            raise ValueError(
+                'A finite level needs a fixed k and quantile; give k, and "blend" for "default".'
+            )
 
     @classmethod
     def from_toml(cls, path: str | os.PathLike[str]) -> "Study":
@@ -154,6 +166,7 @@ class Study:
             "dtype": self._dtype.name,
             "interval": self._interval_spec._asdict() if self._interval_spec.kind else None,
         }
+        design |= {} if self._truth == "limit" else {"truth": self._truth}
         return json.loads(json.dumps(design))
 
     def series(self, model: str, replicate: int, n: int | None = None) -> np.ndarray:
@@ -240,7 +253,7 @@ class Study:
             run = FolderRun(store, design, grids, models, points, fingerprint)
             run.complete(total, compute)
             return from_store(store, total, grids)
-        thetas = [_design.true_theta(model) for model in models]
+        thetas = [_design.true_theta(model, design) for model in models]
         kept: dict[Part, np.ndarray] = {}
         everything = _storage.missing_parts([], len(points), total)
         compute("Replicates", points, everything, kept.__setitem__)
