@@ -13,7 +13,10 @@ from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
 from jaxei._data.several import each_series, side_by_side
 from jaxei._quality.checks import check_record
+from jaxei._quality.holes import require_one_step
+from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.messages import Message
+from jaxei._results.warnings import JaxeiWarning
 
 # Up to this many lags are counted directly, and more by Fourier transform.
 _DIRECT = 64
@@ -80,8 +83,8 @@ def extremogram(
     longest = record.axis.whole_steps("lags", lags, 1)
     if longest * (1 if other is None else 4) >= record.axis.length:
         raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
-    if check_record(record, missing, uses_gaps=False).any():
-        raise ValueError("The series have different steps; resample them to the longer.")
+    require_one_step(record)
+    check_record(record, missing, uses_gaps=False)
 
     if other is None:
         marks = _Marks.of(record, quantile, threshold, missing, longest)
@@ -91,6 +94,9 @@ def extremogram(
         marks = _Marks.of(own, quantile, threshold, missing, longest, is_paired=True)
         given = (quantile, threshold) if other_threshold is None else (None, other_threshold)
         others = _Marks.of(second, *given, missing, longest, is_paired=True)
+        # Only a season or trend that both series have would pass for a link between them.
+        for warning in marks.cycles if others.cycles else ():
+            record.warn(warning)
         table = _of_two(marks, others, longest, level)
         table.attrs["other_threshold"] = others.threshold
     table.attrs |= {
@@ -107,6 +113,8 @@ class _Marks(NamedTuple):
     high: np.ndarray
     known: np.ndarray
     threshold: float
+    cycles: list[JaxeiWarning]
+    """For one of a pair, the warnings of seasons and trends, not yet given."""
 
     @classmethod
     def of(
@@ -120,19 +128,22 @@ class _Marks(NamedTuple):
     ) -> "_Marks":
         record, spec = ThresholdSpec.of(record, quantile, threshold)
         tail, summary = tail_of_one(record, spec)
+        cycles = []
         if not is_paired:
             series = tail.under(missing).series if missing else tail.series
         else:
             # Holes are not cut out, since two series have to keep their steps.
             series = holes.fill_short(tail.series, 1) if missing == "bridge" else tail.series
-            # A season that both share would pass for a link between them.
-            spec.check_seasonality(record, summary.threshold.ravel())
+            is_given = spec.level is not None
+            cycles = [
+                *find_seasonality(record, summary.threshold.ravel(), spec.is_constant, is_given)
+            ]
         breaks = np.repeat(np.flatnonzero([] if series.starts is None else series.starts), longest)
         high, known = (
             np.insert(np.ravel(mask), breaks, False)
             for mask in (series.keys > tail.level, series.present | (missing == "below"))
         )
-        return cls(high, known, spec.in_data_units(record, summary.threshold.item()))
+        return cls(high, known, spec.in_data_units(record, summary.threshold.item()), cycles)
 
     @property
     def rate(self) -> float:

@@ -12,6 +12,7 @@ from jaxei._data.prepare import DataOptions, prepare
 from jaxei._data.record import Record
 from jaxei._data.several import side_by_side
 from jaxei._quality.checks import check_record
+from jaxei._quality.holes import require_one_step
 from jaxei._results.status import Status
 
 
@@ -67,9 +68,9 @@ def joint(
     used = np.flatnonzero(weights)
     signs = np.where(np.array(tails) == "upper", 1.0, -1.0)
     values = np.asarray(record.series, float)[used]
+    require_one_step(weighted := record.holding(values))
     # Ranks would hide a code such as -9999 from every later check.
-    if check_record(record.holding(values), None, uses_gaps=False).any():
-        raise ValueError("The series have different steps; resample them to the longest.")
+    check_record(weighted, None, uses_gaps=False)
     ranks = pd.DataFrame(values.T * signs[used]).rank()
     for series, distinct in zip(used, ranks.nunique(), strict=True):
         if distinct < 2:

@@ -72,6 +72,16 @@ def have_longer_step(record: Record, counts: HoleCounts) -> np.ndarray:
     return coarser
 
 
+def require_one_step(record: Record) -> None:
+    """For series that are analysed together."""
+    if (
+        not record.is_single
+        and (counts := count_holes(record))
+        and have_longer_step(record, counts).any()
+    ):
+        raise ValueError("The series have different steps; resample them to the longest.")
+
+
 def find_missing_zeros(
     record: Record, counts: HoleCounts, among: np.ndarray
 ) -> Iterator[DataQualityWarning]:
