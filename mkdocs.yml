@@ -10,6 +10,7 @@ nav:
   - How to choose: choosing.md
   - The learned estimator: learned.md
   - Local dependence and k: local-dependence.md
+  - Clusters beyond one number: clusters.md
   - Return levels: return-levels.md
   - Data and missing values: data.md
   - Files and tables: files.md

@@ -42,6 +42,8 @@ if __name__ == "__main__":
     changes = pd.concat({record: summary(record) - complete for record in [*RECORDS][1:]})
     for column, spelling in {"bias": "{:+.3f}", "coverage": "{:+.0%}"}.items():
         by_model = changes[column].unstack("model", sort=False)
+        if column == "coverage":
+            by_model = by_model.drop("default", level="method")  # see default_interval.py
         worst = by_model.apply(lambda row: row[row.abs().idxmax()], axis=1)
         cells = worst.map(spelling.format) + " " + by_model.abs().idxmax(axis=1)
         print(f"The largest change in {column} over the models:\n")

@@ -137,7 +137,7 @@ def paper():
         table = rows.pivot_table(["rmse", "coverage"], "model", "method", sort=False)
         table.columns = [f"{method}: {score}" for score, method in table.columns]
         table.loc["mean"] = table.mean()
-        print(markdown(table.rename_axis(f"n = {n}")))
+        print(markdown(table.drop(columns="default: coverage").rename_axis(f"n = {n}")))
 
 
 def records():
