@@ -157,9 +157,11 @@ def _estimate(record: Record, series: Series, size: int, max_size: int) -> tuple
     """The raw estimates, their standard errors, and the number of batches behind those."""
     short, long = (Blocks.of(series, each, max_size) for each in (size, 2 * size))
     _warn_of_ties(record, series, short)
-    # Batches are counted in whole blocks, so that none is empty.
+    # Each batch has the same number of whole blocks, so none is empty.
     whole_so_far = long.is_whole.ravel().cumsum()
-    batches = int(np.clip(whole_so_far[-1] // (_BATCH * long.size), _FEWEST_BATCHES, _MOST_BATCHES))
+    batches = int(
+        np.clip(np.max(series.length) // (_BATCH * long.size), _FEWEST_BATCHES, _MOST_BATCHES)
+    )
     starts = whole_so_far.searchsorted(np.arange(batches) * whole_so_far[-1] // batches)
     shares = [blocks.shares() for blocks in (short, long)]
     effects = [np.add.reduceat(_influence(blocks), starts).T for blocks in (short, long)]

@@ -81,7 +81,7 @@ def extremogram(
         record = side_by_side({"x": x, "other": other}, **data_options)
     record.axis.require_steps()
     longest = record.axis.whole_steps("lags", lags, 1)
-    if longest * (1 if other is None else 4) >= record.axis.length:
+    if longest >= record.axis.length:
         raise ValueError(f"lags={longest} is too long for {record.axis.length} values; lower it.")
     require_one_step(record)
     check_record(record, missing, uses_gaps=False)

@@ -85,6 +85,8 @@ def joint(
     index = record.axis.labels
     if index is not None and index.dtype.kind in "iuf":
         index = index.rename("time")  # or `estimate` would take the numbers for mere labels
+    if index is None and containers.is_pandas(table) and by is None and len(table) == n:
+        index = table.index
     if index is None and isinstance(record.labelled_zeros(), np.ndarray):
         return largest
     return pd.Series(largest, index, name="joint")

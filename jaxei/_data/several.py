@@ -17,6 +17,8 @@ from jaxei._results.messages import Message
 
 def side_by_side(named: Mapping[Hashable, Container], **options: Unpack[DataOptions]) -> Record:
     """Series with times are aligned by them, and each is missing where it has no row."""
+    if options.get("by") is not None:
+        raise ValueError("by splits one table into series; with separate series, leave it out.")
     time = options.get("time")
     column, where = (
         options.pop("time") if isinstance(time, str) else None,

@@ -78,7 +78,7 @@ def with_interval(
         )
         if kind == "bias_aware":
             interval, details["learned"] = _bias_aware.widened(
-                interval, tail, method.missing, interval_spec.level
+                interval, treated.series, interval_spec.level
             )
     elif kind == "block_bootstrap":
         se = _block_error(method, tail, k, key, interval_spec.resamples or _BLOCK_RESAMPLES)

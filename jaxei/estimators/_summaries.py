@@ -62,10 +62,11 @@ def summarise(series: Series, longest: int) -> Array:
 def _quiet_windows(series: Series, levels: Array) -> Array:
     """How many windows stay at or below each level; shape (widths, levels, series)."""
     xp, growth = namespace(levels), np.diff(WIDTHS)
-    quiet = series.keys <= levels
+    # Transposed, so that NumPy keeps each level's steps together, which it counts far faster.
+    quiet = (series.keys.T <= levels.T[..., None]).T
     if not series.complete:
         quiet &= series.time < series.length
-    past_the_end = xp.zeros((growth.max(), *levels.shape), bool)
+    past_the_end = xp.zeros_like(quiet, shape=(growth.max(), *levels.shape))
 
     # Written out, XLA would fuse the steps and redo each one many times.
     def widen(step: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -80,7 +80,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     assert "&lt;script&gt;" in page
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == [
         "data:image"
-    ] * 9
+    ] * 11
     assert page.count("block_bootstrap") >= 8
 
     sections = re.findall("<h2>(.*)</h2>", page)
