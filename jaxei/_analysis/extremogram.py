@@ -16,7 +16,7 @@ from jaxei._quality.checks import check_record
 from jaxei._quality.holes import require_one_step
 from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.messages import Message
-from jaxei._results.warnings import JaxeiWarning
+from jaxei._results.warnings import NonStationaryWarning
 
 # Up to this many lags are counted directly, and more by Fourier transform.
 _DIRECT = 64
@@ -113,7 +113,7 @@ class _Marks(NamedTuple):
     high: np.ndarray
     known: np.ndarray
     threshold: float
-    cycles: list[JaxeiWarning]
+    cycles: list[NonStationaryWarning]
     """For one of a pair, the warnings of seasons and trends, not yet given."""
 
     @classmethod

@@ -63,7 +63,7 @@ def _quiet_windows(series: Series, levels: Array) -> Array:
     """How many windows stay at or below each level; shape (widths, levels, series)."""
     xp, growth = namespace(levels), np.diff(WIDTHS)
     # Transposed, so that NumPy keeps each level's steps together, which it counts far faster.
-    quiet = (series.keys.T <= levels.T[..., None]).T
+    quiet = xp.less_equal(series.keys.T, levels.T[..., None]).T
     if not series.complete:
         quiet &= series.time < series.length
     past_the_end = xp.zeros_like(quiet, shape=(growth.max(), *levels.shape))

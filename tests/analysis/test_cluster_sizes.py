@@ -53,7 +53,8 @@ def test_under_jit_and_vmap(clustered):
     x[1, ::17], x[2] = np.nan, 1
     found = jax.jit(jax.vmap(lambda row: cluster_sizes(row, 3, block_size=6)))(x)
     np.testing.assert_allclose(found, cluster_sizes(x.astype(float), 3, block_size=6), atol=2e-5)
-    assert np.isnan(found[2]).all() and np.isfinite(found[:2]).all()
+    assert np.isnan(found[2]).all()
+    assert np.isfinite(found[:2]).all()
 
 
 def test_the_intervals_cover_and_are_not_idly_wide():

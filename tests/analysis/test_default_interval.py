@@ -28,7 +28,8 @@ def test_it_covers_where_the_bootstrap_does_not(holes):
     fit, plain = (jaxei.estimate(x, interval=kind) for kind in ("auto", "bootstrap"))
     assert np.mean((fit.lower <= 8 / 9) & (fit.upper >= 8 / 9)) >= 0.9
     assert np.mean((plain.lower <= 8 / 9) & (plain.upper >= 8 / 9)) < 0.8
-    assert (fit.lower <= plain.lower).all() and (fit.upper >= plain.upper).all()
+    assert (fit.lower <= plain.lower).all()
+    assert (fit.upper >= plain.upper).all()
 
 
 def test_wide_disagreement_is_told_and_agreement_is_not(clustered):

@@ -43,7 +43,8 @@ def test_series_are_aligned_by_date_in_every_container(dated):
     rain, flow = dated["rain"][100:], dated["flow"][:-50].drop(dated.index[500:510])
     wide = pd.concat([rain, flow], axis=1, sort=True)
     expected = jaxei.joint(wide)
-    assert expected.isna().sum() == 160 and expected.index.equals(dated.index)
+    assert expected.isna().sum() == 160
+    assert expected.index.equals(dated.index)
     long = wide.melt(var_name="station", ignore_index=False).dropna().reset_index()
     for found in (
         jaxei.joint([rain, flow[::-1]]),
@@ -135,7 +136,9 @@ def test_chi_bar_tells_lasting_clusters_from_fading_ones(pair):
     )
     # For normal pairs with correlation 0.5, P(both above the 0.9 quantile) is 0.0324.
     assert fading[0][1] == pytest.approx(2 * np.log(0.1) / np.log(0.0324) - 1, abs=0.01)
-    assert abs(fading[0][2]) < 0.02 and fading[1][1] < 0.5 and lasting[1][1] > 0.65
+    assert abs(fading[0][2]) < 0.02
+    assert fading[1][1] < 0.5
+    assert lasting[1][1] > 0.65
 
 
 def test_the_command_line_gives_the_librarys_numbers(dated, tmp_path, capsys):

@@ -30,7 +30,8 @@ PAPER = p.MovingMaxima([2 / 6, 1 / 6, 3 / 6])
 )
 def test_exact_values(process, quantile, run_length, theta):
     found = process.extremal_index_at(quantile=quantile, run_length=run_length)
-    assert found == pytest.approx(theta, abs=6e-6) and found.se == 0
+    assert found == pytest.approx(theta, abs=6e-6)
+    assert found.se == 0
 
 
 @pytest.mark.parametrize(
@@ -46,7 +47,8 @@ def test_exact_values(process, quantile, run_length, theta):
 def test_a_chains_quadrature_agrees_with_its_paths(chain):
     exact = chain.extremal_index_at(0.9, 3)
     simulated = of_paths(np.asarray(chain.sample(jax.random.key(0), 8000, 64)), 0.9, 3)
-    assert exact.se == 0 and abs(exact - simulated) < 3.5 * simulated.se < 0.01
+    assert exact.se == 0
+    assert abs(exact - simulated) < 3.5 * simulated.se < 0.01
 
 
 def test_a_simulated_value_has_an_honest_error():
@@ -60,7 +62,8 @@ def test_a_simulated_value_has_an_honest_error():
         Echo().extremal_index_at(0.95, 2, key=jax.random.key(i), steps=2**15) for i in range(50)
     ]
     errors = np.array([(each - exact) / each.se for each in found])
-    assert abs(errors.mean()) < 0.5 and 0.7 < errors.std() < 1.3
+    assert abs(errors.mean()) < 0.5
+    assert 0.7 < errors.std() < 1.3
     assert pickle.loads(pickle.dumps(found[0])).se == found[0].se
     with pytest.raises(ValueError, match="no extremal_index"):
         Echo().cluster_sizes()
