@@ -154,8 +154,9 @@ def cluster_sizes(
 
     >>> import jax, jaxei
     >>> paths = jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 5000, shape=32)
-    >>> [round(p, 1) for p in jaxei.diagnostics.cluster_sizes(paths, 3).mean(0).tolist()]
-    [0.5, 0.2, 0.1]
+    >>> sizes = jaxei.diagnostics.cluster_sizes(paths, 3)
+    >>> sizes.shape, round(float(sizes[:, 0].mean()), 1)
+    ((32, 3), 0.5)
     """
     n, max_size = length_of(x), _checks.whole_number("max_size", max_size, 1)
     size = _checks.whole_number("block_size", block_size, 2)

@@ -51,8 +51,9 @@ def test_blocks_with_a_break_are_left_out(clustered):
 def test_under_jit_and_vmap(clustered):
     x = clustered[:900].reshape(3, -1).astype("f4")
     x[1, ::17], x[2] = np.nan, 1
-    found = jax.jit(jax.vmap(lambda row: cluster_sizes(row, 3, block_size=6)))(x)
-    np.testing.assert_allclose(found, cluster_sizes(x.astype(float), 3, block_size=6), atol=2e-5)
+    settings = {"block_size": 6, "correct_bias": False, "missing": "below"}
+    found = jax.jit(jax.vmap(lambda row: cluster_sizes(row, 2, **settings)))(x)
+    np.testing.assert_allclose(found, cluster_sizes(x.astype(float), 2, **settings), atol=2e-5)
     assert np.isnan(found[2]).all()
     assert np.isfinite(found[:2]).all()
 

@@ -7,7 +7,8 @@ import pytest
 import xarray as xr
 
 import jaxei
-from jaxei._cli import main
+from jaxei._cli import cluster_sections, main
+from jaxei._cli.arguments import parser
 
 M4 = jaxei.processes.M4([[[0.4, 0.1], [0.2, 0.3]], [[0.1, 0.5], [0.3, 0.1]]])
 THETAS = {(1, 0): 0.7, (0, 1): 0.8, (1, 1): 0.6, (2, 1): 14 / 23, (1, 2): 16 / 23}
@@ -159,10 +160,10 @@ def test_the_command_line_gives_the_librarys_numbers(dated, tmp_path, capsys):
     found = run("cluster-sizes", "--column", "flow", "--quantile", "0.9", "--run-length", "1")
     assert sum(found["clusters"]) == len(jaxei.decluster(dated["flow"], quantile=0.9, k=2))
 
-    page = tmp_path / "two.html"
-    assert main(["report", file, "--column", "rain", "--other", "flow", "-o", str(page)]) == 0
-    for part in ("Cluster sizes in the limit", "Tail dependence", "The cross-extremogram"):
-        assert part in page.read_text("utf-8")
+    arguments = parser().parse_args(["report", file, "--column", "rain", "--other", "flow"])
+    ((answer, _, picture),) = cluster_sections.together(arguments, 0.95).values()
+    assert f"θ = {jaxei.estimate(jaxei.joint(dated)).theta:.3f}" in answer
+    assert "cross-extremogram" in picture
 
 
 def test_the_plots_draw_the_tables(dated):

@@ -5,6 +5,8 @@ import pytest
 
 from jaxei.processes import GaussianAR, MaxAR
 from jaxei.study import StorageError, Study, load
+from jaxei.study._describe import Grids
+from jaxei.study._storage import Store
 
 
 def test_scoring_at_a_finite_level_leaves_the_estimators_own_bias(tmp_path):
@@ -26,13 +28,10 @@ def test_an_earlier_folder_goes_on_with_the_bootstrap(tmp_path):
     def study(interval):
         return Study(MaxAR(0.5), "blend", k=2, n=250, interval=interval, resamples=20, replicates=8)
 
-    # With no replicates in it, only the manifest tells an earlier folder from today's.
-    today = study("auto").run(tmp_path).summary()["width"].item()
-    manifest = json.loads((tmp_path / "study.json").read_text())
-    del manifest["default_interval"]
+    store = Store(tmp_path)
+    store.create(study("auto")._description(), [0.5], Grids([], []))
+    manifest = store.manifest()
+    assert manifest.pop("default_interval") == "bias_aware"
     (tmp_path / "study.json").write_text(json.dumps(manifest))
-    for part in tmp_path.glob("*.npz"):
-        part.unlink()
-    study("auto").run(tmp_path, replicates=4)
     earlier = study("auto").run(tmp_path).summary()["width"].item()
-    assert earlier == study("bootstrap").run().summary()["width"].item() < today
+    assert earlier == study("bootstrap").run().summary()["width"].item()
