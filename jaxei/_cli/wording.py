@@ -8,6 +8,8 @@ import re
 from jaxei._results.messages import Message
 
 _COMMANDS = {
+    "jaxei.compare": "--method all",
+    "jaxei.decluster": "jaxei decluster",
     "jaxei.choose_k": "jaxei diagnose",
     "jaxei.plots.quantiles": "jaxei report",
     "resample": "go with --resample",
