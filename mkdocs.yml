@@ -1,5 +1,6 @@
 site_name: jaxei
 site_description: The extremal index in JAX
+exclude_docs: "*.py"
 theme:
   name: material
   font: false
@@ -40,3 +41,6 @@ plugins:
             show_source: false
             inherited_members: true
             filters: ["!^_"]
+            extensions: [docs/fence_examples.py]
+            # A process's arguments are its dataclass fields, which this reader does not see.
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}

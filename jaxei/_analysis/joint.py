@@ -26,6 +26,7 @@ def joint(
     missing_values: Container = (),
     where: Mapping[str, object] | None = None,
     by: Hashable | None = None,
+    valid_range: bool = True,
 ) -> pd.Series | np.ndarray:
     """One series that is extreme whenever any of several is. Its θ is the multivariate θ(τ).
 
@@ -45,6 +46,7 @@ def joint(
         missing_values: Likewise.
         where: Likewise.
         by: For a long table, the column that names the series.
+        valid_range: As for `estimate`.
 
     >>> import jax, jaxei
     >>> process = jaxei.processes.M4([[[0.4, 0.1], [0.2, 0.3]], [[0.1, 0.5], [0.3, 0.1]]])
@@ -52,7 +54,14 @@ def joint(
     >>> round(jaxei.estimate(jaxei.joint(table, tau=(1, 2))).theta, 1)
     0.7
     """
-    options = DataOptions(time=time, dim=dim, missing_values=missing_values, where=where, by=by)
+    options = DataOptions(
+        time=time,
+        dim=dim,
+        missing_values=missing_values,
+        where=where,
+        by=by,
+        valid_range=valid_range,
+    )
     record = _as_record(table, options)
     names, (count, n) = list(record.series_labels()), record.series.shape
     if record.source.array.ndim > 2 and not containers.is_xarray(record.labelled_zeros()):

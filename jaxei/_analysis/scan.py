@@ -46,7 +46,10 @@ def scan(x: Container, method: NameOrFunction = DEFAULT, **settings: Container) 
         raise ValueError(
             f"Give a list for exactly one of {', '.join(_SCANNED)} and the method's options."
         )
-    if settings.get("interval", "auto") == "auto" and "bias_aware" in look_up(method).intervals:
+    if (
+        settings.get("interval", "auto") == "auto"
+        and "bias_aware" in look_up(method).interval_kinds
+    ):
         settings["interval"] = "bootstrap"
     name, values = listed[0], list(settings.pop(listed[0]))
 

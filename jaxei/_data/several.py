@@ -25,7 +25,10 @@ def side_by_side(named: Mapping[Hashable, Container], **options: Unpack[DataOpti
         options.pop("where", None),
     )
     dim = options.pop("dim", None)
-    parts = [containers.take_apart(x, dim, column, where) for x in named.values()]
+    valid_range = options.get("valid_range", True)
+    parts = [
+        containers.take_apart(x, dim, column, where, None, valid_range) for x in named.values()
+    ]
     for name, part in zip(named, parts, strict=True):
         if part.array.size != part.array.shape[-1]:
             raise ValueError(f"{name} holds several series; select one.")
@@ -45,7 +48,11 @@ def side_by_side(named: Mapping[Hashable, Container], **options: Unpack[DataOpti
     else:
         lengths = " and ".join(str(len(row)) for row in values)
         raise ValueError(f"The series have {lengths} values; give each its dates, or one length.")
-    return prepare(table.set_axis(list(named), axis=1), **options)
+    record = prepare(table.set_axis(list(named), axis=1), **options)
+    for part in parts:
+        for warning in part.warnings:
+            record.warn(warning)
+    return record
 
 
 def _aligned(

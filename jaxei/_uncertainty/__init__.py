@@ -29,17 +29,19 @@ class IntervalSpec(NamedTuple):
         cls, kind: str | None, level: float, resamples: int | None, methods: Sequence[Method]
     ) -> "IntervalSpec":
         for method in methods:
-            _checks.one_of(f"interval for {method.name}", kind, ("auto", None, *method.intervals))
+            _checks.one_of(
+                f"interval for {method.name}", kind, ("auto", None, *method.interval_kinds)
+            )
         _checks.probability("level", level)
         count = None if resamples is None else _checks.whole_number("resamples", resamples, 20)
         return cls(kind, float(level), count)
 
     def kind_for(self, method: Method) -> str | None:
-        if self.kind == "own" and "own" not in method.intervals:
+        if self.kind == "own" and "own" not in method.interval_kinds:
             return None
         if self.kind == "unwidened":
-            return next(kind for kind in method.intervals if kind != "bias_aware")
-        return method.intervals[0] if self.kind == "auto" else self.kind
+            return next(kind for kind in method.interval_kinds if kind != "bias_aware")
+        return method.interval_kinds[0] if self.kind == "auto" else self.kind
 
 
 Request = IntervalSpec  # the name in pickled studies

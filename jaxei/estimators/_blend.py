@@ -58,7 +58,7 @@ class Blend(Additive[Spells]):
     name = "blend"
     takes = "k"
     least_k = 1
-    intervals = ("bias_aware", *Additive.intervals)
+    interval_kinds = ("bias_aware", *Additive.interval_kinds)
     weight_of_cluster_count = RUNS_WEIGHT
 
     def default_rate(self, observed: Array) -> Array:

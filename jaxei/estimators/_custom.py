@@ -123,7 +123,7 @@ class UserFunction(Method):
         return self._takes_series
 
     @property
-    def intervals(self) -> tuple[str, ...]:  # type: ignore[override]
+    def interval_kinds(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("block_bootstrap",) if self.n_returned == 1 else ("own", "block_bootstrap")
 
     @property

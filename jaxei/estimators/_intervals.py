@@ -80,7 +80,7 @@ class Intervals(Additive[Moments]):
     name = "intervals"
     joins_segments = True
     needs_steps = False
-    intervals = ("normal_log", "normal", "bootstrap", "block_bootstrap")
+    interval_kinds = ("normal_log", "normal", "bootstrap", "block_bootstrap")
 
     def terms(self, events: ExceedanceTimes, k: Lag) -> Moments:
         return Moments.terms(events)

@@ -38,7 +38,7 @@ _DISCREPANCY = 0.035
 @built_in
 @dataclasses.dataclass(frozen=True)
 class Learned(Method):
-    intervals = ("credible", "block_bootstrap")
+    interval_kinds = ("credible", "block_bootstrap")
     uses_threshold = False
 
     name: str = "learned"

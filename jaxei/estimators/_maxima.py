@@ -146,7 +146,7 @@ class SemiparametricMaxima(Method):
     disjoint: Literal["last", "first"] = "last"
 
     @property
-    def intervals(self) -> tuple[str, ...]:  # type: ignore[override]
+    def interval_kinds(self) -> tuple[str, ...]:  # type: ignore[override]
         """The variance and the bias adjustments are not known for the CFG form."""
         from_theory = () if self.form == "CFG" else ("normal", "normal_log", "likelihood")
         return (*from_theory, "block_bootstrap")

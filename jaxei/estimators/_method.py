@@ -37,7 +37,7 @@ class _Traits:
     """The word by which users give its lag. Formulas are always handed k; with None, k is 1."""
     least_k: int = 2
     """An automatic k is raised to this: D^(1) implies D^(2), and k = 1 mostly forces θ = 1."""
-    intervals: tuple[str, ...] = ("block_bootstrap",)
+    interval_kinds: tuple[str, ...] = ("block_bootstrap",)
     """The kinds of interval it allows, the default first."""
     uses_threshold: bool = True
     uses_ranks: bool = False
@@ -66,7 +66,7 @@ class Method(_Traits, abc.ABC):
         """θ, not capped, and NaN where it is undefined."""
 
     def theory(self, tail: Tail, k: Lag, theta: Array, kind: str, level: float) -> Interval:
-        """Those of its `intervals` that are no bootstrap."""
+        """Those of its `interval_kinds` that are no bootstrap."""
         raise NotImplementedError(f"{self.name} has no {kind} interval.")
 
     def details(self, tail: Tail, k: Lag, theta: Array) -> Named:
@@ -101,7 +101,7 @@ class Method(_Traits, abc.ABC):
         return self
 
     def inspected(self, n: int, dtype: np.dtype, k: int | None, level: float) -> Self:
-        """With its `intervals` settled, which for a user's function depend on what it returns."""
+        """With its `interval_kinds` settled: a user's function has its own if it returns one."""
         return self
 
     def reach(self, k: Lag) -> Lag:
@@ -185,7 +185,7 @@ class Additive(Method, Generic[Sums]):
     """
 
     needs_values = False
-    intervals: tuple[str, ...] = ("bootstrap", "block_bootstrap")
+    interval_kinds: tuple[str, ...] = ("bootstrap", "block_bootstrap")
     joins_segments: bool = False
     """Whether a gap runs on from one segment into the next."""
     weight_of_cluster_count: float = 0.0

@@ -14,7 +14,7 @@ from jaxei.estimators._table import built_in
 
 
 class GapLikelihood(Additive[Gaps]):
-    intervals = ("bootstrap", "likelihood", "normal", "normal_log", "block_bootstrap")
+    interval_kinds = ("bootstrap", "likelihood", "normal", "normal_log", "block_bootstrap")
     censored = False
     shifted = True
     """Whether the run length is taken off each gap."""

@@ -35,7 +35,7 @@ class FolderRun:
             checksum, listed, max_k, edited = _hosts.on_first_host(lambda: self._open(stack))
             stored = [Part(*part) for part in listed]
             points = [point.with_max_k(max_k) for point in self.points]
-            if not _hosts.on_first_host(lambda: "default_interval" in self.store.manifest()):
+            if _hosts.on_first_host(lambda: self.store.manifest()["format_version"]) < 3:
                 points = [point.with_unwidened_intervals() for point in points]
             missing = missing_parts(stored, len(points), replicates)
             if stored and (missing or self.fingerprint):

@@ -21,7 +21,7 @@ from jaxei.study import _lock
 from jaxei.study._describe import Design, Grids, Parameters, Truth, digest
 from jaxei.study._runner import Part
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # Format 1 differs in that its automatic k stops here.
 _MAX_K_OF_FORMAT_1 = 10
 MANIFEST = "study.json"
@@ -47,7 +47,6 @@ class Manifest(TypedDict):
     format_version: int
     design: Design
     theta: list[Truth]
-    default_interval: NotRequired[str]
     grid: NotRequired[list[Parameters]]
     method_grid: NotRequired[list[Parameters]]
     checksum: str
@@ -103,9 +102,8 @@ class Store:
             "format_version": FORMAT_VERSION,
             "design": design,
             "theta": thetas,
-            "default_interval": "bias_aware",
             "grid": grids.models,
-            # It only repeats what the design holds, and 0.2 must find the checksum that it knows.
+            # The checksum leaves it out, since it only repeats what the design holds.
             "method_grid": grids.methods,
             "checksum": _checksum(design, thetas, grids.models),
             "versions": versions(),

@@ -147,7 +147,7 @@ class Study:
             name: column.inspected(point.n, self._dtype, point.tasks[0].k, spec.level)
             for name, column in self._columns.items()
         }
-        if not spec.kind and any("own" in c.method.intervals for c in study._columns.values()):
+        if not spec.kind and any("own" in c.method.interval_kinds for c in study._columns.values()):
             study._interval_spec = spec._replace(kind="own")
         study._points = [study._point(m, n) for m in self._models.values() for n in self._lengths]
         return study

@@ -99,6 +99,18 @@ def test_a_stored_sample_of_format_1_opens_and_extends(tmp_path):
     np.testing.assert_allclose(extended, study.run(replicates=30).estimates("MAR"), rtol=1e-5)
 
 
+def test_a_stored_sample_of_format_2_goes_on_with_the_bootstrap(tmp_path):
+    def study(interval):
+        models, settings = jaxei.study.grid(MaxAR, phi=[0.5]), {"n": 250, "resamples": 20}
+        return Study(models, "blend", k=2, interval=interval, replicates=16, **settings)
+
+    folder = shutil.copytree(Path(__file__).with_name("format2"), tmp_path / "copy")
+    assert load(folder).summary()[["phi", "replicates"]].to_numpy().tolist() == [[0.5, 8]]
+    extended, fresh = study("auto").run(folder).summary(), study("bootstrap").run().summary()
+    np.testing.assert_allclose(extended[["rmse", "width"]], fresh[["rmse", "width"]], rtol=1e-5)
+    assert json.loads((folder / "study.json").read_text())["format_version"] == 2
+
+
 def test_a_changed_closure_is_a_changed_design(tmp_path):
     def constant(value):
         return lambda x: value

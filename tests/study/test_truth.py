@@ -1,12 +1,8 @@
-import json
-
 import numpy as np
 import pytest
 
-from jaxei.processes import GaussianAR, MaxAR
+from jaxei.processes import GaussianAR
 from jaxei.study import StorageError, Study, load
-from jaxei.study._describe import Grids
-from jaxei.study._storage import Store
 
 
 def test_scoring_at_a_finite_level_leaves_the_estimators_own_bias(tmp_path):
@@ -22,16 +18,3 @@ def test_scoring_at_a_finite_level_leaves_the_estimators_own_bias(tmp_path):
         Study(GaussianAR(0.5), methods, **settings).run(tmp_path)
     with pytest.raises(ValueError, match="fixed k"):
         Study(GaussianAR(0.5), "runs", truth="finite_level")
-
-
-def test_an_earlier_folder_goes_on_with_the_bootstrap(tmp_path):
-    def study(interval):
-        return Study(MaxAR(0.5), "blend", k=2, n=250, interval=interval, resamples=20, replicates=8)
-
-    store = Store(tmp_path)
-    store.create(study("auto")._description(), [0.5], Grids([], []))
-    manifest = store.manifest()
-    assert manifest.pop("default_interval") == "bias_aware"
-    (tmp_path / "study.json").write_text(json.dumps(manifest))
-    earlier = study("auto").run(tmp_path).summary()["width"].item()
-    assert earlier == study("bootstrap").run().summary()["width"].item()
