@@ -7,27 +7,30 @@ theme:
   features: [content.code.copy]
 nav:
   - Getting started: index.md
-  - Methods: methods.md
-  - How to choose: choosing.md
-  - The learned estimator: learned.md
-  - Local dependence and k: local-dependence.md
-  - Clusters beyond one number: clusters.md
-  - Return levels: return-levels.md
-  - Data and missing values: data.md
-  - Files and tables: files.md
-  - Warnings: warnings.md
-  - Command line: command-line.md
-  - Coming from R: from-r.md
-  - Processes: processes.md
-  - Studies and devices: studies.md
-  - Your own estimator: own-estimator.md
+  - Comparing estimators:
+      - Your own estimator: own-estimator.md
+      - Studies and devices: studies.md
+      - Processes: processes.md
+      - Reproducing the paper: paper.md
   - Gradients and fits: gradients.md
-  - Persistence of fields: persistence.md
-  - Reproducing the paper: paper.md
-  - Performance: performance.md
-  - Upgrading: upgrading.md
-  - Architecture: architecture.md
-  - API reference: api.md
+  - Analysing a record:
+      - How to choose: choosing.md
+      - Data and missing values: data.md
+      - Files and tables: files.md
+      - Local dependence and k: local-dependence.md
+      - Clusters beyond one number: clusters.md
+      - Return levels: return-levels.md
+      - Persistence of fields: persistence.md
+      - Warnings: warnings.md
+      - Command line: command-line.md
+      - Coming from R: from-r.md
+  - Reference:
+      - Methods: methods.md
+      - The learned estimator: learned.md
+      - Performance: performance.md
+      - Upgrading: upgrading.md
+      - Architecture: architecture.md
+      - API: api.md
 markdown_extensions:
   - pymdownx.highlight
   - pymdownx.superfences

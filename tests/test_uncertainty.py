@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 
@@ -54,3 +56,11 @@ def test_isolated_exceedances_do_not_make_theta_certain():
     assert fit.interval == pytest.approx((0.025 ** (1 / 10), 1))
     with pytest.warns(UserWarning, match="no interval"):
         assert np.isnan(jaxei.estimate([0, 1, 1, 0], "runs", threshold=0.5, run_length=1).lower)
+
+
+def test_a_short_station_in_a_long_record_has_the_error_that_it_has_alone(max_ar):
+    x = max_ar(300, 0.5, series=(40,))
+    padded = np.pad(x, [(0, 0), (15_000, 5000)], constant_values=np.nan)
+    with warnings.catch_warnings(action="ignore", category=jaxei.JaxeiWarning):
+        alone, in_record = (jaxei.estimate(v, "max_stable", k=2).se.mean() for v in (x, padded))
+    assert in_record == pytest.approx(alone, rel=0.1)

@@ -25,16 +25,30 @@ _MARGIN = 5
 REACHES, FEWEST_BLOCKS = 10, 16
 
 
-def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
+def _stretch(series: Series, skips_holes: bool) -> tuple[Array, Array]:
+    """The first step and the length of what is resampled.
+
+    If holes are skipped, a station that covers a small part of the record would fill few blocks.
+    """
+    xp, n = namespace(series.keys), len(series.keys)
+    length = xp.broadcast_to(xp.asarray(series.length, np.int32), series.keys.shape[1:])
+    if series.complete or not skips_holes:
+        return 0 * length, length
+    first = to_int32(series.present.argmax(0))
+    span = n - to_int32(series.present[::-1].argmax(0)) - first
+    return xp.where(2 * span < n, first, 0), xp.where(2 * span < n, span, length)
+
+
+def quiet_cuts(series: Series, reach: Lag, skips_holes: bool = False) -> tuple[Array, Array]:
     """The edges of about √length blocks, each moved to the quietest place nearby, and how many."""
     xp, keys = namespace(series.keys), series.keys
-    length = xp.broadcast_to(xp.asarray(series.length, np.int32), keys.shape[1:])
+    first, length = _stretch(series, skips_holes)
     most, top = math.isqrt(len(keys)), _kernels.highest(keys)
     long_enough = xp.maximum(length // (REACHES * reach), FEWEST_BLOCKS)
     blocks = to_int32(xp.minimum(xp.sqrt(length), long_enough)).clip(1, most)
     loudness = shift(_kernels.sliding_max(keys, 2 * _MARGIN, lowest(keys)), _MARGIN, top)
     index = row_numbers(most + 1, keys)
-    nominal = index * (length // blocks) + index * (length % blocks) // blocks
+    nominal = first + index * (length // blocks) + index * (length % blocks) // blocks
     furthest = most // 4 + 1
     moves = row_numbers(2 * furthest + 1, keys[None]) - furthest
     nearby = take(loudness, (nominal + moves).reshape(-1, *keys.shape[1:]))
@@ -42,7 +56,7 @@ def quiet_cuts(series: Series, reach: Lag) -> tuple[Array, Array]:
     nearby = xp.where(allowed, nearby.reshape(len(moves), *nominal.shape), top)
     move = to_int32(xp.argmin(nearby, 0)) - furthest
     cuts = nominal + xp.where(4 * xp.abs(move) <= length // blocks, move, 0)
-    return xp.where(index == 0, 0, xp.where(index >= blocks, length, cuts)), blocks
+    return xp.where(index == 0, 0, xp.where(index >= blocks, first + length, cuts)), blocks
 
 
 @dataclasses.dataclass(eq=False)
@@ -55,8 +69,10 @@ class Resampled(Resampling):
     """Shape (blocks, resamples, 1, series)."""
 
     @classmethod
-    def of(cls, series: Series, key: Key, resamples: int, reach: Lag = 1) -> "Resampled":
-        cuts, blocks = quiet_cuts(series, reach)
+    def of(
+        cls, series: Series, key: Key, resamples: int, reach: Lag = 1, skips_holes: bool = False
+    ) -> "Resampled":
+        cuts, blocks = quiet_cuts(series, reach, skips_holes)
         draw, numbers = row_numbers(len(cuts), cuts[None]), row_numbers(resamples, cuts)
         first, second = (
             to_int32(uniform * blocks.astype(np.float32))
@@ -126,7 +142,10 @@ class Resampled(Resampling):
 def standard_error(method: Method, tail: Tail, k: Lag, key: Key, resamples: int) -> Array:
     """The method's spread over the resamples, which methods of one reach share."""
     series, reach = tail.series, method.reach(k)
+    skips_holes = not (method.treats_holes or series.complete)
     resampling = series.memoize(
-        ("blocks", resamples), lambda: Resampled.of(series, key, resamples, reach), reach
+        ("blocks", resamples, skips_holes),
+        lambda: Resampled.of(series, key, resamples, reach, skips_holes),
+        reach,
     )
     return _draws.mean_and_sd(method.estimate(tail, k, resampling))[1]
