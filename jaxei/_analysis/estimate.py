@@ -37,6 +37,7 @@ def estimate(
     follow: Follow | None = None,
     where: Mapping[str, object] | None = None,
     by: Hashable | None = None,
+    valid_range: bool = True,
     backend: str = "auto",
     **options: Container,
 ) -> Estimate:
@@ -65,17 +66,22 @@ def estimate(
         dim: The time dimension of an xarray object.
         time: Times for the values, in place of the index; False takes rows as consecutive steps.
         missing_values: Codes that stand for a missing value, such as -9999.
-        interval: `"auto"`, None, `"bootstrap"`, `"block_bootstrap"`, `"likelihood"`, `"normal"`,
-            `"normal_log"`, `"credible"` or your function's `"own"`, as the method allows.
+        interval: `"auto"`, None, `"bias_aware"`, `"bootstrap"`, `"block_bootstrap"`,
+            `"likelihood"`, `"normal"`, `"normal_log"`, `"credible"` or your function's `"own"`, as
+            the method allows. The default method's is `"bias_aware"`: the bootstrap's, widened
+            to hold that of `"learned"`.
         level: The interval's confidence level.
         resamples: The size of a bootstrap: by default 500 of clusters or 192 of blocks.
         seed: For the bootstrap.
         follow: Let the threshold follow its own quantile through `"year"`, `"day"`, `"week"`,
             `"tide"`, `"trend"`, a period in steps or as a duration, or a list of those.
-        where: For a long table, the rows to keep, such as `{"element": "rain"}`.
+        where: For a long table, the rows to keep, such as `{"element": "rain"}`; for xarray
+            data, the labels to keep.
         by: For a long table, the column that names the stations; each gets its own result.
-            For xarray data, `"time.season"`, `"time.month"` or another coordinate along time:
+            Or `"time.season"`, `"time.month"` or, for xarray data, any coordinate along time:
             each group gets its own threshold and result, and the other times count as missing.
+        valid_range: False keeps the values outside a NetCDF variable's valid range, which
+            otherwise count as missing, with a warning.
         backend: `"numpy"` or `"jax"`. By default JAX is used for data on an accelerator, for
             your own functions, and for very large batches if an accelerator is in use.
         **options: The method's own, such as `block_size` or `censored`.
@@ -94,6 +100,7 @@ def estimate(
         missing_values=missing_values,
         where=where,
         by=by,
+        valid_range=valid_range,
         follow=follow,
         backend=backend,
     )

@@ -7,13 +7,16 @@ import warnings
 from collections.abc import Sequence
 
 from jaxei._cli.arguments import parser
-from jaxei._cli.wording import for_shell
+from jaxei._cli.wording import for_shell, never_fail_to_encode
 
 _OWN_MODULE = ("check", "reproduce", "study", "report", "persistence")
+_ON_CLUSTERS = ("cluster-sizes", "extremogram")
 _COMPILING = ("reproduce", "study")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        never_fail_to_encode(stream)
     arguments = parser().parse_args(argv)
     seen = set()
 
@@ -33,6 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             if arguments.command in _COMPILING and not getattr(arguments, "distributed", False):
                 jaxei.enable_compilation_cache()
             name = arguments.command if arguments.command in _OWN_MODULE else "analyse"
+            name = "clusters" if arguments.command in _ON_CLUSTERS else name
             module = importlib.import_module(f"jaxei._cli.{name}")
             getattr(module, arguments.command.replace("return-", "").replace("-", "_"))(arguments)
     except BrokenPipeError:

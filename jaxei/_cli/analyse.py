@@ -8,7 +8,7 @@ import pandas as pd
 
 import jaxei
 from jaxei import _checks
-from jaxei._cli import covariates, output
+from jaxei._cli import covariates, output, several
 from jaxei._cli.loading import load
 from jaxei._cli.wording import for_shell
 from jaxei._data.aliases import Container
@@ -41,7 +41,7 @@ def _show(result: Result, as_json: bool) -> None:
 
 
 def estimate(arguments: Namespace) -> None:
-    data = load(arguments)
+    data = several.load(arguments)
     if arguments.method != "all":
         _show(jaxei.estimate(data, arguments.method, **settings(arguments)), arguments.json)
         return
@@ -57,7 +57,7 @@ def estimate(arguments: Namespace) -> None:
 
 def diagnose(arguments: Namespace) -> None:
     given = {name: getattr(arguments, name) for name in ("quantile", "threshold", "max_k")}
-    choice = jaxei.choose_k(load(arguments), missing=arguments.missing or "bridge", **given)
+    choice = jaxei.choose_k(several.load(arguments), missing=arguments.missing or "bridge", **given)
     _show(choice, arguments.json)
 
 
@@ -68,16 +68,17 @@ def cluster_settings(arguments: Namespace) -> dict[str, Container]:
 
 def decluster(arguments: Namespace) -> None:
     settings = cluster_settings(arguments) | {"min_duration": arguments.min_duration}
-    table = jaxei.decluster(load(arguments), **settings)
+    target = output.check_target(arguments.output, arguments.file) if arguments.output else None
+    table = jaxei.decluster(several.load(arguments), **settings)
     if arguments.json:
         counts = {"n_clusters": len(table), "n_exceedances": table["size"].sum()}
         # Without the short clusters, the ratio is no longer θ.
         is_whole = table.attrs and arguments.min_duration is None
         theta = {"theta": len(table) / table["size"].sum()} if is_whole else {}
         clusters = {"clusters": table.to_dict("records")}
-        print(json.dumps(jsonable(theta | counts | table.attrs | clusters)))
+        output.write(json.dumps(jsonable(theta | counts | table.attrs | clusters)) + "\n", target)
     else:
-        output.say(output.as_csv(table).rstrip("\n"))
+        output.write(output.as_csv(table), target)
 
 
 def level_settings(data: Record, arguments: Namespace) -> dict[str, Container]:
@@ -132,6 +133,10 @@ def _show_table(table: Container, arguments: Namespace) -> None:
     about = {name: value for name, value in table.attrs.items() if name != "peaks"}
     if not isinstance(table, pd.DataFrame):
         table = table.compute().to_dataframe()
+    # The user's column of stations may have the name of one of the results.
+    *series, last = table.index.names
+    if isinstance(table.index, pd.MultiIndex) and (series[0] in table or series[0] == last):
+        table = table.rename_axis(["series", *series[1:], last])
     if arguments.json:
         # The confidence level is renamed, since a column is called `level`.
         about["confidence"] = about.pop("level")

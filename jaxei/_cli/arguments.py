@@ -60,6 +60,12 @@ def _add_missing(add: Callable[..., object]) -> None:
         metavar="CODE",
         help="such as -9999; may be repeated",
     )
+    add(
+        "--no-valid-range",
+        dest="valid_range",
+        action="store_false",
+        help="keep the values outside a NetCDF variable's valid range",
+    )
 
 
 def _add_data(command: argparse.ArgumentParser) -> None:
@@ -73,6 +79,7 @@ def _add_data(command: argparse.ArgumentParser) -> None:
         "--tail", choices=["upper", "lower"], default="upper", help="lower studies minima or losses"
     )
     add("--log-returns", action="store_true", help="analyse the differences of the logarithms")
+    add("--resample", metavar="STEP", help="keep the most extreme value of each step, such as 1D")
     add("--segments", help="independent stretches: year, year-oct and so on, or their length")
     add(
         "--follow",
@@ -84,19 +91,25 @@ def _add_data(command: argparse.ArgumentParser) -> None:
     add = command.add_argument_group("reading the file").add_argument
     add("--column", help="a name or a number from 1; for NetCDF, the variable")
     add("--time-column", help="likewise; none takes the rows as consecutive steps")
+    add("--time-format", metavar="FORMAT", help="how times are written, such as %%d/%%m/%%Y")
     add(
         "--where",
         type=_condition,
         action="append",
         default=[],
         metavar="COLUMN=VALUE",
-        help="keep only these rows of a long table; may be repeated",
+        help="keep only these rows of a long table, or places of NetCDF; may be repeated",
     )
-    add("--by", metavar="COLUMN", help="a result for each station of a long table")
+    add(
+        "--by",
+        metavar="COLUMN",
+        help="a result for each station of a long table, or each time.season",
+    )
     add("--date-order", choices=["dmy", "mdy", "ymd"], help="the order of day, month and year")
     add("--decimal", choices=[".", ","], metavar="SIGN", help="the decimal sign: . or ,")
     add("--delimiter", help="one character, tab or whitespace")
     add("--header", action=argparse.BooleanOptionalAction, help="whether a row names the columns")
+    add("--header-line", type=int, metavar="NUMBER", help="the line that names the columns")
     add("--encoding", help="such as cp1251")
     add("--sheet", help="the sheet of a workbook")
 
@@ -150,6 +163,12 @@ def _add_level_model(command: argparse.ArgumentParser) -> None:
     on_trends("--vary-scale", action="store_true", help="let the scale follow the covariate too")
 
 
+def _add_joint(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("several series").add_argument
+    add("--joint", metavar="A,B", help="analyse these columns as one; with --by, these stations")
+    add("--tau", type=_periods, metavar="1,2", help="their weights (default: all 1)")
+
+
 def _add_intervals(command: argparse.ArgumentParser) -> None:
     add = command.add_argument
     add(
@@ -161,7 +180,7 @@ def _add_intervals(command: argparse.ArgumentParser) -> None:
     add(
         "--interval",
         default="auto",
-        help="auto, none, bootstrap, block_bootstrap, likelihood or normal",
+        help="auto, none, bias_aware, bootstrap, block_bootstrap, likelihood or normal",
     )
     _add_level(add)
     add("--seed", type=int, default=0, help="for the bootstrap")
@@ -205,19 +224,44 @@ def parser() -> argparse.ArgumentParser:
         "estimate",
         "estimate the extremal index (--method all compares every method)",
         _add_data,
+        _add_joint,
         _add_clustering,
         _add_intervals,
     )
     _add_json(add)
 
-    add = command("diagnose", "choose k, and show the evidence", _add_data)
+    add = command("diagnose", "choose k, and show the evidence", _add_data, _add_joint)
     add("--max-k", type=int, help="the largest k to consider (default: by the length)")
     _add_json(add)
 
     add = command(
-        "decluster", "list the clusters of exceedances, as CSV", _add_data, _add_clustering
+        "decluster",
+        "list the clusters of exceedances, as CSV",
+        _add_data,
+        _add_joint,
+        _add_clustering,
     )
     add("--min-duration", help="leave out shorter clusters; in steps or as a duration such as 6h")
+    add("-o", "--output", help="the file to write, in UTF-8 (default: standard output)")
+    _add_json(add)
+
+    add = command(
+        "cluster-sizes",
+        "how many exceedances a cluster has: in the limit, or counted at a given threshold",
+        _add_data,
+        _add_joint,
+        _add_clustering,
+    )
+    add("--max-size", type=int, help="the largest size to list (default: 5, or all if counted)")
+    add("--block-size", help="in steps or as a duration (default: by the clusters' length)")
+    _add_level(add)
+    _add_json(add)
+
+    add = command("extremogram", "the chance of an exceedance at each lag after another", _add_data)
+    add("--lags", default="20", help="the longest, in steps or as a duration (default: 20)")
+    add("--other", metavar="COLUMN", help="a second series, for the cross-extremogram")
+    add("--other-threshold", type=float, help="its threshold, if not that of the first")
+    _add_level(add)
     _add_json(add)
 
     add = command(
@@ -255,6 +299,7 @@ def parser() -> argparse.ArgumentParser:
         _add_intervals,
         _add_years,
     )
+    add("--other", metavar="COLUMN", help="a second series, for a section on the two together")
     add("-o", "--output", help="the page to write (default: NAME-report.html in this folder)")
 
     command("persistence", "θ and the local dimension of each state of a field", _add_persistence)

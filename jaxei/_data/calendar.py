@@ -1,21 +1,45 @@
 """The months, days and hours of dates on any calendar, and thresholds that go by them."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from jaxei._data.aliases import Container
-from jaxei._data.containers import is_xarray
+from jaxei._data.arrays import is_instance
 
 # The values that each field can take.
 _FIELDS = {"month": range(1, 13), "hour": range(24), "dayofyear": range(1, 367)}
 _BY_LENGTH = {12: "month", 24: "hour", 360: "dayofyear", 365: "dayofyear", 366: "dayofyear"}
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+GROUPINGS = ("season", "month", "year", "quarter", "day", "dayofweek", "hour")
+"""What may follow "time." in `by`, for pandas data."""
+_SEASONS = np.array(["DJF", "MAM", "JJA", "SON"])
 
 
 def field(dates: Container, name: str) -> np.ndarray:
-    in_pandas, in_cftime = ("day_of_year", "dayofyr") if name == "dayofyear" else (name, name)
+    if name == "season":
+        return _SEASONS[field(dates, "month") % 12 // 3]
+    spellings = {"dayofyear": ("day_of_year", "dayofyr"), "dayofweek": ("day_of_week", "dayofwk")}
+    in_pandas, in_cftime = spellings.get(name, (name, name))
     if dates.dtype.kind == "M":
         return np.asarray(getattr(dates, in_pandas))
     return np.array([getattr(date, in_cftime) for date in dates])
+
+
+def grouping(by: object, names: Iterable[object] = ()) -> str | None:
+    """The "season" of "time.season"; None if `by` is nothing of the kind.
+
+    `names` are what else the times may be called.
+    """
+    prefix, _, name = str(by).rpartition(".")
+    return name if name in GROUPINGS and prefix in ("time", *names) else None
+
+
+def groups(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct labels, and which times have each. Numbers ascend; names keep their order."""
+    names, first = np.unique(labels, return_index=True)
+    names = names if names.dtype.kind in "iuf" else names[np.argsort(first)]
+    return names, labels == names[:, None]
 
 
 def _field_for(keys: np.ndarray, dates: Container) -> str | None:
@@ -31,7 +55,7 @@ def _field_for(keys: np.ndarray, dates: Container) -> str | None:
 
 def spread_over(values: Container, dates: Container) -> tuple[Container, str] | None:
     """Monthly, daily or hourly values as one for each date, and the field that they go by."""
-    if is_xarray(values):
+    if is_instance(values, "xarray", "DataArray"):
         name = next((name for name in _FIELDS if name in values.dims), None)
         if name is None:
             return None

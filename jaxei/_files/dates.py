@@ -10,13 +10,16 @@ import numpy as np
 import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
-from jaxei._files.cells import Style
+from jaxei._files.cells import UNTIL, Style
 from jaxei._results.messages import Message
 from jaxei._results.warnings import InputWarning, warn
 
 _DAY_AND_MONTH = r"^(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)(\b.*)$"
 _SHORT_YEAR = r"(?i)^(\d\d?[- /]?[a-z]{3,9}[- /]?|[a-z]{3,9}[- /])(\d\d)((?: \d\d?:.*)?)$"
 _BARE_HOUR = r"^(\d{4}[-/.]\d\d?[-/.]\d\d?)[-_ ](\d\d)((?::\d\d){0,2})$"
+# A span's end is a whole date, or a time of day after another.
+_SPAN_END = re.compile(rf"(?<=.{{6}})(?:{UNTIL}|/)\d+[-/.]\d+[-/.]\d.*|(?<=:\d\d){UNTIL}\d\d?:.*")
+_HOUR_OF_TWELVE = re.compile(r"(?i)(?<![^ ])(\d\d?)[- ]?([ap]m)\b")
 _CLOCK = re.compile(r"(?i)(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?(?:\s?([ap])m)?")
 # Numbers such as 200131 are read as dates only if there are this many distinct ones, all valid.
 _CONVINCING = 40
@@ -34,7 +37,28 @@ _EPOCH_IN_DOUBT = (
     "The dates are numbers, and were taken as a spreadsheet's days since 1900. If they are R's "
     "days since 1970, the steps are right but the dates 70 years early."
 )
+_SPREADSHEET_DAYS = (
+    "The times look like a spreadsheet's days, but are read as plain numbers; for dates, pass "
+    "{time_format}."
+)
+_SECONDS = {"day": 86400, "hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3}
+_SINCE = re.compile(rf"(?i)({'|'.join(_SECONDS)})s? since (\d{{4}}-\d\d-\d\d(?:[ T][\d:]+)?)")
 _NOT_A_TIME = np.datetime64("NaT", "us")
+
+
+def plainer(time: str) -> str:
+    """The start of a span of time, and 2:00 PM for 2-PM."""
+    return _HOUR_OF_TWELVE.sub(r"\1:00 \2", _SPAN_END.sub("", time))
+
+
+def in_format(text: pd.Series, time_format: str) -> np.ndarray:
+    try:
+        return _parse(text, time_format)
+    except (ValueError, re.error) as error:
+        advice = "{time_format} is no format of strptime ({}); write one such as {!r}."
+        raise ValueError(
+            Message(advice, error, "%d/%m/%Y %H:%M", time_format=time_format)
+        ) from None
 
 
 class DateReader:
@@ -43,12 +67,12 @@ class DateReader:
     def __init__(self, sample: pd.Series, style: Style) -> None:
         self.sample = sample
         self.style = style
-        self.spelling = self._quick_spelling()
+        self.spelling = style.time_format or self._quick_spelling()
 
     def read(self, text: pd.Series) -> np.ndarray:
         if self.spelling:
             dates = _parse(text, self.spelling)
-            if not np.isnat(dates).any():
+            if self.style.time_format or not np.isnat(dates).any():
                 return dates
         # The order of day and month, and the century, may only show elsewhere in the file.
         elsewhere = self.sample[~self.sample.index.isin(text.index)]
@@ -168,7 +192,7 @@ def since_midnight(clocks: Iterable[str]) -> np.ndarray:
 
     def seconds(clock: str) -> float:
         found = _CLOCK.fullmatch(
-            re.sub(r"(?i)^(\d\d)(\d\d) ?(utc|gmt)$", r"\1:\2", clock) or "0:00"
+            re.sub(r"(?i)^(\d\d)(\d\d) ?(utc|gmt)$", r"\1:\2", plainer(clock)) or "0:00"
         )
         if not found:
             return np.nan
@@ -217,6 +241,21 @@ def _from_digits(numbers: np.ndarray) -> np.ndarray | None:
     return None if np.isnat(found).any() else found
 
 
+def counts_from_origin(time_format: str) -> bool:
+    return _SINCE.fullmatch(time_format) is not None
+
+
+def since_origin(numbers: np.ndarray, time_format: str) -> np.ndarray:
+    """For a format such as "days since 1899-12-30". Days are rounded to the second."""
+    unit, origin = _SINCE.findall(time_format)[0]
+    seconds = numbers * _SECONDS[unit.lower()]
+    if not (np.abs(seconds) < 1e12).all():
+        text = "Some times are too large for {time_format}; check its unit."
+        raise ValueError(Message(text, time_format=time_format))
+    seconds = np.rint(seconds) if unit.lower() == "day" else seconds
+    return np.datetime64(origin, "us") + np.rint(seconds * 1e6).astype("timedelta64[us]")
+
+
 def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
     """Dates in digits, spreadsheet serial days or Unix time; None if the numbers are none."""
     if named_date and (found := _from_digits(numbers)) is not None:
@@ -230,4 +269,15 @@ def from_numbers(numbers: np.ndarray, named_date: bool) -> np.ndarray | None:
         if low > 1e8 * per_second and high < 1e10 * per_second:
             micro = np.rint(numbers * (10**6 // per_second))
             return micro.astype(np.int64).astype("datetime64[us]")
+    # Whole minutes as fractions of a day, such as 0.041667, have no other use.
+    if (
+        low > 3000
+        and high < 80_000
+        and _are_near_whole(numbers * 1440) > _are_near_whole(numbers * 100)
+    ):
+        warn(InputWarning(_SPREADSHEET_DAYS, time_format="days since 1899-12-30"))
     return None
+
+
+def _are_near_whole(numbers: np.ndarray) -> bool:
+    return bool((np.abs(numbers - np.rint(numbers)) < 0.01).all())

@@ -7,6 +7,7 @@ import numpy as np
 
 from jaxei._data.record import Record
 from jaxei._data.regular_grid import STRETCH, lasting_gap
+from jaxei._data.timeaxis import RESAMPLE
 from jaxei._kernels import namespace
 from jaxei._quality.sampling import sampled_rows
 from jaxei._results.messages import Message
@@ -25,9 +26,10 @@ _MOSTLY_ABSENT = Message(
     "times, use jaxei.events.",
     missing="bridge",
 )
-_THINNED = (
+_THINNED = Message(
     "Values between the record's longest steps are left out, so peaks come out too low; use only "
-    "the part that has the shorter step, or resample to the longer one, keeping the extremes."
+    "the part that has the shorter step, or {} to the longer one, keeping the extremes.",
+    RESAMPLE,
 )
 _OUTAGE = Message(
     "The irregular times have a long gap, which counts as observed and quiet; if it is an outage, "
@@ -70,6 +72,16 @@ def have_longer_step(record: Record, counts: HoleCounts) -> np.ndarray:
         steps = np.flatnonzero(~np.isnan(np.asarray(record.rows[i])))
         coarser[i] = lasting_gap(np.diff(steps), 1) is not None
     return coarser
+
+
+def require_one_step(record: Record) -> None:
+    """For series that are analysed together."""
+    if (
+        not record.is_single
+        and (counts := count_holes(record))
+        and have_longer_step(record, counts).any()
+    ):
+        raise ValueError("The series have different steps; resample them to the longest.")
 
 
 def find_missing_zeros(

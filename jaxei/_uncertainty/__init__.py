@@ -7,7 +7,7 @@ from jaxei import _checks
 from jaxei._core.arithmetic import Lag
 from jaxei._core.tail import Tail
 from jaxei._kernels import Array, Key, namespace
-from jaxei._uncertainty import _blocks, _clusters
+from jaxei._uncertainty import _bias_aware, _blocks, _clusters
 from jaxei.estimators._custom import UserFunction
 from jaxei.estimators._interval import Interval
 from jaxei.estimators._method import Additive, Method, Named
@@ -17,7 +17,10 @@ _CLUSTER_RESAMPLES, _BLOCK_RESAMPLES = 500, 192
 
 class IntervalSpec(NamedTuple):
     kind: str | None
-    """Beside a method's own kinds: "auto" for its default, "own" for users' functions only."""
+    """Beside a method's own kinds: "auto" for its default, "own" for users' functions only.
+
+    "unwidened" is "auto" as it was before the default estimator's interval allowed for bias.
+    """
     level: float
     resamples: int | None
 
@@ -26,15 +29,19 @@ class IntervalSpec(NamedTuple):
         cls, kind: str | None, level: float, resamples: int | None, methods: Sequence[Method]
     ) -> "IntervalSpec":
         for method in methods:
-            _checks.one_of(f"interval for {method.name}", kind, ("auto", None, *method.intervals))
+            _checks.one_of(
+                f"interval for {method.name}", kind, ("auto", None, *method.interval_kinds)
+            )
         _checks.probability("level", level)
         count = None if resamples is None else _checks.whole_number("resamples", resamples, 20)
         return cls(kind, float(level), count)
 
     def kind_for(self, method: Method) -> str | None:
-        if self.kind == "own" and "own" not in method.intervals:
+        if self.kind == "own" and "own" not in method.interval_kinds:
             return None
-        return method.intervals[0] if self.kind == "auto" else self.kind
+        if self.kind == "unwidened":
+            return next(kind for kind in method.interval_kinds if kind != "bias_aware")
+        return method.interval_kinds[0] if self.kind == "auto" else self.kind
 
 
 Request = IntervalSpec  # the name in pickled studies
@@ -63,7 +70,7 @@ def with_interval(
     if kind is None:
         return ThetaWithInterval(theta, None, {})
     xp, treated, details = namespace(theta), method.treat(tail, k), {}
-    if kind == "bootstrap":
+    if kind in ("bootstrap", "bias_aware"):
         assert isinstance(method, Additive)
         resamples = interval_spec.resamples or _CLUSTER_RESAMPLES
         found = _clusters.bootstrap(method, treated, k, theta, key, interval_spec.level, resamples)
@@ -71,6 +78,10 @@ def with_interval(
             Interval(found.se, found.lower, found.upper),
             {"bootstrap_mean": found.mean},
         )
+        if kind == "bias_aware":
+            interval, details["learned"] = _bias_aware.widened(
+                interval, treated.series, interval_spec.level
+            )
     elif kind == "block_bootstrap":
         se = _block_error(method, tail, k, key, interval_spec.resamples or _BLOCK_RESAMPLES)
         interval = Interval.normal(theta, se, interval_spec.level)

@@ -127,11 +127,9 @@ def _curve(excess: np.ndarray, rate: float, counts: np.ndarray, about: dict) -> 
 def _curves(model: TrendModel, counts: np.ndarray) -> dict[str, profile.Band]:
     """By the label of their scenario."""
     process, scenarios, years = model.process, model.scenarios, np.ones((len(counts), 1))
-    labels = (
-        [", ".join(f"{v:.5g}" for v in scenarios.first)]
-        if scenarios.labels is None
-        else scenarios.labels
-    )
+    first = zip(process.trend.names, scenarios.first, strict=True)
+    alone = [", ".join(f"{name} = {value:.4g}" for name, value in first)]
+    labels = alone if scenarios.labels is None else scenarios.labels
     return {
         str(label): process.levels(
             where[None].repeat(len(counts), 0), years, counts, model.task.confidence

@@ -80,7 +80,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(run, tmp_path):
     assert "&lt;script&gt;" in page
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', page)] == [
         "data:image"
-    ] * 9
+    ] * 11
     assert page.count("block_bootstrap") >= 8
 
     sections = re.findall("<h2>(.*)</h2>", page)
@@ -139,7 +139,9 @@ def test_study(run, tmp_path):
 
 
 def test_latex_keeps_text_as_text():
-    assert r"=<script>\_\$\textbackslash{}x\$" in output.as_latex(pd.DataFrame({"a": [HOSTILE]}))
+    text = output.as_latex(pd.DataFrame({"a|b": [HOSTILE]}))
+    assert r"=\textless{}script\textgreater{}\_\$\textbackslash{}x\$" in text
+    assert r"a\textbar{}b" in text
 
 
 def test_help_imports_nothing_heavy():
