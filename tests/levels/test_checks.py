@@ -86,6 +86,11 @@ def test_clusters_of_years(run):
     assert float(re.search(r"put it at ([\d.]+\d)", err)[1]) == pytest.approx(128.5, rel=0.03)
 
 
+def test_high_years_in_spells_are_named_even_if_each_cluster_is_short():
+    x = gumbel(1)[0] + 2 * np.cos(2 * np.pi * 60 / 11 * STRAIGHT)
+    assert "Clusters outlast a year" in str(warned(jaxei.return_levels, x, time=DAYS, run_length=1))
+
+
 def test_one_flood_a_year_passes_short_periods_too_often():
     days = pd.date_range("1700", "1999-12-31")
     x = pd.Series(np.random.default_rng(0).random(len(days)), days)

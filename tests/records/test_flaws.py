@@ -60,8 +60,9 @@ def test_peaks_out_of_season_are_left_out_like_their_time():
     assert mixed["level"].item() == pytest.approx(wanted, abs=0.15)
 
 
-# Among forty sound records, one gets a false alarm of a trend.
-@pytest.mark.filterwarnings("ignore:The generalised Pareto", "ignore:The peaks have a trend")
+# Among these forty sound records, one gets a false alarm of a trend and one of high spells.
+@pytest.mark.filterwarnings("ignore:The peaks have a trend", "ignore:Clusters outlast a year")
+@pytest.mark.filterwarnings("ignore:The generalised Pareto")
 def test_a_strong_season_is_not_one_long_cluster():
     found = [jaxei.return_levels(record(seed=seed) + SEASON, 100) for seed in range(40)]
     assert np.median([levels.attrs["run_length"] for levels in found]) == 1
