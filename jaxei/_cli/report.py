@@ -23,8 +23,9 @@ from jaxei.estimators._method import DEFAULT_RATE
 from jaxei.estimators._table import DEFAULT
 
 _LARGEST = 15
-# θ is at odds with the clusters if it differs from one over their mean size by this factor.
-_AT_ODDS = 1.25
+# θ is at odds with the clusters if it differs from one over their mean size by the first
+# factor, or by the second if its interval reaches that far.
+_AT_ODDS = 1.25, 1.5
 _FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
 # The scan's shares of exceedances, as multiples of the report's.
 _SCANNED = np.geomspace(4, 1 / 4, 9)
@@ -121,7 +122,8 @@ def _analyse_once(data: Record, arguments: Namespace) -> _Analysis:
 
 def _is_at_odds(fit: jaxei.Estimate, counted: float) -> bool:
     lower, upper = fit.interval or (fit.theta, fit.theta)
-    return not (lower <= counted <= upper or 1 / _AT_ODDS < counted / fit.theta < _AT_ODDS)
+    factor = _AT_ODDS[bool(lower <= counted <= upper)]
+    return not counted / factor < fit.theta < counted * factor
 
 
 def _return_levels(found: _Analysis) -> list[str]:
