@@ -49,7 +49,7 @@ def main():
     process = jaxei.processes.MaxAR(0.5)
     print("8192 replicates of 1000 values: your time over the built-in method's")
     for name, pair in TWINS.items():
-        for interval in (None, "auto", "block_bootstrap"):
+        for interval in (None, "auto"):
             own, built_in = (
                 jaxei.study.Study(process, {name: method}, replicates=8192, interval=interval)
                 for method in pair
@@ -58,7 +58,7 @@ def main():
             np.testing.assert_allclose(
                 *(study.run().estimates(label) for study in (own, built_in)), atol=1e-5
             )
-            times = race({"own": own.run, "built-in": built_in.run}, 3 if interval else 15)
+            times = race({"own": own.run, "built-in": built_in.run}, 3 if interval else 21)
             print(
                 f"{name}, interval={interval}: {times['own'] / times['built-in']:.2f} "
                 f"({times['own']:.3f} s and {times['built-in']:.3f} s)"

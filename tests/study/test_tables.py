@@ -102,7 +102,8 @@ def test_an_error_never_prints_as_zero(results):
 def test_a_chosen_part_in_latex(results):
     chosen = pd.Series(["half", "some_$|"])
     lines = results.table("bias", "latex", phi=0.3, method=chosen).splitlines()
-    assert lines[:3] == [r"\begin{tabular}{lrr}", r"\hline", r"model & some\_\$| & half \\"]
+    header = r"model & some\_\$\textbar{} & half \\"
+    assert lines[:3] == [r"\begin{tabular}{lrr}", r"\hline", header]
     assert "-0.200" in lines[4]
     assert lines[4].count(r"\mathbf") == 1
     assert lines[5:] == [r"\hline", r"\end{tabular}"]
