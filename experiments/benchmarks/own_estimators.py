@@ -49,7 +49,7 @@ def main():
     process = jaxei.processes.MaxAR(0.5)
     print("8192 replicates of 1000 values: your time over the built-in method's")
     for name, pair in TWINS.items():
-        for interval in (None, "auto"):
+        for interval in (None, "auto", "block_bootstrap"):
             own, built_in = (
                 jaxei.study.Study(process, {name: method}, replicates=8192, interval=interval)
                 for method in pair

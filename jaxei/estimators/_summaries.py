@@ -22,6 +22,8 @@ WIDTHS = (1, 2, 3, 4, 5, 7, 10, 15, 24, 40, 64, 128, 256)
 SIZE = 2 + LEVELS * (2 * len(WIDTHS) - 1)
 
 _LARGEST_HAZARD = 2.0
+# Beyond this many values NumPy takes one level at a time, which needs an eighth of the memory.
+_LONG = 2**19
 
 
 def summarise(series: Series, longest: int) -> Array:
@@ -62,6 +64,8 @@ def summarise(series: Series, longest: int) -> Array:
 def _quiet_windows(series: Series, levels: Array) -> Array:
     """How many windows stay at or below each level; shape (widths, levels, series)."""
     xp, growth = namespace(levels), np.diff(WIDTHS)
+    if xp is np and len(series.keys) > _LONG and len(levels) > 1:
+        return np.concatenate([_quiet_windows(series, level[None]) for level in levels], 1)
     # Transposed, so that NumPy keeps each level's steps together, which it counts far faster.
     quiet = xp.less_equal(series.keys.T, levels.T[..., None]).T
     if not series.complete:

@@ -46,7 +46,9 @@ def plain_summaries(x, joins, longest):
     return [np.log(capped), np.sqrt(joins / n), *found, *runs, *hazards]
 
 
-def test_summaries_match_a_plain_version():
+@pytest.mark.parametrize("long", [100, 1000], ids=["level by level", "all levels at once"])
+def test_summaries_match_a_plain_version(long, monkeypatch):
+    monkeypatch.setattr(_summaries, "_LONG", long)
     x = np.round(np.log(max_ar(0.6, 230)), 1)
     series = Series.of(x[:, None], np.arange(230) % 50 == 0)
     found = _summaries.summarise(series, longest=210)
