@@ -22,6 +22,7 @@ from jaxei.study import Study, _chunks, _layout
 
 FLOAT = np.dtype("f4")
 SHAPES = [(256, 100), (256, 1000), (8, 1_000_000)]
+FIELD = (20_000, 1000)
 AFFINE = [
     processes.MaxAR(0.5),
     processes.GaussianAR(0.5),
@@ -97,6 +98,10 @@ def signatures():
     return [compile_for_a100(lambda x: jaxei.fit.signatures(x, 3).signatures, paths((10_000,)))]
 
 
+def persistence():
+    return [compile_for_a100(lambda x: jaxei.dynamics.persistence(x).theta, paths(FIELD))]
+
+
 def five_lines(x):
     u = jnp.quantile(x, 0.95, axis=-1, keepdims=True)
     p = jax.nn.sigmoid((x - u) / 0.05)
@@ -117,7 +122,8 @@ def programs():
         for process in AFFINE:
             name = type(process).__name__
             yield f"sample {name}", shape, functools.partial(simulator, process, shape)
-            yield f"through {name}", shape, functools.partial(gradient_through, process, shape)
+            if "UniformAR" not in name:  # whose one parameter is an integer
+                yield f"through {name}", shape, functools.partial(gradient_through, process, shape)
     for shape in SHAPES[1:]:
         for name, estimator in SMOOTH.items():
             yield f"smooth.{name}", shape, functools.partial(gradient_of, estimator, shape)
@@ -126,6 +132,7 @@ def programs():
         name = type(process).__name__
         yield f"sample {name}", shape, functools.partial(simulator, process, shape)
     yield "fit.signatures", (1, 10_000), signatures
+    yield "dynamics.persistence", FIELD, persistence
 
 
 def timed(compile_):
