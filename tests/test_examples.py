@@ -47,6 +47,7 @@ def test_page(page, capsys):
         elif language in ("sh", "console"):
             lines = [line.removeprefix("$ ") for line in code.splitlines()]
             commands = [line for line in lines if line.startswith("jaxei ")]
+            capsys.readouterr()  # drops what earlier blocks printed
             for command in commands:
                 words = [str(ROOT / w) if (ROOT / w).is_file() else w for w in shlex.split(command)]
                 assert main(words[1:]) == 0
