@@ -5,6 +5,7 @@ theme:
   name: material
   font: false
   features: [content.code.copy]
+extra_css: [site.css]
 nav:
   - Getting started: index.md
   - Comparing estimators:
