@@ -106,7 +106,8 @@ class KChoice(Result):
             "none fits": f"No k up to {self.max_k} fits: longer times are still too common.",
             "too few data": "The exceedances are too few to choose k.",
         }[self.status]
-        return [verdict, f"{self.n_exceedances} exceedances of {self.threshold:.6g}"]
+        threshold = "a moving threshold" if np.isnan(self.threshold) else f"{self.threshold:.6g}"
+        return [verdict, f"{self.n_exceedances} exceedances of {threshold}"]
 
     def _body(self) -> Container:
         return super()._body() if np.ndim(self.k) else self.evidence

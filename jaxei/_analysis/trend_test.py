@@ -20,6 +20,7 @@ from jaxei._data.record import Record
 from jaxei._data.thresholds import tail_rate
 from jaxei._kernels import take
 from jaxei._quality.checks import check_record
+from jaxei._quality.codes import find_codes_in_covariates
 from jaxei._quality.seasonality import find_seasonality
 from jaxei._results.base import PerSeries, Result, as_notes
 from jaxei._results.status import REASONS, Status, first_status
@@ -140,6 +141,7 @@ def trend_test(
     else:
         steps = min(axis.whole_steps("run_length", run_length, 1), axis.span)
     record, found = covariates.with_covariates(record, covariate)
+    record.check(find_codes_in_covariates, found)
     if record.follow:
         record.note(f"The threshold follows {', '.join(term.name for term in record.follow)} too.")
     excess = moving_threshold.excess(record, share, [each.values for each in found])

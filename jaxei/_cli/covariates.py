@@ -3,13 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
 import jaxei
 from jaxei._cli import loading
 from jaxei._data.aliases import Container
-from jaxei._data.covariates import TIME, decimal_years
+from jaxei._data.covariates import TIME
 
 
 def load(arguments: Namespace) -> dict[str, Container] | None:
@@ -48,10 +45,10 @@ def settings(arguments: Namespace) -> dict[str, Container]:
     if any("=" in entry for entry in entries):
         at = {}
         for name, _, text in (entry.partition("=") for entry in entries):
-            at.setdefault(name, []).append(_value(text, [(covariate or {}).get(name)]))
+            at.setdefault(name, []).append(_value(text))
         at = {name: values[0] if len(values) == 1 else values for name, values in at.items()}
     elif entries:
-        values = [_value(entry, [*(covariate or {}).values()]) for entry in entries]
+        values = [_value(entry) for entry in entries]
         at = values[0] if len(values) == 1 else values
     return {"covariate": covariate, "at": at, "vary_scale": arguments.vary_scale}
 
@@ -63,20 +60,9 @@ def life(arguments: Namespace) -> dict[str, Container]:
     return {"path": path, "risk": arguments.risk}
 
 
-def _value(text: str, covariates: list[Container]) -> float | str:
-    """A number, or else a date. 2050 is a date if the covariates have that year, not that value."""
+def _value(text: str) -> float | str:
+    """A number, or else a date."""
     try:
-        number = float(text)
+        return int(text) if text.isdigit() else float(text)
     except ValueError:
         return text
-    series = [each.to_series() if hasattr(each, "dims") else each for each in covariates]
-    series = [each for each in series if isinstance(each, pd.Series)]
-    is_year = len(text) == 4 and text.isdigit() and (series or len(covariates) > 1)
-    if is_year and all(_has_year_but_not_value(each, number) for each in series):
-        return text
-    return int(text) if text.isdigit() else number
-
-
-def _has_year_but_not_value(series: pd.Series, number: float) -> bool:
-    has_year = number in np.floor(decimal_years(series.index))
-    return has_year and not series.min() <= number <= series.max()

@@ -29,6 +29,10 @@ _AT_ODDS = 1.25, 1.5
 _FEWEST_LAGS, _CLUSTERS_OF_LAGS = 20, 4
 # The scan's shares of exceedances, as multiples of the report's.
 _SCANNED = np.geomspace(4, 1 / 4, 9)
+_NO_FOLLOW_WITH_COVARIATE = (
+    " This concerns θ only, and the flag is for jaxei estimate: here the threshold follows the "
+    "covariate, and the return levels have checks of their own."
+)
 _SEASONS_DO_NO_HARM = (
     " This concerns θ only: the return levels count the peaks of all seasons, and need no --follow."
 )
@@ -299,7 +303,7 @@ def _dependence(found: _Analysis) -> list[str]:
         and found.clusters.attrs["run_length"] < choice.k - 1
     ):
         verdict += " The clusters above have a shorter one, so that a season is not one cluster."
-    basis += " over the moving threshold" if data.original else ""
+    basis = f"{choice.n_exceedances} exceedances of a moving threshold" if data.original else basis
     return [
         page.paragraph("The chance of an exceedance at each lag after another."),
         page.picture("The extremogram", lambda ax: plots.extremogram(echoes, ax=ax), (6.5, 2.8)),
@@ -360,6 +364,8 @@ def report(arguments: Namespace) -> None:
 
 
 def _as_told(warning: JaxeiWarning, found: _Analysis) -> str:
+    if "follow" in warning.cure and found.arguments.covariate:
+        return for_shell(warning) + _NO_FOLLOW_WITH_COVARIATE
     follow = str(warning.cure.get("follow"))
     is_seasonal = follow.startswith("year") and "trend" not in follow
     has_levels = not isinstance(found.levels, str)

@@ -23,6 +23,8 @@ TIME = "time"
 _PERIODS = {1: ("year",), 12: ("year", "month"), 365: ("year", "month", "day")}
 # Between stamps that are over so many steps apart, a covariate is unknown.
 _WIDEST_GAP = 2.5
+# A whole number this close to a covariate's years, and far from its values, is a year.
+_NEAR_IN_YEARS = 300
 
 
 def decimal_years(dates: pd.Index) -> np.ndarray:
@@ -49,12 +51,16 @@ class DatedValues(NamedTuple):
     stamps: pd.Index
     values: np.ndarray
 
+    @property
+    def step(self) -> float:
+        """In years."""
+        return float(np.median(np.diff(decimal_years(self.stamps))))
+
     def on(self, dates: pd.Index) -> np.ndarray:
         """A yearly, monthly or daily value holds for its whole period; others are interpolated."""
         if getattr(dates, "tz", None) and getattr(self.stamps, "tz", None):
             dates = dates.tz_convert(self.stamps.tz)
-        own = decimal_years(self.stamps)
-        step = np.median(np.diff(own))
+        own, step = decimal_years(self.stamps), self.step
         fields = next((f for count, f in _PERIODS.items() if abs(count * step - 1) < 0.1), ())
         if fields and (len(fields) == 1 or self.stamps.dtype.kind not in "iuf"):
             keys = pd.Index(_period_numbers(self.stamps, fields))
@@ -100,9 +106,20 @@ class Covariate:
             )
         return values
 
+    def is_date(self, entry: object) -> bool:
+        """Whether it is a date, or a year such as 2050, and not a value of the covariate."""
+        if isinstance(entry, str | np.datetime64 | pd.Period) or hasattr(entry, "year"):
+            return True
+        if self.dated is None or not isinstance(entry, int | np.integer):
+            return False
+        first, last = decimal_years(self.dated.stamps[[0, -1]])
+        low, high = np.nanmin(self.dated.values), np.nanmax(self.dated.values)
+        is_value = 2 * low - high <= entry <= 2 * high - low
+        return not is_value and first - _NEAR_IN_YEARS <= entry <= last + _NEAR_IN_YEARS
+
     def value_of(self, entry: object, argument: str) -> float:
         """From a number, or a date at which to look it up."""
-        if isinstance(entry, str | np.datetime64 | pd.Period) or hasattr(entry, "year"):
+        if self.is_date(entry):
             return self.on(as_dates(entry, argument), argument).item()
         if np.asarray(entry).dtype.kind not in "fiub" or not math.isfinite(entry):  # type: ignore[arg-type]
             raise ValueError(f"{argument} must hold finite numbers or dates, not {entry!r}.")

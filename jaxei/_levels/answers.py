@@ -16,10 +16,12 @@ from jaxei._levels import fit_checks, pareto_fit, profile
 from jaxei._levels.diagnosis import Diagnosis
 from jaxei._levels.peaks_fit import Peaks, PeaksFit, fit_peaks
 from jaxei._levels.profile import Band
-from jaxei._levels.questions import Question, Scenarios
+from jaxei._levels.questions import Question
+from jaxei._levels.scenarios import RecordCovariates, Scenarios
 from jaxei._levels.settings import PeaksSettings
 from jaxei._levels.trend import Trend
 from jaxei._levels.trend_fit import TrendFit
+from jaxei._quality.codes import find_codes_in_covariates
 from jaxei._results.messages import Message
 from jaxei._results.status import Status
 
@@ -49,11 +51,11 @@ class Task(NamedTuple):
         if at is not None and path is not None:
             raise ValueError(Message("Give {at} or {path}, not both.", at=..., path=...))
         record, found = covariates.with_covariates(record, covariate)
+        record.check(find_codes_in_covariates, found)
         names = tuple(each.name for each in found)
         trend = Trend.of(names, covariates.on_steps(found, record.axis), bool(vary_scale))
-        scenarios = (
-            Scenarios.at(at, found, record.axis) if path is None else Scenarios.along(path, found)
-        )
+        own = RecordCovariates.of(found, record.axis, self.settings.steps_per_year)
+        scenarios = Scenarios.at(at, own) if path is None else Scenarios.along(path, own)
         return record, self._replace(
             settings=self.settings._replace(trend=trend), scenarios=scenarios
         )
@@ -100,7 +102,8 @@ def answer(fitted: Fitted, task: Task, sign: int) -> Answers:
     flat, process, question = fitted.flat, fitted.process, task.question
     about = {name: getattr(flat, name) for name in (*_OF_A_SERIES, "fit_p_value")}
     if process and task.scenarios:
-        band, too_common = _with_trend(process, flat, task.scenarios, task, sign)
+        nodes = task.scenarios.nodes(fitted.peaks.observed)
+        band, too_common = _with_trend(process, flat, nodes, task, sign)
         slopes = process.slopes()
         about |= process.parameters_at(task.scenarios.first)
         about |= {name: slopes[kind][:, number] for name, (kind, number) in task.slopes.items()}
@@ -130,12 +133,12 @@ def _without_trend(flat: PeaksFit, peaks: Peaks, task: Task, sign: int) -> tuple
 
 
 def _with_trend(
-    process: TrendFit, flat: PeaksFit, scenarios: Scenarios, task: Task, sign: int
+    process: TrendFit, flat: PeaksFit, nodes: tuple[np.ndarray, np.ndarray], task: Task, sign: int
 ) -> tuple[Band, np.ndarray]:
-    question, each = task.question, len(scenarios.years)
-    where, years = (part.repeat(len(question.labels), 0) for part in scenarios[:2])
+    question, each = task.question, len(nodes[0])
+    where, years = (part.repeat(len(question.labels), 0) for part in nodes)
     # A value that is passed more often than the threshold was lies below the fitted tail.
-    most = flat.n_peaks / flat.observed_years * years.sum(1, keepdims=True)
+    most = flat.n_peaks / flat.observed_years * years.sum(2)
     if question.values is not None:
         found = process.counts(where, years, np.tile(sign * question.values, each), task.confidence)
         periods = map(question.period_of, (found.level, found.upper, found.lower))
@@ -146,7 +149,8 @@ def _with_trend(
 
 def diagnose(fitted: Fitted, task: Task, answers: Answers) -> Diagnosis:
     periods, scenarios = task.question.periods, task.scenarios
-    found = Diagnosis.of(*fitted, periods, None if scenarios is None else scenarios.covariates)
+    asked = None if scenarios is None else scenarios.nodes(fitted.peaks.observed)[0]
+    found = Diagnosis.of(*fitted, periods, asked)
     longest = np.full(len(fitted.flat.status), periods.max(initial=0))
     if task.question.values is not None:
         longest = np.fmax.reduce(answers["estimate"], 1)
@@ -179,7 +183,7 @@ def of_many(record: Record, task: Task) -> Answers:
     """With the shape of the batch; lazy, if the data are."""
     # The slopes make the fields depend on the covariates.
     kind = collections.namedtuple("Fields", task.fields, rename=True)  # type: ignore[misc]
-    columns = len(task.question.labels) * (len(task.scenarios.years) if task.scenarios else 1)
+    columns = len(task.question.labels) * (len(task.scenarios.each) if task.scenarios else 1)
     found: tuple = map_series(record, functools.partial(_of_block, task=task), kind, columns)
     return dict(zip(task.fields, found, strict=True))
 

@@ -182,12 +182,13 @@ class Span(NamedTuple):
     design: np.ndarray
     years: np.ndarray
 
-    def rows(self, chosen: np.ndarray) -> "Span":
+    def rows(self, chosen: np.ndarray | tuple[np.ndarray, ...]) -> "Span":
         return Span(self.design[chosen], self.years[chosen])
 
     def expected(self, parameters: np.ndarray, value: np.ndarray) -> np.ndarray:
         """The expected number of peaks above a value."""
-        return np.vecdot(self.years, np.exp(-rarity(parameters, self.design, value[:, None])))
+        rates = np.exp(-rarity(parameters, self.design, value[:, None]))
+        return np.sum(self.years * rates, 1, where=self.years != 0)
 
     def level(self, parameters: np.ndarray, count: np.ndarray) -> np.ndarray:
         """The value above which so many peaks are expected."""
@@ -196,8 +197,8 @@ class Span(NamedTuple):
         def alone(years: np.ndarray) -> np.ndarray:
             return location + pareto.excess_at(np.log(years / count[:, None]), shape, scale)
 
-        value = alone(self.years).max(1)
-        if self.years.shape[1] == 1:
+        value = alone(self.years).max(1, where=self.years != 0, initial=-np.inf)
+        if (np.count_nonzero(self.years, axis=1) == 1).all():
             return value
         # The count is convex, so Newton's method climbs to the level from any value below it.
         value = np.maximum(value, alone(self.years.sum(1, keepdims=True)).min(1))

@@ -59,6 +59,7 @@ def return_levels(
             several. One with dates or years is matched by date, so a yearly one serves daily data.
         at: The covariate's value for the levels, or a date at which to look it up; a dict if there
             are several covariates. A list gives levels at each. By default, the record's end.
+            If a covariate varies within years, a year and the default stand for its whole course.
         vary_scale: Whether the logarithm of the scale is linear in the covariates too.
         path: Instead of `at` and `years`, the life of a structure: the covariate in each of its
             years, or its first and last date. The table is then by `risk`.

@@ -15,7 +15,7 @@ from jaxei._data.record import Record
 from jaxei._levels import answers, fit_checks
 from jaxei._levels.answers import BY_QUESTION, Answers, Task
 from jaxei._levels.peaks_fit import Peaks
-from jaxei._levels.questions import Scenarios
+from jaxei._levels.scenarios import Scenarios
 from jaxei._levels.trend_fit import TrendFit
 from jaxei._results.status import REASONS
 
@@ -116,6 +116,12 @@ def _of_one(record: Record, task: Task) -> pd.DataFrame:
     return table
 
 
+def _subject(task: Task) -> str:
+    assert task.scenarios
+    subjects = {"years": "levels", "risk": "levels passed with this risk", "value": "periods"}
+    return f"{subjects[str(task.question.labels.name)]} {task.scenarios.description}"
+
+
 def _model(task: Task, about: dict[str, float]) -> list[str]:
     """The lines that say what the numbers of one series mean."""
     question, lines = task.question, []
@@ -130,11 +136,7 @@ def _model(task: Task, about: dict[str, float]) -> list[str]:
     shape = f"shape {about['shape']:.3f}, scale {about['scale']:.4g}"
     if not (task.scenarios and task.settings.trend):
         return [f"{intervals}; generalised Pareto {shape}", *lines]
-    subjects = {"years": "levels", "risk": "levels passed with this risk", "value": "periods"}
-    lines += [
-        f"{subjects[str(question.labels.name)]} {task.scenarios.description}",
-        f"{intervals}; Poisson process with {shape}",
-    ]
+    lines += [_subject(task), f"{intervals}; Poisson process with {shape}"]
     by_kind = {place: about[name] for name, place in task.slopes.items()}
     for (kind, number), slope in by_kind.items():
         if what := {"slope": "location", "scale_slope": "log scale"}.get(kind):
@@ -173,6 +175,7 @@ def _of_many(
     columns["reason"] = np.array(REASONS, object)[found["status"].astype(int)]
     index = pd.MultiIndex.from_product([series.rename(series.name or "series"), *indexes])
     shape = found["status"].shape
-    table = pd.DataFrame({n: np.broadcast_to(v, shape).ravel() for n, v in columns.items()}, index)
-    table.attrs = attributes
+    kind = Explained if task.scenarios else pd.DataFrame
+    table = kind({n: np.broadcast_to(v, shape).ravel() for n, v in columns.items()}, index)
+    table.attrs = attributes | ({"notes": (_subject(task),)} if task.scenarios else {})
     return table

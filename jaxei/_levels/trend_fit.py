@@ -160,15 +160,18 @@ class TrendFit:
         peak, threshold = (point_process.rarity(self.parameters, design, end) for end in ends)
         return np.where(is_peak, peak - threshold, np.nan).T[: int(is_peak.sum(1).max(initial=1))]
 
-    def peaks_at(self, covariates: np.ndarray) -> np.ndarray:
-        """One series' peaks, each as rare as it was, but at other covariates: a row for each."""
+    @np.errstate(all="ignore")
+    def peaks_at(self, covariates: np.ndarray, years: np.ndarray) -> np.ndarray:
+        """One series' peaks, each as rare as it was, but in another year: one, or one for each.
+
+        `covariates` has shape (years, points, covariates).
+        """
         design, value, is_peak, _ = self.likelihood
         rarity = point_process.rarity(
             self.parameters, design[..., is_peak[0] > 0], value[:, is_peak[0] > 0]
         )
-        there = self.trend.design(covariates[None])
-        location, scale, shape = point_process.location_scale_shape(self.parameters, there)
-        return self._in_data_units(location + pareto.excess_at(rarity, shape, scale))[0]
+        there = Span(self.trend.design(covariates), years)
+        return self._in_data_units(there.level(self.parameters, np.exp(-rarity[0])))
 
     @np.errstate(all="ignore")
     def fit_p_value(self) -> np.ndarray:
@@ -177,23 +180,25 @@ class TrendFit:
         return pareto_fit.goodness(excess, pareto_fit.ParetoFit(shape, 1 + 0 * shape, shape))
 
     def overreach(self, covariates: np.ndarray) -> np.ndarray:
-        """How far these go beyond what each series saw, as a share of that range."""
+        """How far scenarios go beyond what each series saw, as a share of that range."""
         seen = self.likelihood.design[:, 1:], self.likelihood.years[:, None] > 0
         low, high = (
             seen[0].min(2, where=seen[1], initial=np.inf),
             seen[0].max(2, where=seen[1], initial=-np.inf),
         )
-        asked = self.trend.design(covariates.reshape(-1, covariates.shape[-1]))[1:]
+        asked = self.trend.design(covariates)[:, :, 1:]
         with np.errstate(all="ignore"):
-            return (np.maximum(low - asked.min(1), asked.max(1) - high) / (high - low)).max(1)
+            return (
+                np.maximum(low - asked.min((0, 3)), asked.max((0, 3)) - high) / (high - low)
+            ).max(1)
 
     def levels(
         self, covariates: np.ndarray, years: np.ndarray, counts: np.ndarray, confidence: float
     ) -> Band:
         """The levels above which so many peaks are expected, with shape (questions, series).
 
-        Each question has its count, its `covariates` of shape (points, covariates), and the `years`
-        that each point stands for.
+        Each question has its count, its `covariates` of shape (series, points, covariates), and the
+        `years` that each of those points stands for.
         """
         wanted = np.broadcast_to(counts[:, None], (len(counts), len(self.unit)))
         found = self._band(Span(self.trend.design(covariates), years), wanted, True, confidence)
@@ -216,7 +221,7 @@ class TrendFit:
         for first in range(0, len(lanes), size):
             some = questions[first : first + size], lanes[first : first + size]
             found[:, *some] = self._with_ends(
-                spans.rows(some[0]), some[1], given[some], are_counts, confidence
+                spans.rows(some), some[1], given[some], are_counts, confidence
             )
         return Band(*found)
 

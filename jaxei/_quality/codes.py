@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from jaxei._data.codes import USUAL_CODES, is_usual_code
 from jaxei._data.record import Record
 from jaxei._kernels import namespace
 from jaxei._results.warnings import DataQualityWarning
+
+if TYPE_CHECKING:
+    from jaxei._data.covariates import Covariate
 
 # The codes that are looked for among real values too, and how often one must occur there.
 _WITHIN_RANGE, _OFTEN = (-9999, -999, 999, 999.9, 9999, 9999.9, 99999), 5
@@ -31,8 +35,25 @@ def find_codes(record: Record) -> Iterator[DataQualityWarning]:
             yield warning
 
 
+def find_codes_in_covariates(
+    record: Record, covariates: "list[Covariate]"
+) -> Iterator[DataQualityWarning]:
+    for each in covariates:
+        if each.name != "time" and (code := _outlying(each.values)):
+            yield DataQualityWarning(
+                "{:.7g} in the covariate {!r} looks like a code for missing values but is being "
+                "used as data; if it is one, replace it with NaN, or leave its cells empty.",
+                code,
+                each.name,
+            )
+
+
 def outlying_code(values: np.ndarray) -> DataQualityWarning | None:
-    """A warning if the least or greatest value is a usual code and stands apart from the rest."""
+    return _warning(code) if (code := _outlying(values)) else None
+
+
+def _outlying(values: np.ndarray) -> float | None:
+    """The least or greatest value, if it is a usual code and stands apart from the rest."""
     low, high = np.fmin.reduce(values, None), np.fmax.reduce(values, None)
     codes = [value for value in (low, high) if is_usual_code(value)]
     rest = np.unique(values[np.isfinite(values) & ~np.isin(values, codes)]) if codes else values[:0]
@@ -41,7 +62,7 @@ def outlying_code(values: np.ndarray) -> DataQualityWarning | None:
         # The spacing is measured at the code's own end, since the other may have a long tail.
         spacing = min(np.ptp(rest) / 4, np.ptp(nearest))
         if abs(nearest[0] - code) > spacing or code < 0 <= rest[0]:
-            return _warning(code)
+            return code
     return None
 
 

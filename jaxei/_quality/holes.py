@@ -14,8 +14,8 @@ from jaxei._results.messages import Message
 from jaxei._results.warnings import DataQualityWarning
 
 LONGER_STEP = (
-    "Some series have values at a longer step than the others, which would pass for holes; "
-    "analyse those apart from the rest."
+    "Some series have values at a longer step than the record, which would pass for holes; "
+    "analyse each of those by itself, without the steps that it lacks."
 )
 _SCATTERED = (
     "Many steps are missing, and the values lie scattered between them. If those steps are zeros, "

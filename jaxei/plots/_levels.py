@@ -84,7 +84,8 @@ def return_levels(levels: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     counts = rate * np.arange(len(excess), 0, -1) / (len(excess) + 1)
     peaks, commonest = threshold + sign * excess, asked.period_of(counts[0])
     if model:
-        peaks = sign * np.sort(model.process.peaks_at(model.scenarios.first[None]))
+        points, years = model.scenarios.nodes(model.peaks.observed)
+        peaks = sign * np.sort(model.process.peaks_at(points[0], years[0]))
     observed = asked.period_of(counts)
     first = max(min(_SHORTEST_PERIOD, asked.periods.min()), commonest, 1.001)
     periods = np.geomspace(first, 1.1 * max(asked.periods.max(), observed[-1]), 60)
@@ -126,15 +127,16 @@ def _curve(excess: np.ndarray, rate: float, counts: np.ndarray, about: dict) -> 
 
 def _curves(model: TrendModel, counts: np.ndarray) -> dict[str, profile.Band]:
     """By the label of their scenario."""
-    process, scenarios, years = model.process, model.scenarios, np.ones((len(counts), 1))
+    process, scenarios = model.process, model.scenarios
+    nodes = (part[:, None].repeat(len(counts), 1) for part in scenarios.nodes(model.peaks.observed))
     first = zip(process.trend.names, scenarios.first, strict=True)
     alone = [", ".join(f"{name} = {value:.4g}" for name, value in first)]
+    if len(scenarios.each[0].covariates) > 1:
+        alone = [scenarios.description.removeprefix("in the ").removeprefix("record's ")]
     labels = alone if scenarios.labels is None else scenarios.labels
     return {
-        str(label): process.levels(
-            where[None].repeat(len(counts), 0), years, counts, model.task.confidence
-        )
-        for label, where in zip(labels, scenarios.covariates, strict=True)
+        str(label): process.levels(points, years, counts, model.task.confidence)
+        for label, points, years in zip(labels, *nodes, strict=True)
     }
 
 

@@ -16,8 +16,8 @@ def level_trend(
 ) -> Axes:
     """The peaks, the threshold and a return level against the covariate, out to `at` or the path.
 
-    With several covariates it is the first. The others are held at the first `at`, and the peaks
-    are moved to those values.
+    A path's level with the least risk is a line along it. With several covariates the axis is
+    the first. The others are held at the first `at`, and the peaks are moved to those values.
 
     Args:
         levels: What `jaxei.return_levels` or `jaxei.return_periods` returns for one series with a
@@ -43,15 +43,18 @@ def level_trend(
 
     own = trend.in_users_units()
     seen, of_peaks = own[model.peaks.observed[:, 0], 0], own[model.peaks.clusters.step[:, 0], 0]
-    asked = scenarios.covariates[..., 0]
+    asked = np.concatenate([one.covariates[:, 0] for one in scenarios.each])
     across = np.linspace(min(seen.min(), asked.min()), max(seen.max(), asked.max()), _POINTS)
     band = process.levels(
-        line(across)[:, None], np.ones((_POINTS, 1)), counts.repeat(_POINTS), task.confidence
+        line(across)[:, None, None],
+        np.ones((_POINTS, 1, 1)),
+        counts.repeat(_POINTS),
+        task.confidence,
     )
     level, *ends = (sign * part[:, 0] for part in band)
-    peaks = (
-        levels.attrs["peaks"] if len(trend.names) == 1 else sign * process.peaks_at(line(of_peaks))
-    )
+    peaks = levels.attrs["peaks"]
+    if len(trend.names) > 1:
+        peaks = sign * process.peaks_at(line(of_peaks)[:, None], np.ones((len(peaks), 1)))
 
     ax = axes(ax, (7.5, 3.6))
     ax.plot(across, level, color=BLUE, label=f"{period:g}-year level")
@@ -59,6 +62,10 @@ def level_trend(
     ax.plot(of_peaks, peaks, "o", color=RED, markersize=2.5, label="peaks")
     threshold = sign * process.threshold_at(line(across))[:, 0]
     ax.plot(across, threshold, color=GREY, linestyle="--", label="threshold")
+    if levels.index.name == "risk":
+        risk = levels.index.min()
+        life, label = [asked.min(), asked.max()], f"{100 * risk:g}% risk"
+        ax.plot(life, [levels["level"][risk]] * 2, color="black", label=label)
     ax.set(xlabel=literal(trend.names[0]), ylabel=literal(levels.attrs["name"] or "return level"))
     # A very wide band would flatten the rest.
     shown = np.concatenate([level, peaks, threshold])
