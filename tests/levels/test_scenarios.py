@@ -55,8 +55,8 @@ def test_a_life_has_only_the_season_of_the_record(covariate, is_dates):
 def test_each_series_of_a_batch_has_its_own_season():
     asked = {"covariate": SEA, "at": ["2000", 3.0]}
     levels = jaxei.return_levels(X, 20, by="time.season", **asked)
-    alone = jaxei.return_levels(X[SUMMER], 20, **asked)
-    np.testing.assert_allclose(levels.loc["JJA"][list(alone)], alone, rtol=1e-3, equal_nan=False)
+    alone = jaxei.return_levels(X.where(SUMMER), 20, **asked)
+    np.testing.assert_allclose(levels.loc["JJA"][list(alone)], alone, rtol=1e-6, equal_nan=False)
     assert "in the year 2000; at sea = 3, held all year" in repr(levels)
 
 
