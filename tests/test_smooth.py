@@ -236,3 +236,24 @@ def test_traced_arguments_out_of_range_give_nan(clustered):
     theta = jax.jit(lambda q, t: smooth.runs(clustered[:200], quantile=q, temperature=t))
     found = [theta(*given) for given in [(0.9, 0.05), (95.0, 0.05), (-0.1, 0.05), (0.9, -0.05)]]
     assert np.isnan(found).tolist() == [False, True, True, True]
+
+
+def test_the_gradient_does_not_overflow_in_any_units():
+    x = jaxei.processes.MaxAR(0.5).sample(jax.random.key(0), 2000)
+    slope = jax.jit(jax.grad(lambda x, unit: jaxei.smooth.runs(unit * x)))
+    for unit in (1e-20, 1e20):
+        np.testing.assert_allclose(slope(x, unit), slope(x, 1.0), atol=1e-5, equal_nan=False)
+
+
+def test_the_manuals_cures_for_very_heavy_tails_and_tiny_steps():
+    def paths(phi):
+        return jaxei.processes.MaxAR(phi).sample(jax.random.key(0), 2000, 64)
+
+    for x, treated, temperature in [
+        (paths(0.5) ** 3, jnp.arcsinh, 0.05),
+        (paths(0.99), jnp.asarray, 0.005),
+    ]:
+        exact = float(jaxei.estimators.runs(x, k=2).mean())
+        assert jaxei.smooth.runs(x).mean() > exact + 0.02
+        cured = jaxei.smooth.runs(treated(x), temperature=temperature)
+        assert cured.mean() == pytest.approx(exact, abs=0.002)

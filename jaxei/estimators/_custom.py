@@ -134,6 +134,11 @@ class UserFunction(Method):
         return name in self.open_parameters
 
     def configured(self, missing: str | None = None, **options: object) -> Self:
+        if next(iter(self._parameters), None) == "threshold":
+            raise ValueError(
+                f"{self.name} has threshold as its first parameter, which is handed the series. "
+                f"Put the series first, as in {self.name}(x, threshold)."
+            )
         signature = inspect.signature(self.function)
         for name, value in options.items():
             try:
@@ -152,6 +157,8 @@ class UserFunction(Method):
                 text = (
                     "{} cannot take {}: it has no parameter {} or {}. Add one, or leave that out."
                 )
+                if "quantile" in pair:
+                    text += " To be handed a jaxei.Exceedances, name a parameter exceedances."
                 raise ValueError(Message(text, self.name, argument(name), *pair))
         return method
 
@@ -171,15 +178,21 @@ class UserFunction(Method):
             return self
         self.require_options("give it as a keyword")
         method = dataclasses.replace(self, level=level)
-
-        def function(data: "Array | Exceedances", quantile: Array, chosen_k: Array) -> list[Array]:
-            return method.on_one_series(data, quantile, k or chosen_k)
-
+        function = method._with_k(k)
         with jax.enable_x64(dtype.itemsize == 8):
             program, n_returned = trace(function, _trial.shapes(n, dtype, self.shares_threshold))
             if self.allows_breaks or n_returned > 1:
                 _trial.check(self.name, program, function, n, dtype, self.shares_threshold)
         return dataclasses.replace(method, n_returned=n_returned, program=program)
+
+    def _with_k(self, k: int | None) -> Callable[..., list[Array]]:
+        return lambda data, quantile, chosen_k: self.on_one_series(data, quantile, k or chosen_k)
+
+    def check_overflow(self, n: int, rate: float, k: int | None) -> None:
+        from jaxei.estimators import _trial
+
+        if self.shares_threshold:
+            _trial.check_overflow(self.name, self.program, self._with_k(k), n, rate)
 
     def reach(self, k: Lag) -> Lag:
         """A run length of its own counts as a built-in method's does, also in bridging holes."""

@@ -102,7 +102,10 @@ def soften(
     # Beyond this the sigmoid is flat, and a heavy tail would overflow its gradient.
     reach = lax.stop_gradient(80 * width)
     distance = values - jnp.where(jnp.isnan(level), bound, level)
-    smooth = jax.nn.sigmoid(jnp.clip(distance, -reach, reach) / width - tie_offset(temperature))
+    # The gradient of a quotient squares its divisor, which can overflow unless that is near 1.
+    unit = lax.stop_gradient(width)
+    widths = jnp.clip(distance, -reach, reach) / unit * (1 / (width / unit))
+    smooth = jax.nn.sigmoid(widths - tie_offset(temperature))
     is_certain = ~(series.present & is_valid) | _is_tied(series, exceeds, to_keys(level))
     stretches = Stretches.of(series, missing, k)
     soft = SoftTail(

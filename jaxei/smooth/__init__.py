@@ -2,7 +2,8 @@
 
 Each step exceeds with probability sigmoid((x - u) / (temperature × scale)), and the exact formula
 is applied to the expected sums. The scale is the spread of the data's own tail, so a temperature
-means the same for any units. As it falls to 0, the estimates tend to the exact ones.
+means the same for any units. As it falls to 0, the estimates tend to the exact ones. The default
+is too high for a tail index under 1; pass `jnp.arcsinh(x)` then, which has the same θ.
 
 Time is the last axis. NaN is a missing value, and its gradient is zero; pad series of unequal
 length with it. The result is NaN, with a zero gradient, if nothing comes near the threshold.

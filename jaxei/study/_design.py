@@ -220,6 +220,27 @@ class Column:
         k = k if self.k is None else self.k
         return None if k == "auto" and self.method.takes else int(self.method.k_from(k))
 
+    def asked_for_k(self) -> "Column":
+        """The study's k replaces the default run length of a function of `exceedances`.
+
+        Other functions keep theirs, since studies that were stored with them must extend.
+        """
+        method = self.method
+        if isinstance(method, UserFunction) and "exceedances" in method.handed:
+            return dataclasses.replace(self, method=method.asked_for(["k"], strict=False))
+        return self
+
+    def warn_of_own_run_length(self, ks: set[int | str]) -> None:
+        if not isinstance(method := self.method, UserFunction) or method.takes:
+            return
+        own = method.open_parameters.get("run_length")
+        if own and ks - {"auto"} - {own.default + 1 if isinstance(own.default, int) else None}:
+            text = (
+                "{} keeps its own default for run_length, whatever the study's k. To be handed the "
+                "study's, remove the default; to keep it, give it beside the 'method' key."
+            )
+            warn(InputWarning(text, method.name))
+
     def inspected(self, n: int, dtype: np.dtype, k: int | str, level: float) -> "Column":
         method = self.method.inspected(n, dtype, self.fixed_k(k), level)
         if isinstance(method, UserFunction) and not method.uses_threshold:

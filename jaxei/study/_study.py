@@ -15,6 +15,7 @@ from numpy.typing import DTypeLike
 
 from jaxei import _checks, _progress, _uncertainty
 from jaxei._data.aliases import Container
+from jaxei.estimators._custom import UserFunction
 from jaxei.processes import Observed, Process
 from jaxei.processes._observed import underlying
 from jaxei.study import _describe, _design, _fingerprint, _hosts, _layout, _runner, _step, _storage
@@ -81,6 +82,8 @@ class Study:
         self._quantiles = _distinct("quantiles", [float(q) for q in as_tuple(quantiles)])
         ks = [v if v in ("auto", "model") else _checks.whole_number("k", v, 1) for v in as_tuple(k)]
         self._ks = _distinct("k", ks)
+        if ks != ["model"]:
+            self._columns = {name: column.asked_for_k() for name, column in self._columns.items()}
         self._replicates = _checks.whole_number("replicates", replicates, 1)
         self._seed = _checks.whole_number("seed", seed, 0)
         name = dtype if isinstance(dtype, str) else np.dtype(dtype).name
@@ -147,6 +150,11 @@ class Study:
             name: column.inspected(point.n, self._dtype, point.tasks[0].k, spec.level)
             for name, column in self._columns.items()
         }
+        for column in study._columns.values():
+            column.warn_of_own_run_length({task.k for p in self._points for task in p.tasks})
+            if isinstance(column.method, UserFunction) and self._dtype == np.float32:
+                k, rate = column.fixed_k(point.tasks[0].k), 1 - min(self._quantiles)
+                column.method.check_overflow(max(self._lengths), rate, k)
         if not spec.kind and any("own" in c.method.interval_kinds for c in study._columns.values()):
             study._interval_spec = spec._replace(kind="own")
         study._points = [study._point(m, n) for m in self._models.values() for n in self._lengths]
@@ -294,5 +302,7 @@ def _distinct(name: str, values: list[Value]) -> list[Value]:
         raise ValueError(f"{name} is empty; give at least one.")
     [(commonest, count)] = collections.Counter(values).most_common(1)
     if count > 1:
-        raise ValueError(f"{name} holds {commonest!r} twice; drop one, or give them names.")
+        raise ValueError(
+            f"{name} holds {commonest!r} twice; drop one, or give them names as the keys of a dict."
+        )
     return values

@@ -2,13 +2,14 @@ import io
 import sys
 import time
 
+import jax
 import numpy as np
 import own_estimators as own
 import pytest
 
 import jaxei
 from jaxei import _progress
-from jaxei.processes import MaxAR, Observed
+from jaxei.processes import CauchyAR, MaxAR, Observed
 from jaxei.study import Study, grid
 
 SMALL = {"n": 400, "quantiles": 0.9, "replicates": 64}
@@ -116,3 +117,51 @@ def test_a_log_gets_whole_lines_with_the_time_left(monkeypatch):
                 time.sleep(0.001)
     assert "\r" not in log.getvalue()
     assert log.getvalue().endswith(" s left\n")
+
+
+def test_its_k_replaces_a_default_run_length():
+    def runs(exceedances, run_length=2):
+        return (1 + (exceedances.gaps > run_length).sum()) / exceedances.count
+
+    def of_series(x, threshold, run_length=2):
+        return runs(jaxei.Exceedances.of(x, threshold=threshold), run_length)
+
+    study = Study(CauchyAR(-0.6), {"mine": runs, "built-in": "runs"}, k=[2, 6], **SMALL)
+    rmse = study.run().summary()["rmse"].tolist()
+    assert rmse[::2] == pytest.approx(rmse[1::2])
+    assert rmse[0] != pytest.approx(rmse[2])
+    with pytest.warns(jaxei.InputWarning, match="own default for run_length"):
+        Study(CauchyAR(-0.6), of_series, k=2, **SMALL).run()
+    Study(CauchyAR(-0.6), {"method": of_series, "run_length": 2}, k=2, **SMALL).run()
+
+
+def test_counts_that_overflow_are_warned_of():
+    def cubed(exceedances, kind=int):
+        count, clusters = exceedances.count.astype(kind), 1 + (exceedances.gaps > 1).sum()
+        return clusters / count, (clusters * (count - clusters) / count**3) ** 0.5
+
+    settings = {"n": [400, 17_000], "quantiles": 0.9, "replicates": 8}
+    with pytest.warns(jaxei.EstimationWarning, match="cubed gives .* can overflow") as caught:
+        Study(MaxAR(0.5), cubed, **settings).run()
+    for cured in (
+        Study(MaxAR(0.5), cubed, **settings, **caught[0].message.cure),
+        Study(MaxAR(0.5), {"method": cubed, "kind": "float32"}, **settings),
+    ):
+        width = cured.run().summary()["width"][1]
+        assert width == pytest.approx(2 * 1.96 * 0.5 / 1700**0.5, rel=0.01)
+
+
+def test_the_series_must_come_before_the_threshold():
+    with pytest.raises(ValueError, match="Put the series first"):
+        Study(MaxAR(0.5), lambda threshold, x: (x > threshold).mean())
+
+
+def test_a_function_for_float32_alone_passes_the_trial():
+    def share(exceedances):
+        def step(total, gap):
+            return total + gap.clip(0, 1) * (gap > 1), None
+
+        return jax.lax.scan(step, np.float32(1), exceedances.gaps)[0] / exceedances.count
+
+    results = Study(MaxAR(0.5), [share, "runs"], k=2, n=5000, replicates=8).run()
+    assert results.summary()["rmse"][0] == pytest.approx(results.summary()["rmse"][1], rel=1e-4)
