@@ -173,7 +173,7 @@ def _headline(levels: pd.DataFrame) -> str:
         rows, place = levels.xs(levels.index[0][0]), f" at {levels.index[0][0]}"
     if rows.index.name == "risk":
         rarest = rows.index.min()
-        name = f"Level with a risk of {100 * rarest:g}%"
+        name = f"Level with a risk of {100 * rarest:g}%:"
     else:
         rarest = rows.index.max()
         name = f"{rarest:g}-year level"

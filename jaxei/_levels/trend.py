@@ -58,7 +58,8 @@ class Trend(NamedTuple):
             if len(steps) and np.ptp(values := row[steps]):
                 slopes[lane] = rough_slopes(values, self.covariates[steps], share)
                 units[lane] = _rounding_unit(values)
-        residual = rows - np.dot(slopes, self.covariates.T)
+        # A matrix product would wake the threads of BLAS, which then spin for longer than the fit.
+        residual = rows - np.einsum("lc,sc->ls", slopes, self.covariates)
         # A sloping threshold crosses one recorded value after another, and the rate of peaks jumps
         # at each. That would pass for a trend, so rounded values are spread over their unit.
         if units.any():
