@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import own_estimators
 import pytest
-from gpu_counts import MISSING, Counts, compile_for_a100, count, has_compiler
+from gpu_counts import MISSING, Counts, compile_for_a100, count, has_compiler, without_disk_cache
 
 from jaxei._kernels.xla.compiler import bytes_needed
 from jaxei.study import _layout
@@ -14,6 +14,12 @@ pytestmark = [pytest.mark.gpu_compiler, pytest.mark.skipif(not has_compiler(), r
 
 SHORT, MIDDLE, LONG = gpu.SHAPES
 BY_NAME = {type(process).__name__: process for process in gpu.AFFINE}
+
+
+@pytest.fixture(autouse=True, scope="module")
+def compiled_anew():
+    with without_disk_cache():
+        yield
 
 
 def test_the_counts_of_programs_that_can_be_counted_by_hand():

@@ -14,7 +14,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import own_estimators
-from gpu_counts import MEMORY, MISSING, a100, compile_for_a100, count, has_compiler
+from gpu_counts import (
+    MEMORY,
+    MISSING,
+    a100,
+    compile_for_a100,
+    count,
+    has_compiler,
+    without_disk_cache,
+)
 
 import jaxei
 from jaxei import processes, smooth
@@ -166,4 +174,5 @@ def main(words):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    with without_disk_cache():
+        main(sys.argv[1:])

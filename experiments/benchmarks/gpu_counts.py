@@ -10,6 +10,7 @@ here, only three counts:
 """
 
 import collections
+import contextlib
 import functools
 import importlib.util
 import math
@@ -19,6 +20,7 @@ from typing import NamedTuple
 
 import jax
 from jax.experimental import topologies
+from jax.experimental.compilation_cache import compilation_cache
 
 MISSING = 'XLA\'s GPU compiler is not installed; run pip install ".[gpu-compiler]".'
 
@@ -77,6 +79,19 @@ def a100():
     target = f'platform_name: "CUDA" gpu_device_info {{ {hardware} }} {software}'
     found = topologies.get_topology_desc(platform="cuda", topology="1x1x1", target_config=target)
     return found.devices[0]
+
+
+@contextlib.contextmanager
+def without_disk_cache():
+    """JAX would store a program for the A100 in its cache, and fail to load it with no device."""
+    was_enabled = jax.config.jax_enable_compilation_cache
+    jax.config.update("jax_enable_compilation_cache", False)
+    compilation_cache.reset_cache()
+    try:
+        yield
+    finally:
+        jax.config.update("jax_enable_compilation_cache", was_enabled)
+        compilation_cache.reset_cache()
 
 
 def compile_for_a100(function, *arguments):
