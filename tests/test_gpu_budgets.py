@@ -7,6 +7,7 @@ import own_estimators
 import pytest
 from gpu_counts import MISSING, Counts, compile_for_a100, count, has_compiler, without_disk_cache
 
+from jaxei import estimators, smooth
 from jaxei._kernels.xla.compiler import bytes_needed
 from jaxei.study import _layout
 
@@ -76,3 +77,22 @@ def test_the_fit_of_signatures():
 def test_ones_own_estimator(name):
     own, built_in = (count(*gpu.one_method(method)) for method in own_estimators.TWINS[name])
     assert own.launches <= 2 * built_in.launches
+
+
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        lambda x: estimators.runs(x, run_length=3),
+        lambda x: estimators.blend(x, k=5, missing="bridge"),
+        lambda x: smooth.runs(x, k=3),
+        lambda x: smooth.blend(x, k=5, straight_through=True),
+    ],
+    ids=["runs", "blend", "smooth runs", "smooth blend"],
+)
+def test_data_made_in_the_same_program_are_computed_once(estimator):
+    # Two kernels may round z * w + c differently, and then disagree on what exceeds.
+    def program(z, w):
+        return estimator(z * w + jnp.maximum(z, 0.123456))
+
+    x = gpu.paths(MIDDLE)
+    assert compile_for_a100(program, x, x).as_text().count("constant(0.123456)") == 1

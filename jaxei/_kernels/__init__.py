@@ -63,6 +63,15 @@ def to_keys(values: Array) -> Array:
     return _backend(values).to_keys(values)
 
 
+def computed_once(values: Array) -> Array:
+    """The same values, for all who read them.
+
+    XLA may otherwise redo the arithmetic that made them in each kernel, and round it differently.
+    The value that is the threshold could then exceed itself. A CPU's compiler ignores this.
+    """
+    return _backend(values).computed_once(values)
+
+
 def from_keys(keys: Array) -> Array:
     return _backend(keys).from_keys(keys)
 

@@ -39,6 +39,10 @@ def to_keys(values: np.ndarray) -> np.ndarray:
     return np.where(np.isnan(values), -np.inf, np.maximum(values, np.finfo(values.dtype).min))
 
 
+def computed_once(values: np.ndarray) -> np.ndarray:
+    return values
+
+
 def from_keys(keys: np.ndarray) -> np.ndarray:
     values = np.where(keys == np.finfo(keys.dtype).min, -np.inf, keys)
     return np.where(keys == -np.inf, np.nan, values)

@@ -197,7 +197,8 @@ def make_tail(
         labels = as_lanes(xp.asarray(segments), batch)
         starts = labels != shift(labels, 1, 0)
     keys = keys_like(x, x)
-    series = Series(as_lanes(keys, batch), float_type(x), n, starts, complete=keys is x)
+    by_lane = _kernels.computed_once(as_lanes(keys, batch))
+    series = Series(by_lane, float_type(x), n, starts, complete=keys is x)
     last: tuple[int, ...] = ()
     if threshold.level is None:
         rate = xp.asarray(threshold.rate, series.dtype)

@@ -13,7 +13,17 @@ from jax import lax
 from jaxei._core.holes import Stretches
 from jaxei._core.series import Series, capacity_for
 from jaxei._core.tail import Tail
-from jaxei._kernels import Array, count, from_keys, lowest, running_max, shift, take, to_keys
+from jaxei._kernels import (
+    Array,
+    computed_once,
+    count,
+    from_keys,
+    lowest,
+    running_max,
+    shift,
+    take,
+    to_keys,
+)
 from jaxei._kernels.xla.order import largest
 from jaxei.estimators._arrays import Arguments, Restore, Threshold, as_lanes, make_tail, upwards
 
@@ -66,7 +76,7 @@ def soften(
     default_rate: Callable[[Array], float | Array] | None = None,
 ) -> tuple[SoftTail, Restore]:
     """From a user's array, which has time last. `default_rate` replaces the given quantile."""
-    x = upwards(x, tail)
+    x = computed_once(upwards(x, tail))
     held = Threshold(*lax.stop_gradient(tuple(given.threshold)))
     exact, restore = make_tail(x, held, max_rate, given.segments)
     series, (rate, level) = exact.series, given.threshold

@@ -31,6 +31,7 @@ from jaxei._kernels.xla.loops import (
 )
 from jaxei._kernels.xla.noise import binomial_tail, uniform_pair
 from jaxei._kernels.xla.order import (
+    computed_once,
     count_at_most,
     count_of_rank_at_most,
     from_keys,
@@ -48,6 +49,7 @@ __all__ = [
     "binomial_tail",
     "block_maxima",
     "buffer_rows",
+    "computed_once",
     "count",
     "count_at_most",
     "count_of_rank_at_most",

@@ -36,6 +36,10 @@ def to_keys(values: Array) -> Array:
     return jnp.where(jnp.isnan(values), lowest(bits), keys)
 
 
+def computed_once(values: Array) -> Array:
+    return lax.optimization_barrier(values)
+
+
 def from_keys(keys: Array) -> Array:
     size = lax.bitcast_convert_type(jnp.abs(keys), jnp.dtype(f"float{8 * keys.dtype.itemsize}"))
     return jnp.where(keys == lowest(keys), jnp.nan, jnp.where(keys < 0, -size, size))
