@@ -41,6 +41,11 @@ def decimal_years(dates: pd.Index) -> np.ndarray:
     return year + (day - 1 + hour / 24) / days
 
 
+def usual_step(years: np.ndarray) -> float:
+    """Between sorted decimal years."""
+    return float(np.median(np.diff(years)))
+
+
 def has_dates(axis: TimeAxis) -> bool:
     return bool(axis.seconds) and axis.labels.dtype.kind != "m"
 
@@ -54,13 +59,14 @@ class DatedValues(NamedTuple):
     @property
     def step(self) -> float:
         """In years."""
-        return float(np.median(np.diff(decimal_years(self.stamps))))
+        return usual_step(decimal_years(self.stamps))
 
     def on(self, dates: pd.Index) -> np.ndarray:
         """A yearly, monthly or daily value holds for its whole period; others are interpolated."""
         if getattr(dates, "tz", None) and getattr(self.stamps, "tz", None):
             dates = dates.tz_convert(self.stamps.tz)
-        own, step = decimal_years(self.stamps), self.step
+        own = decimal_years(self.stamps)
+        step = usual_step(own)
         fields = next((f for count, f in _PERIODS.items() if abs(count * step - 1) < 0.1), ())
         if fields and (len(fields) == 1 or self.stamps.dtype.kind not in "iuf"):
             keys = pd.Index(_period_numbers(self.stamps, fields))

@@ -17,6 +17,7 @@ from jaxei._data.covariates import (
     daily_between,
     decimal_years,
     has_dates,
+    usual_step,
 )
 from jaxei._data.timeaxis import YEAR_IN_DAYS, TimeAxis, as_index
 from jaxei._levels import quadrature
@@ -75,6 +76,8 @@ class RecordCovariates:
     age: np.ndarray
     """The years from each row to the last."""
     dates: pd.Index | None
+    days: np.ndarray | None
+    """The calendar day of each row."""
     days_of_steps: np.ndarray | None
 
     @classmethod
@@ -86,9 +89,10 @@ class RecordCovariates:
         moments = axis.moments_of_rows()[known]
         age = (moments.max() - moments) / (axis.year if axis.seconds else steps_per_year)
         if not has_dates(axis):
-            return cls(found, table[known], age, None, None)
-        days = np.nan_to_num(axis.place(_calendar_days(axis.labels))).astype(int)
-        return cls(found, table[known], age, axis.labels[known], days)
+            return cls(found, table[known], age, None, None, None)
+        days = _calendar_days(axis.labels)
+        days_of_steps = np.nan_to_num(axis.place(days)).astype(int)
+        return cls(found, table[known], age, axis.labels[known], days[known], days_of_steps)
 
     @property
     def vary_within_years(self) -> bool:
@@ -100,14 +104,14 @@ class RecordCovariates:
 
     def last_year(self) -> Scenario:
         rows = self.age < 0.999  # so that no calendar day comes twice
-        days = None if self.dates is None else _calendar_days(self.dates[rows])
+        days = None if self.days is None else self.days[rows]
         return Scenario(self.table[rows], 1.0, days, is_one_year=True)
 
     def between(self, first: object, last: object, argument: str) -> Scenario:
         """On the days of the record's season, and at its hours if a covariate changes hourly."""
         dates, hours = daily_between(first, last, argument), np.zeros(1)
-        if self.dates is not None:
-            dates = dates[np.isin(_calendar_days(dates), _calendar_days(self.dates))]
+        if self.days is not None:
+            dates = dates[np.isin(_calendar_days(dates), self.days)]
             if any(each.dated and each.dated.step < 0.9 / YEAR_IN_DAYS for each in self.found):
                 hours = np.unique(calendar.field(self.dates, "hour"))
         if not len(dates):
@@ -168,8 +172,7 @@ class Scenarios(NamedTuple):
             )
         else:
             life = _of_values(_numbers(entries, found, "path"), getattr(path, "index", None), own)
-        is_seasonal = life.days is not None and own.dates is not None
-        share = len(np.unique(_calendar_days(own.dates))) / _DAYS if is_seasonal else 1
+        share = 1 if life.days is None or own.days is None else len(np.unique(own.days)) / _DAYS
         text = (
             f"over {len(life.covariates) * life.years / share:.3g} years, from "
             f"{_spelled(found, life.covariates[0])} to {_spelled(found, life.covariates[-1])}"
@@ -188,12 +191,15 @@ class Scenarios(NamedTuple):
         distinct = seasons[:1] if (seasons == seasons[0]).all() else seasons
         found = [one.nodes(distinct) for one in self.each]
         most = max(years.shape[1] for _, years in found)
-        padding = [((0, 0), (0, most - years.shape[1])) for _, years in found]
-        pairs = list(zip(found, padding, strict=True))
-        points = np.array([np.pad(own, (*pad, (0, 0)), "edge") for (own, _), pad in pairs])
-        years = np.array([np.pad(own, pad) for (_, own), pad in pairs])
+        points, years = map(np.array, zip(*(_padded(*one, most) for one in found), strict=True))
         copies = len(seasons) // len(distinct)
         return points.repeat(copies, 1), years.repeat(copies, 1)
+
+
+def _padded(points: np.ndarray, years: np.ndarray, size: int) -> tuple[np.ndarray, np.ndarray]:
+    """To so many points, by copies of the last that stand for no time."""
+    padding = (0, 0), (0, size - years.shape[1])
+    return np.pad(points, (*padding, (0, 0)), "edge"), np.pad(years, padding)
 
 
 def _of_values(table: np.ndarray, index: object, own: RecordCovariates) -> Scenario:
@@ -201,9 +207,10 @@ def _of_values(table: np.ndarray, index: object, own: RecordCovariates) -> Scena
     stamps = as_index(index) if isinstance(index, pd.Index) and len(index) > 1 else None
     if stamps is None or stamps.dtype.kind == "m":
         return Scenario(table, 1.0)
-    step = np.median(np.diff(np.sort(decimal_years(stamps))))
+    years = np.sort(decimal_years(stamps))
+    step = usual_step(years)
     if step > 0.9 or stamps.dtype.kind != "M" or own.dates is None:
-        return Scenario(table, np.ptp(decimal_years(stamps)) / (len(stamps) - 1))
+        return Scenario(table, np.ptp(years) / (len(stamps) - 1))
     order, stamps = stamps.argsort(), stamps.sort_values()
     future = [
         dataclasses.replace(each, dated=DatedValues(stamps, column[order]), is_calendar=False)
