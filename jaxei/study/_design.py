@@ -35,6 +35,11 @@ from jaxei.study._describe import (
 MethodLike: TypeAlias = str | Callable[..., object] | Mapping[str, object]
 """A name, a function, or a mapping of "method" and its options."""
 
+_KEEPS_ITS_DEFAULT = (
+    "{} keeps its own default for {}, whatever the study's {}. To be handed the study's, remove "
+    "the default; to keep it, give it beside the 'method' key."
+)
+
 
 @dataclasses.dataclass(frozen=True)
 class Model:
@@ -234,22 +239,17 @@ class Column:
         if not isinstance(method := self.method, UserFunction) or method.takes:
             return
         own = method.open_parameters.get("run_length")
-        if own and ks - {"auto"} - {own.default + 1 if isinstance(own.default, int) else None}:
-            text = (
-                "{} keeps its own default for run_length, whatever the study's k. To be handed the "
-                "study's, remove the default; to keep it, give it beside the 'method' key."
-            )
-            warn(InputWarning(text, method.name))
+        if own is None:
+            return
+        own_k = own.default + 1 if isinstance(own.default, int) else None
+        if ks - {"auto", own_k}:
+            warn(InputWarning(_KEEPS_ITS_DEFAULT, method.name, "run_length", "k"))
 
     def inspected(self, n: int, dtype: np.dtype, k: int | str, level: float) -> "Column":
         method = self.method.inspected(n, dtype, self.fixed_k(k), level)
         if isinstance(method, UserFunction) and not method.uses_threshold:
             for name in {"threshold", "exceedances"} & method.open_parameters.keys():
-                text = (
-                    "{} keeps its own default for {}, whatever the study's quantiles. To be handed "
-                    "the study's, remove the default; to keep it, give it beside the 'method' key."
-                )
-                warn(InputWarning(text, method.name, name))
+                warn(InputWarning(_KEEPS_ITS_DEFAULT, method.name, name, "quantiles"))
         return dataclasses.replace(self, method=method)
 
     def describe(self, name: str, with_holes: bool) -> MethodEntry:

@@ -150,8 +150,9 @@ class Study:
             name: column.inspected(point.n, self._dtype, point.tasks[0].k, spec.level)
             for name, column in self._columns.items()
         }
+        ks = {task.k for each in self._points for task in each.tasks}
         for column in study._columns.values():
-            column.warn_of_own_run_length({task.k for p in self._points for task in p.tasks})
+            column.warn_of_own_run_length(ks)
             if isinstance(column.method, UserFunction) and self._dtype == np.float32:
                 k, rate = column.fixed_k(point.tasks[0].k), 1 - min(self._quantiles)
                 column.method.check_overflow(max(self._lengths), rate, k)
